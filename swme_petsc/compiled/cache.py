@@ -1,0 +1,90 @@
+"""Turn an `@inlined` function and a Spec into a kernel, cached on disk.
+
+A kernel's file name holds a digest of everything its machine code depends on: our sources,
+the Spec, the versions of Python, Numba and NumPy, and the processor. So a stale kernel is never
+found, and jobs that share a cache can only ever write the same thing to the same file.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+
+from .specialise import JIT_OPTIONS, Spec
+
+_KERNEL_FOLDERS = ("compiled", "physics", "schemes")
+
+
+@functools.cache
+def _build_digest() -> str:
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for folder in _KERNEL_FOLDERS:
+        for source in sorted((package / folder).glob("*.py")):
+            digest.update(source.read_bytes())
+    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    digest.update(repr((sys.version, numba.__version__, np.__version__, processor)).encode())
+    return digest.hexdigest()[:16]
+
+
+def cache_folder() -> Path | None:
+    """The first place we may write to, or None when every run must compile afresh."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("SWME_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    fallback = Path(tempfile.gettempdir(), f"swme_petsc-{os.getuid()}")
+    for folder in (Path(chosen or Path(user_cache, "swme_petsc")), fallback):
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            # Anyone can plant the fallback, and a cache holds code that we would run.
+            if folder != fallback or folder.lstat().st_uid == os.getuid():
+                return folder / _build_digest()
+    return None
+
+
+@functools.cache
+def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...]) -> Any:
+    def kernel(*arguments: Any) -> Any:
+        return function(spec, *arguments)
+
+    # The name becomes both the cache file and the linker symbol, so it must be unique.
+    variant = hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
+    kernel.__name__ = kernel.__qualname__ = f"{function.__name__}_{spec.digest}_{variant}"
+    packed = (numba.types.StarArgTuple.from_types(signature),)
+
+    def build(cache: bool) -> Any:
+        dispatcher = numba.njit(cache=cache, no_cfunc_wrapper=True, **JIT_OPTIONS)(kernel)
+        return dispatcher.compile(packed)
+
+    folder = cache_folder()
+    if folder is None:
+        return build(cache=False)
+    users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return build(cache=True)
+    except (OSError, EOFError, pickle.UnpicklingError):  # A full disk, or a file cut short.
+        for damaged in folder.glob(f"*/*{kernel.__name__}*"):
+            with contextlib.suppress(OSError):
+                damaged.unlink()
+        return build(cache=False)
+    finally:
+        numba.config.CACHE_DIR = users_setting
+
+
+def compile_kernel(function: Callable[..., Any], spec: Spec, *examples: Any) -> Callable[..., Any]:
+    """`function(spec, ...)` in machine code, for arguments of the same types as `examples`.
+
+    The kernel does not check the types again: that would cost as much as a step of a small case.
+    """
+    entry = _compile(function, spec, tuple(numba.typeof(example) for example in examples))
+    return lambda *arguments: entry(arguments)

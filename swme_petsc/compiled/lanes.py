@@ -1,0 +1,204 @@
+"""`Lanes`: one float64 for each of WIDTH neighbouring cells, as a Numba number type.
+
+A formula written for one cell runs on WIDTH cells at once, with `where` in place of `if`.
+Lanes never mix and nothing is reassociated, so a cell's result does not depend on its
+neighbours in the pack: that is why results are the same on any number of ranks.
+
+Outside Numba the same functions take floats or NumPy arrays.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+WIDTH = 8
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+DOUBLE = ir.DoubleType()
+INT32 = ir.IntType(32)
+VECTOR = ir.VectorType(DOUBLE, WIDTH)
+
+
+class _LanesType(types.Type):
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number) else None
+
+
+LANES = _LanesType("Lanes")
+
+
+class _MaskType(types.Type):
+    pass
+
+
+MASK = _MaskType("Mask")
+
+
+@register_model(_LanesType)
+@register_model(_MaskType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        element = DOUBLE if kind == LANES else ir.IntType(1)
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+
+
+def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    """Emit the vector of the chosen elements of `first` followed by `second`."""
+    return builder.shuffle_vector(first, second, ir.VectorType(INT32, len(picks))(picks))
+
+
+@lower_cast(types.Number, LANES)
+def _spread(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    number = context.cast(builder, value, source, types.float64)
+    vector = builder.insert_element(VECTOR(ir.Undefined), number, INT32(0))
+    return shuffle(builder, vector, vector, [0] * WIDTH)
+
+
+def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    """Teach Numba `function` with `signature`; plain numbers are spread over the lanes."""
+    is_operator = function.__module__ in ("_operator", "builtins")
+
+    def fits(given: Any, wanted: Any) -> bool:
+        return bool(given == wanted or (wanted == LANES and isinstance(given, types.Number)))
+
+    class Template(AbstractTemplate):
+        def generic(self, args: tuple[Any, ...], keywords: Any) -> Any:
+            if len(args) != len(signature.args) or not all(map(fits, args, signature.args)):
+                return None
+            return signature if LANES in args or MASK in args or not is_operator else None
+
+    infer_global(function)(Template)
+    lower_builtin(function, *map(type, signature.args))(
+        lambda context, builder, _, args: emit(builder, *args)
+    )
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *args: Any) -> Any:
+        kind = ir.FunctionType(VECTOR, [VECTOR] * len(args))
+        full_name = f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+
+    return emit
+
+
+def _compare(relation: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(relation, a, b)
+
+
+def _pick(relation: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, b, a), b, a)
+
+
+def _elements(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_element(vector, INT32(lane)) for lane in range(WIDTH)]
+
+
+def from_elements(builder: Any, elements: list[Any]) -> Any:
+    """Emit the vector of WIDTH scalars."""
+    vector = VECTOR(ir.Undefined)
+    for lane, element in enumerate(elements):
+        vector = builder.insert_element(vector, element, INT32(lane))
+    return vector
+
+
+def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        total, *others = _elements(builder, vector)
+        for element in others:
+            total = combine(builder, total, element)
+        return total
+
+    return emit
+
+
+def spread(value: float) -> Lanes:
+    """The same value in every lane."""
+    return value
+
+
+def where(condition: Mask, if_true: Lanes, if_false: Lanes) -> Lanes:
+    return np.where(condition, if_true, if_false)
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """The larger value. A NaN in `a` survives, so put the computed value first."""
+    return np.maximum(a, b)
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """The smaller value. A NaN in `a` survives."""
+    return np.minimum(a, b)
+
+
+def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a b + c, in one instruction where the processor has it."""
+    return a * b + c
+
+
+def sqrt(value: Lanes) -> Lanes:
+    return np.sqrt(value)
+
+
+def cbrt(value: Lanes) -> Lanes:
+    return np.cbrt(value)
+
+
+def any_lane(condition: Mask) -> bool:
+    return bool(np.any(condition))
+
+
+def largest_lane(value: Lanes) -> float:
+    return float(np.max(value))
+
+
+def sum_of_lanes(value: Lanes) -> float:
+    return float(np.sum(value))
+
+
+def lane_numbers() -> Lanes:
+    """0, 1, ..., WIDTH - 1."""
+    return np.arange(float(WIDTH))
+
+
+def _emit_cbrt(builder: Any, vector: Any) -> Any:
+    kind = ir.FunctionType(DOUBLE, [DOUBLE])
+    scalar = cgutils.get_or_insert_function(builder.module, kind, "cbrt")
+    return from_elements(builder, [builder.call(scalar, [x]) for x in _elements(builder, vector)])
+
+
+def _emit_any(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+for _name, _instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+    for _variant in (_name, "i" + _name):
+        _define(getattr(operator, _variant), LANES(LANES, LANES), getattr(ir.IRBuilder, _instruction))
+for _name, _relation in dict(lt="<", le="<=", gt=">", ge=">=", eq="==").items():
+    _define(getattr(operator, _name), MASK(LANES, LANES), _compare(_relation))
+_define(operator.and_, MASK(MASK, MASK), ir.IRBuilder.and_)
+_define(operator.or_, MASK(MASK, MASK), ir.IRBuilder.or_)
+_define(operator.invert, MASK(MASK), ir.IRBuilder.not_)
+_define(operator.neg, LANES(LANES), ir.IRBuilder.fneg)
+_define(abs, LANES(LANES), _llvm("fabs"))
+_define(spread, LANES(LANES), lambda builder, value: value)
+_define(where, LANES(MASK, LANES, LANES), ir.IRBuilder.select)
+_define(maximum, LANES(LANES, LANES), _pick(">"))
+_define(minimum, LANES(LANES, LANES), _pick("<"))
+_define(multiply_add, LANES(LANES, LANES, LANES), _llvm("fmuladd"))
+_define(sqrt, LANES(LANES), _llvm("sqrt"))
+_define(cbrt, LANES(LANES), _emit_cbrt)
+_define(any_lane, types.boolean(MASK), _emit_any)
+_define(largest_lane, types.float64(LANES), _reduce(_pick(">")))
+_define(sum_of_lanes, types.float64(LANES), _reduce(ir.IRBuilder.fadd))
+_define(lane_numbers, LANES(), lambda builder: VECTOR([float(k) for k in range(WIDTH)]))

@@ -1,0 +1,93 @@
+"""Compile one readable function for each choice of N, model and laws.
+
+A `Spec` is a frozen dataclass of such choices. Inside an `@inlined` function every attribute
+of a Spec argument is a constant: loops over N unroll, and a branch not taken is not compiled.
+"""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, fields
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import ir
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.imputils import lower_constant
+from numba.core.ir_utils import build_definitions
+from numba.core.untyped_passes import IRProcessing
+from numba.extending import models, register_jitable, register_model, typeof_impl
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Division by zero gives inf as in NumPy; kernels allocate nothing, so they count no references.
+JIT_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Choices fixed at compile time. Fields hold only names, numbers and other Specs."""
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr((type(self).__name__, astuple(self))).encode()).hexdigest()[:16]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numba pickles a Spec into its cache key, which must not vary with cached properties.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+class _SpecType(types.Dummy):
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        super().__init__(f"Spec{spec.digest}")
+
+
+register_model(_SpecType)(models.OpaqueModel)
+typeof_impl.register(Spec)(lambda spec, context: _SpecType(spec))
+lower_constant(_SpecType)(lambda context, builder, kind, spec: context.get_dummy_value())
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FoldSpecs(FunctionPass):
+    """Replace `spec.attribute` by its value, ahead of Numba's pruning of dead branches."""
+
+    _name = "fold_specs"
+
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        function = state.func_ir
+        definitions = build_definitions(function.blocks)
+        known: dict[str, Spec] = {}
+        for _, block in sorted(function.blocks.items()):
+            for statement in block.find_insts(ir.Assign):
+                source, value = statement.value, None
+                if isinstance(source, ir.Arg):
+                    value = getattr(state.args[source.index], "spec", None)
+                elif isinstance(source, ir.Var):
+                    value = known.get(source.name)
+                elif getattr(source, "op", "") == "getattr" and source.value.name in known:
+                    value = getattr(known[source.value.name], source.attr)
+                    statement.value = ir.Global(source.attr, value, source.loc)
+                if isinstance(value, Spec) and len(definitions[statement.target.name]) == 1:
+                    known[statement.target.name] = value
+        function._definitions = build_definitions(function.blocks)
+        return True
+
+
+class _Compiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.add_pass_after(_FoldSpecs, IRProcessing)
+        pipeline.finalize()
+        return [pipeline]
+
+
+def inlined(function: Function) -> Function:
+    """Let kernels call `function`. It remains an ordinary Python function as well."""
+    register_jitable(forceinline=True, pipeline_class=_Compiler, no_cfunc_wrapper=True, **JIT_OPTIONS)(
+        function
+    )
+    return function

@@ -1,0 +1,209 @@
+"""Where `Lanes` are kept: small stack arrays, and loads from and stores to NumPy arrays.
+
+Nothing here checks bounds. Callers pad their arrays so that a whole pack always fits.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .lanes import DOUBLE, LANES, VECTOR, WIDTH, shuffle
+
+#: Cells in a row of `tile_rows`: small enough that a tile's work stays in the fastest caches.
+ROW_LENGTH = 256
+_ROW_STRIDE = ROW_LENGTH + WIDTH  # The gap lets a row be read one cell past either end.
+
+Slots: TypeAlias = Any
+Rows: TypeAlias = Any
+INDEX = ir.IntType(64)
+
+
+class _SlotsType(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Slots{count}")
+
+
+class _RowsType(types.Type):
+    pass
+
+
+ROWS = _RowsType("Rows")
+
+
+@register_model(_SlotsType)
+@register_model(_RowsType)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, VECTOR.as_pointer())
+
+
+def slots(count: int) -> Slots:
+    """A zeroed list of `count` Lanes. In a kernel the count must be known when compiling."""
+    return [0.0] * count
+
+
+@type_callable(slots)
+def _type_slots(context: Any) -> Callable[[Any], Any]:
+    def typer(count: Any) -> Any:
+        return _SlotsType(count.literal_value) if isinstance(count, types.IntegerLiteral) else None
+
+    return typer
+
+
+def _allocate(builder: Any, vectors: int) -> Any:
+    with builder.goto_entry_block():
+        memory = builder.alloca(ir.ArrayType(VECTOR, max(vectors, 1)))
+    cgutils.memset(builder, memory, INDEX(max(vectors, 1) * WIDTH * 8), 0)
+    return builder.bitcast(memory, VECTOR.as_pointer())
+
+
+@lower_builtin(slots, types.IntegerLiteral)
+def _lower_slots(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _allocate(builder, signature.return_type.count)
+
+
+@intrinsic(prefer_literal=True)
+def tile_rows(typing: Any, count: Any) -> Any:
+    """`count` zeroed rows. `rows[k, cell]` is the pack of row k that starts at any `cell`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        memory = _allocate(builder, count.literal_value * _ROW_STRIDE // WIDTH + 2)
+        return builder.gep(memory, [INDEX(1)])
+
+    return (ROWS(count), emit) if isinstance(count, types.IntegerLiteral) else None
+
+
+def _index_type(container: Any) -> Any:
+    if isinstance(container, _SlotsType):
+        return types.intp
+    return types.UniTuple(types.intp, 2) if container == ROWS else None
+
+
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        index = _index_type(args[0])
+        return None if index is None else LANES(args[0], index)
+
+
+@infer_global(operator.setitem)
+class _SetItem(AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        index = _index_type(args[0])
+        return None if index is None else types.none(args[0], index, LANES)
+
+
+def _pack_at(builder: Any, memory: Any, offset: Any) -> Any:
+    doubles = builder.bitcast(memory, DOUBLE.as_pointer())
+    return builder.bitcast(builder.gep(doubles, [offset], inbounds=True), VECTOR.as_pointer())
+
+
+def _item_address(builder: Any, container: Any, memory: Any, index: Any) -> Any:
+    if container != ROWS:
+        return builder.gep(memory, [index], inbounds=True)
+    row, cell = cgutils.unpack_tuple(builder, index)
+    return _pack_at(builder, memory, builder.add(builder.mul(row, INDEX(_ROW_STRIDE)), cell))
+
+
+@lower_builtin(operator.getitem, _SlotsType, types.Integer)
+@lower_builtin(operator.getitem, _RowsType, types.UniTuple)
+def _lower_getitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_item_address(builder, signature.args[0], *args), align=8)
+
+
+@lower_builtin(operator.setitem, _SlotsType, types.Integer, LANES)
+@lower_builtin(operator.setitem, _RowsType, types.UniTuple, LANES)
+def _lower_setitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.store(args[2], _item_address(builder, signature.args[0], *args[:2]), align=8)
+    return context.get_dummy_value()
+
+
+def _data(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return context.make_array(signature.args[0])(context, builder, args[0]).data
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    """array.flat[start : start + WIDTH]"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = _data(context, builder, signature, args)
+        return builder.load(_pack_at(builder, data, args[1]), align=8)
+
+    return LANES(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """array.flat[start : start + WIDTH] = value"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = _data(context, builder, signature, args)
+        builder.store(args[2], _pack_at(builder, data, args[1]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, LANES), emit
+
+
+def _permute(builder: Any, sources: list[Any], targets: list[Any], order: list[int]) -> None:
+    """Emit targets.flat[k] = sources.flat[order[k]], for lists of pointers to packs."""
+    vectors = [builder.load(source, align=8) for source in sources]
+    for number, target in enumerate(targets):
+        picks = [divmod(k, WIDTH) for k in order[number * WIDTH : (number + 1) * WIDTH]]
+        result = VECTOR(ir.Undefined)
+        for source in sorted({vector for vector, _ in picks}):
+            merge = [WIDTH + at if v == source else lane for lane, (v, at) in enumerate(picks)]
+            result = shuffle(builder, result, vectors[source], merge)
+        builder.store(result, target, align=8)
+
+
+def _transposer(array: Any, fields: Any, loading: bool) -> Any:
+    count = fields.count
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = builder.mul(args[1], INDEX(count))
+        cells = _pack_at(builder, _data(context, builder, signature, args), start)
+        by_cell, by_field = (
+            [builder.gep(memory, [INDEX(k)], inbounds=True) for k in range(count)]
+            for memory in (cells, args[2])
+        )
+        if loading:
+            order = [lane * count + k for k in range(count) for lane in range(WIDTH)]
+            _permute(builder, by_cell, by_field, order)
+        else:
+            order = [k * WIDTH + lane for lane in range(WIDTH) for k in range(count)]
+            _permute(builder, by_field, by_cell, order)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, fields), emit
+
+
+@intrinsic
+def load_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
+    """fields[k] = array[cell : cell + WIDTH, k], for an array with one column per slot."""
+    return _transposer(array, fields, loading=True)
+
+
+@intrinsic
+def store_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
+    """array[cell : cell + WIDTH, k] = fields[k], for an array with one column per slot."""
+    return _transposer(array, fields, loading=False)
+
+
+@intrinsic
+def slots_of(typing: Any, array: Any, pack: Any) -> Any:
+    """array[pack] as slots, without a copy, for an array of shape (packs, slots, WIDTH)."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        count = builder.mul(builder.extract_value(view.shape, 1), INDEX(WIDTH))
+        return _pack_at(builder, view.data, builder.mul(args[1], count))
+
+    return _SlotsType(0)(array, types.intp), emit

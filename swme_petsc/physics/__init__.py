@@ -1,0 +1,4 @@
+"""Formulas at a point: the basis, transport models, friction laws and equilibria.
+
+Throughout, `v` is the list of velocities (u_mean, alpha_1, ..., alpha_N) and `c` the Coefficients.
+"""

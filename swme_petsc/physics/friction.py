@@ -1,0 +1,176 @@
+"""Projection of any bed law and any bulk law onto the moments.
+
+The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..compiled.lanes import Lanes, minimum, multiply_add, spread, where
+from ..compiled.specialise import Spec, inlined
+from ..compiled.storage import Slots
+from . import basis
+from .basis import Array
+from .coefficients import Coefficients
+from .laws import BED_LAWS, BULK_LAWS, Law, Stress
+
+
+@dataclass(frozen=True)
+class Layer(Spec):
+    """One law and the heights at which it is sampled: the bed, or the bulk's quadrature nodes."""
+
+    name: str
+    moments: int
+    is_bed: bool
+    nodes: int
+
+    @property
+    def law(self) -> Law:
+        return (BED_LAWS if self.is_bed else BULK_LAWS)[self.name]
+
+    @property
+    def stress(self) -> object:
+        return self.law.stress
+
+    @property
+    def active(self) -> bool:
+        return self.nodes > 0
+
+    @property
+    def yields(self) -> bool:
+        return self.active and self.law.yields
+
+    @property
+    def follows_shear(self) -> bool:
+        return self.law.follows == "shear"
+
+    @property
+    def dissipative(self) -> bool:
+        """Whether the stress opposes the motion it works on, making an implicit step convex."""
+        return self.active and self.follows_shear != self.is_bed
+
+    @property
+    def velocities(self) -> int:
+        return self.moments + 1
+
+    @property
+    def first_probed(self) -> int:
+        """The mean velocity has no shear."""
+        return int(self.follows_shear)
+
+    @property
+    def first_tested(self) -> int:
+        """The bulk stress does not act on the mean velocity."""
+        return int(not self.is_bed)
+
+    @cached_property
+    def heights(self) -> Array:
+        return basis.gauss_rule(self.nodes)[0] * (not self.is_bed)
+
+    @cached_property
+    def weights(self) -> Array:
+        return basis.gauss_rule(self.nodes)[1]
+
+    @cached_property
+    def probes(self) -> Array:
+        """[k] . v is u or du/dzeta at node k, whichever the law follows."""
+        return (basis.derivatives if self.follows_shear else basis.values)(self.moments, self.heights)
+
+    @cached_property
+    def tests(self) -> Array:
+        """[k, i]: how much the stress at node k takes from h v_i."""
+        shapes = (basis.values if self.is_bed else basis.derivatives)(self.moments, self.heights)
+        return shapes * self.weights[:, None] * basis.inverse_norms(self.moments)
+
+
+@dataclass(frozen=True)
+class Friction(Spec):
+    bed: Layer
+    bulk: Layer
+
+    @staticmethod
+    def of(moments: int, bed: str, bulk: str, nodes: int) -> "Friction":
+        if bulk == "none" or moments == 0:
+            bulk, nodes = "none", 0
+        elif BULK_LAWS[bulk].linear:
+            nodes = moments
+        return Friction(Layer(bed, moments, True, int(bed != "none")), Layer(bulk, moments, False, nodes))
+
+    def part(self, dissipative: bool) -> "Friction":
+        """Only the laws that can, or only those that cannot, be taken implicitly."""
+        return Friction(
+            *(
+                layer if layer.dissipative == dissipative else replace(layer, name="none", nodes=0)
+                for layer in (self.bed, self.bulk)
+            )
+        )
+
+    @property
+    def active(self) -> bool:
+        return self.bed.active or self.bulk.active
+
+    @property
+    def velocities(self) -> int:
+        return self.bed.velocities
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether material can rest on a slope: every way of moving meets a yield stress."""
+        layers = (self.bed, self.bulk) if self.bed.moments else (self.bed,)
+        return all(layer.yields and layer.dissipative for layer in layers)
+
+
+@inlined
+def probe(layer: Layer, node: int, v: Slots) -> Lanes:
+    """u or du/dzeta at a node."""
+    total = layer.probes[node, layer.first_probed] * v[layer.first_probed]
+    for i in range(layer.first_probed + 1, layer.velocities):
+        total = multiply_add(layer.probes[node, i], v[i], total)
+    return total
+
+
+@inlined
+def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: float, size: Lanes) -> Stress:
+    """|tau| and its derivative, in the case's units, where |u| or |du/dzeta| is `size`."""
+    depth = c.metres_per_depth * h
+    to_rate = c.si_per_velocity / depth if layer.follows_shear else spread(c.si_per_velocity)
+    pressure = c.pascal_per_depth * (1.0 - height) * h
+    if layer.is_bed:
+        stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
+    else:
+        stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bulk_parameters)
+    return c.stress_per_pascal * stress, c.stress_per_pascal * to_rate * slope
+
+
+@inlined
+def _subtract_stress(layer: Layer, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
+    for node in range(layer.nodes):
+        motion = probe(layer, node, v)
+        size = stress_size(layer, c, h, layer.heights[node], abs(motion))[0]
+        stress = where(motion > 0.0, size, where(motion < 0.0, -size, 0.0))
+        for i in range(layer.first_tested, layer.velocities):
+            force[i] = multiply_add(-layer.tests[node, i], stress, force[i])
+
+
+@inlined
+def add_friction(friction: Friction, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
+    """Add the bed and bulk terms of the source to `force`, taking sign(0) = 0."""
+    if friction.bed.active:
+        _subtract_stress(friction.bed, c, h, v, force)
+    if friction.bulk.active:
+        _subtract_stress(friction.bulk, c, h, v, force)
+
+
+@inlined
+def surface_force(c: Coefficients, i: int) -> float:
+    """The surface stress's term in the source of h v_i."""
+    return (2 * i + 1) * (1 - 2 * (i % 2)) * c.surface_stress
+
+
+@inlined
+def yield_stress(friction: Friction, c: Coefficients, h: Lanes) -> Lanes:
+    """The largest stress that the foot of a column at rest can bear."""
+    weakest = stress_size(friction.bed, c, h, 0.0, spread(0.0))[0]
+    if friction.bulk.active:
+        weakest = minimum(weakest, stress_size(friction.bulk, c, h, 0.0, spread(0.0))[0])
+    return weakest

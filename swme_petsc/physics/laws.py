@@ -1,0 +1,131 @@
+"""The friction laws, in SI. To add one: a function here, a table entry, and its options.
+
+A law maps (rate, pressure, depth, parameters...) to the size of the stress in Pa and its
+derivative by the rate. The rate is >= 0: the sliding speed in m/s for most bed laws, the shear
+rate in 1/s for bulk laws. Parameters are the options of the same name, with angles replaced by
+their tangents. Signs, units and the projection onto the moments are in `friction.py`.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ..compiled.foreign import call_at
+from ..compiled.lanes import Lanes, cbrt, spread, sqrt
+from ..compiled.specialise import inlined
+
+Stress = tuple[Lanes, Lanes]
+
+
+@inlined
+def slip(speed: Lanes, pressure: Lanes, depth: Lanes, viscosity: float, slip_length: float) -> Stress:
+    """eta u / Lambda"""
+    drag = spread(viscosity / slip_length)
+    return drag * speed, drag
+
+
+@inlined
+def manning(
+    speed: Lanes, pressure: Lanes, depth: Lanes, density: float, gravity: float, manning_n: float
+) -> Stress:
+    """rho g n^2 u^2 / h^(1/3)"""
+    drag = density * gravity * manning_n * manning_n * speed / cbrt(depth)
+    return drag * speed, 2.0 * drag
+
+
+@inlined
+def coulomb_bed(speed: Lanes, pressure: Lanes, depth: Lanes, bed_angle: float) -> Stress:
+    """p tan(delta)"""
+    return bed_angle * pressure, spread(0.0)
+
+
+@inlined
+def voellmy(
+    speed: Lanes,
+    pressure: Lanes,
+    depth: Lanes,
+    density: float,
+    gravity: float,
+    bed_angle: float,
+    voellmy_xi: float,
+) -> Stress:
+    """p tan(delta) + rho g u^2 / xi"""
+    drag = density * gravity / voellmy_xi * speed
+    return bed_angle * pressure + drag * speed, 2.0 * drag
+
+
+@inlined
+def newtonian(rate: Lanes, pressure: Lanes, depth: Lanes, viscosity: float) -> Stress:
+    """eta du/dz"""
+    return viscosity * rate, spread(viscosity)
+
+
+@inlined
+def savage_hutter(speed: Lanes, pressure: Lanes, depth: Lanes, internal_angle: float) -> Stress:
+    """p tan(varphi)"""
+    return internal_angle * pressure, spread(0.0)
+
+
+@inlined
+def coulomb_bulk(rate: Lanes, pressure: Lanes, depth: Lanes, bulk_mu: float) -> Stress:
+    """mu p"""
+    return bulk_mu * pressure, spread(0.0)
+
+
+@inlined
+def mu_i(
+    rate: Lanes,
+    pressure: Lanes,
+    depth: Lanes,
+    mu_s: float,
+    mu_2: float,
+    inertial_i0: float,
+    grain_diameter: float,
+    grain_density: float,
+) -> Stress:
+    """p (mu_s + (mu_2 - mu_s) I / (I_0 + I)), with I = d (du/dz) / sqrt(p / rho_s)"""
+    rate_at_i0 = inertial_i0 / grain_diameter * sqrt(pressure * (1.0 / grain_density))
+    inverse = 1.0 / (rate_at_i0 + rate)
+    gain = (mu_2 - mu_s) * pressure * inverse
+    return mu_s * pressure + gain * rate, gain * rate_at_i0 * inverse
+
+
+@inlined
+def custom(rate: Lanes, pressure: Lanes, depth: Lanes, address: int, parameters: tuple[float, ...]) -> Stress:
+    """A user's compiled function, differentiated by a forward difference."""
+    step = 1e-7 * rate + 1e-100
+    stress = call_at(address, (rate, pressure, depth), parameters)
+    return stress, (call_at(address, (rate + step, pressure, depth), parameters) - stress) / step
+
+
+@dataclass(frozen=True)
+class Law:
+    stress: Callable[..., Stress]
+    follows: Literal["velocity", "shear"]  #: what gives the stress its rate and its sign
+    yields: bool = False  #: the stress may be above zero at rate 0
+    linear: bool = False  #: stress / rate is constant, so that N nodes integrate it exactly
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(inspect.signature(self.stress).parameters)[3:]
+
+
+CUSTOM = "custom"
+
+BED_LAWS = {
+    "slip": Law(slip, "velocity", linear=True),
+    "manning": Law(manning, "velocity"),
+    "coulomb": Law(coulomb_bed, "velocity", yields=True),
+    "voellmy": Law(voellmy, "velocity", yields=True),
+    "mu_i": Law(mu_i, "shear", yields=True),
+    CUSTOM: Law(custom, "velocity", yields=True),
+}
+
+BULK_LAWS = {
+    "newtonian": Law(newtonian, "shear", linear=True),
+    "savage_hutter": Law(savage_hutter, "velocity", yields=True),
+    "coulomb": Law(coulomb_bulk, "shear", yields=True),
+    "mu_i": Law(mu_i, "shear", yields=True),
+    CUSTOM: Law(custom, "shear", yields=True),
+}
