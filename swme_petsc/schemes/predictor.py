@@ -1,0 +1,114 @@
+"""The first half of a MUSCL-Hancock step: limited slopes, and how each cell evolves by them.
+
+With implicit friction the step is the two-stage, L-stable SDIRK method: the first solve lands at
+GAMMA dt, and the state at dt/2 is extrapolated from there.
+"""
+
+from ..compiled.lanes import WIDTH, Lanes, maximum, minimum, multiply_add, spread, where
+from ..compiled.specialise import inlined
+from ..compiled.storage import Rows, Slots, load, load_cells, slots, store_cells, tile_rows
+from ..physics.basis import Array
+from ..physics.coefficients import Coefficients, inverse_depth
+from ..physics.models import Model
+from .explicit_source import explicit_force
+from .fluctuations import advective_product
+from .scheme import Scheme, Step
+from .tiles import MARGIN, Flags, tile_span
+
+GAMMA = 1 - 0.5**0.5
+
+#: Ghost cells that get a first solve too, which spares a second ghost exchange.
+REACH = 2
+
+
+@inlined
+def limited_slope(behind: Lanes, ahead: Lanes) -> Lanes:
+    """The monotonised central limiter."""
+    ceiling = 2.0 * maximum(minimum(behind, ahead), 0.0)
+    floor = 2.0 * minimum(maximum(behind, ahead), 0.0)
+    return maximum(minimum(0.5 * (behind + ahead), ceiling), floor)
+
+
+@inlined
+def load_tile(
+    model: Model,
+    c: Coefficients,
+    state: Array,
+    origin: int,
+    width: int,
+    conserved: Rows,
+    primitive: Rows,
+) -> None:
+    """Fill `conserved` with U, and `primitive` with (1/h, v)."""
+    fields = slots(model.fields)
+    for p in range(0, width, WIDTH):
+        load_cells(state, origin + p, fields)
+        inverse = inverse_depth(c, fields[0])
+        conserved[0, p], primitive[0, p] = fields[0], inverse
+        for k in range(1, model.fields):
+            conserved[k, p], primitive[k, p] = fields[k], inverse * fields[k]
+
+
+@inlined
+def slopes_and_rates(
+    scheme: Scheme,
+    c: Coefficients,
+    step: Step,
+    conserved: Rows,
+    primitive: Rows,
+    rise: Array,
+    origin: int,
+    p: int,
+    slopes: Slots,
+    rates: Slots,
+) -> Lanes:
+    """Set the changes of (h, v) across a cell and their rates in time; return the bed's change.
+
+    Depth and surface are limited separately and the bed is their difference, so that a level
+    surface stays level and a uniform layer keeps the whole slope.
+    """
+    model = scheme.model
+    h, inverse = conserved[0, p], primitive[0, p]
+    wet = h > c.h_min
+    behind, ahead = h - conserved[0, p - 1], conserved[0, p + 1] - h
+    surface = limited_slope(behind + load(rise, origin + p - 1), ahead + load(rise, origin + p))
+    slopes[0] = where(wet, limited_slope(behind, ahead), 0.0)
+    wet_behind, wet_ahead = conserved[0, p - 1] > c.h_min, conserved[0, p + 1] > c.h_min
+    v, dv, force = slots(model.velocities), slots(model.velocities), slots(model.velocities)
+    for i in range(model.velocities):
+        v[i] = primitive[1 + i, p]
+        slope = limited_slope(v[i] - primitive[1 + i, p - 1], primitive[1 + i, p + 1] - v[i])
+        slopes[1 + i] = dv[i] = where(wet & wet_behind & wet_ahead, slope, 0.0)
+    product = slots(model.fields)
+    advective_product(model, h, v, slopes[0], dv, product)
+    product[1] += c.pressure * h * surface
+    explicit_force(scheme, c, h, v, spread(0.0), force)
+    per_length = -1.0 / step.dx
+    rates[0] = per_length * product[0]
+    for i in range(model.velocities):
+        change = multiply_add(per_length, product[1 + i] - v[i] * product[0], force[i])
+        rates[1 + i] = where(wet, inverse * change, 0.0)
+    return surface - slopes[0]
+
+
+@inlined
+def predict(
+    scheme: Scheme, c: Coefficients, step: Step, state: Array, stage: Array, rise: Array, idle: Flags
+) -> None:
+    """stage = (h, v) after GAMMA dt of everything but the implicit friction."""
+    model = scheme.model
+    conserved, primitive = tile_rows(model.fields), tile_rows(model.fields)
+    slopes, rates, fields = slots(model.fields), slots(model.fields), slots(model.fields)
+    for tile in range(len(idle)):
+        if idle[tile]:
+            continue
+        first, length = tile_span(tile, step.cells, REACH)
+        origin = first + REACH - MARGIN
+        load_tile(model, c, state, origin, first + length + 1 - origin, conserved, primitive)
+        for p in range(first - origin, first + length - origin, WIDTH):
+            slopes_and_rates(scheme, c, step, conserved, primitive, rise, origin, p, slopes, rates)
+            depth = multiply_add(GAMMA * step.dt, rates[0], conserved[0, p])
+            fields[0] = where(depth > c.h_min, depth, conserved[0, p])
+            for k in range(1, model.fields):
+                fields[k] = multiply_add(GAMMA * step.dt, rates[k], primitive[k, p])
+            store_cells(stage, origin + p, fields)
