@@ -1,0 +1,101 @@
+"""A checked description of one run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..physics.basis import Array
+from ..physics.coefficients import Coefficients
+from ..physics.friction import Friction
+from ..physics.models import Model
+from . import units
+from .entries import Entry
+from .fields import Field
+from .friction_setup import ChosenLaw
+from .options import Options
+from .terrain import Terrain
+
+#: Cells handled at a time wherever NumPy makes temporary arrays.
+PIECE = 2**16
+
+
+def pieces(start: int, stop: int, size: int = PIECE) -> Iterator[slice]:
+    return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    options: Options  #: with every default resolved
+    given: Mapping[str, Entry]  #: the last entry for each name
+    fields: Mapping[str, Field]  #: by option name; an absent field is 0
+    terrain: Terrain | None
+    bed_law: ChosenLaw
+    bulk_law: ChosenLaw
+    snapshot_times: tuple[float, ...]
+    petsc_options: tuple[Entry, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def cells(self) -> int:
+        return self.options.da_grid_x
+
+    @property
+    def dx(self) -> float:
+        return (self.options.domain[1] - self.options.domain[0]) / self.cells
+
+    @property
+    def scaled(self) -> bool:
+        return self.options.scale_length is not None
+
+    @property
+    def periodic(self) -> bool:
+        return self.options.bc_left == "periodic"
+
+    @property
+    def output(self) -> Path:
+        return Path(self.options.output or "")
+
+    @property
+    def model(self) -> Model:
+        # Up to N = 1 the models are the same, and share their kernels.
+        return Model(self.options.model if self.options.moments > 1 else "hswme", self.options.moments)
+
+    @property
+    def friction(self) -> Friction:
+        laws = self.bed_law.table_name, self.bulk_law.table_name
+        return Friction.of(self.options.moments, *laws, self.options.bulk_quadrature or 0)
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return units.coefficients(self.options, self.bed_law, self.bulk_law)
+
+    @property
+    def law_parameters(self) -> dict[str, float]:
+        return dict(self.bed_law.parameters + self.bulk_law.parameters)
+
+    def centres(self, cells: slice) -> Array:
+        return self.options.domain[0] + (np.arange(cells.start, cells.stop) + 0.5) * self.dx
+
+    def _sample(self, name: str, x: Array) -> Array:
+        return self.fields[name](x) if name in self.fields else np.zeros_like(x)
+
+    def bed(self, x: Array) -> Array:
+        return self.terrain.bed_at(x) if self.terrain else self._sample("bed", x)
+
+    def initial_state(self, x: Array) -> Array:
+        """(h, h u, h alpha_1, ...) for each x."""
+        h = self._sample("initial_h", x)
+        for k in np.flatnonzero(h < 0)[:1]:
+            raise InputError(
+                f"{self.fields['initial_h'].label}: the depth is negative ({h[k]:g}) at x = {x[k]:g}; "
+                "keep it >= 0, for example with max(0, ...)"
+            )
+        state = np.zeros((len(x), self.model.fields))
+        state[:, 0], wet = h, h > self.options.h_min
+        names = ["initial_u", *(f"initial_alpha{i + 1}" for i in range(self.options.moments))]
+        for k, name in enumerate(names, 1):
+            state[wet, k] = h[wet] * self._sample(name, x[wet])
+        return state

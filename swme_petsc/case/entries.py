@@ -1,0 +1,100 @@
+"""An option as the user gave it, with its place, and the splitting of text into such entries."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import InputError
+from . import formula
+from .text import DASHES, excerpt
+
+_DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„«»″', "'‘’‚`´′"
+_QUOTED = rf"[{_DOUBLE_QUOTES}]([^{_DOUBLE_QUOTES}]*)[{_DOUBLE_QUOTES}]|[{_SINGLE_QUOTES}]([^{_SINGLE_QUOTES}]*)[{_SINGLE_QUOTES}]"
+_WORD = re.compile(rf"(#.*)|{_QUOTED}|([-{DASHES}]+\w[\w-]*=|[^\s#]+)")
+_KEY = re.compile(rf"(?:[-{DASHES}]([a-z]\w*)|[-{DASHES}]{{2}}([a-z][\w-]*))(?:=(.*))?", re.I | re.A | re.S)
+
+#: A minus before one of these starts a value, not an option.
+VALUE_WORDS = formula.NAMES | {"inf", "nan"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    text: str = ""
+    origin: str = ""  #: such as "case.opts, line 3"; empty on the command line
+    folder: Path = Path()  #: where relative input paths start
+    ambient: bool = False  #: from a petscrc file, which also serves other programs
+
+    @property
+    def label(self) -> str:
+        return f"{self.origin}: -{self.name}" if self.origin else f"-{self.name}"
+
+    @property
+    def path(self) -> Path:
+        """The input file named: beside the options file, or else in the working directory."""
+        name = os.path.expanduser(self.text.strip())
+        places = [
+            folder / spelling
+            for spelling in (name, name.replace("\\", "/"))
+            for folder in (self.folder, Path())
+        ]
+        return next(filter(os.path.exists, places), places[0])
+
+    @property
+    def names_a_file(self) -> bool:
+        return os.path.isfile(self.path)
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this entry's place in front of any complaint."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    quoted: bool = False
+
+
+def split_line(line: str, origin: str) -> list[Word]:
+    words = []
+    for match in _WORD.finditer(line):
+        comment, double, single, bare = match.groups()
+        if bare and bare[0] in _DOUBLE_QUOTES + _SINGLE_QUOTES:
+            raise InputError(f"{origin}: the quote before {excerpt(bare[1:])} is not closed; close it")
+        if comment is None:
+            words.append(Word(bare, False) if bare else Word(double or single or "", True))
+    return words
+
+
+def group_words(words: Iterable[Word], place: Entry) -> list[Entry]:
+    """One entry, at `place`, for each `-key` with the words that follow it."""
+    groups: list[tuple[str, list[str]]] = []
+    for word in words:
+        key = None if word.quoted else _KEY.fullmatch(word.text.strip())
+        name = (key[1] or key[2]).lower().replace("-", "_") if key else ""
+        if key and name not in VALUE_WORDS:
+            groups.append((name, [key[3]] if key[3] else []))
+        elif not groups:
+            raise InputError(
+                f"{place.origin or 'the command line'}: {excerpt(word.text)} is not an option; "
+                "write -name value, and start comments with #"
+            )
+        elif groups[-1][1] or word.quoted:
+            groups[-1][1].append(word.text)
+        elif word.text != "=":
+            groups[-1][1].append(word.text.removeprefix("="))
+    return [replace(place, name=name, text=" ".join(values)) for name, values in groups]
+
+
+def render(name: str, text: str) -> str:
+    """A line of an options file that reads back as this option."""
+    if re.search(r"[\s#]|^-[^\d.]", text):
+        text = f"'{text}'" if '"' in text else f'"{text}"'
+    return f"-{name} {text}".rstrip()

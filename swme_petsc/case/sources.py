@@ -1,0 +1,135 @@
+"""Collect options from PETSc's sources, in PETSc's order, with nested files expanded.
+
+PETSc's own reader rejects or misreads files as many editors save them, and forgets where an
+option came from. We read the same syntax, and hand PETSc the clean result.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .entries import Entry, Word, group_words, split_line
+from .text import read_lines
+
+MAX_MEGABYTES = 4
+MAX_NESTING = 16
+MAX_ENTRIES = 100_000
+
+
+def _text_entries(lines: list[str], name: str, place: Entry) -> Iterator[Entry]:
+    for number, line in enumerate(lines, 1):
+        origin = f"{name}, line {number}"
+        words = [] if line.lstrip().startswith(("%", "!")) else split_line(line, origin)
+        if len(words) == 3 and words[0].text == "alias":
+            yield replace(place, name="alias", text=f"{words[1].text} {words[2].text}".lower())
+        else:
+            yield from group_words(words, replace(place, origin=origin))
+
+
+def _yaml_entries(text: str, name: str, place: Entry) -> Iterator[Entry]:
+    """As in PETSc, nested keys are joined by _, and lists of values by commas."""
+    import yaml
+
+    def walk(node: Any, path: tuple[str, ...], line: int, depth: int) -> Iterator[Entry]:
+        if depth > MAX_NESTING:
+            raise InputError(f"{name}, line {line}: nested more than {MAX_NESTING} deep; flatten it")
+        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        if isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                word = str(key.value).split(";")[0].lstrip("-").lower()
+                if not word.startswith("$$"):
+                    longer = path if word == "<<" or word.startswith("$") else (*path, word)
+                    yield from walk(value, longer, key.start_mark.line + 1, depth + 1)
+        elif all(isinstance(item, yaml.ScalarNode) for item in items):
+            value = ",".join(item.value for item in items)
+            if path or value:
+                yield replace(place, name="_".join(path), text=value, origin=f"{name}, line {line}")
+        else:
+            for item in items:
+                yield from walk(item, path, line, depth + 1)
+
+    try:
+        for document in yaml.compose_all(text, yaml.BaseLoader):
+            yield from walk(document, (), 1, 0)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", "unreadable")
+        raise InputError(
+            f"{name}, line {mark.line + 1 if mark else 1}: not valid YAML ({problem}); correct it"
+        ) from None
+
+
+@dataclass
+class _Collector:
+    entries: list[Entry] = field(default_factory=list)
+    prefixes: list[str] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+    seen: int = 0
+
+    def add(self, entries: Iterator[Entry] | list[Entry], parents: tuple[Path, ...] = ()) -> None:
+        for entry in entries:
+            self.seen += 1
+            if self.seen > MAX_ENTRIES:
+                raise InputError(f"{entry.label}: more than {MAX_ENTRIES} options; remove repeated files")
+            if entry.name in ("options_file", "options_file_yaml"):
+                self._add_file(entry, parents)
+            elif entry.name == "options_string_yaml":
+                self.add(_yaml_entries(entry.text, entry.label, entry), parents)
+            elif entry.name == "prefix_push":
+                self.prefixes.append(entry.text.lower())
+            elif entry.name == "prefix_pop":
+                if not self.prefixes:
+                    raise InputError(f"{entry.label}: there is no -prefix_push to end; remove it")
+                self.prefixes.pop()
+            elif entry.name == "alias":
+                short, _, long = entry.text.partition(" ")
+                self.aliases[short.lstrip("-")] = long.lstrip("-")
+            else:
+                name = "".join(self.prefixes) + entry.name
+                self.entries.append(replace(entry, name=self.aliases.get(name, name)))
+
+    def _add_file(self, entry: Entry, parents: tuple[Path, ...]) -> None:
+        is_yaml = entry.name.endswith("yaml") or entry.text.lower().endswith(
+            (".yaml", ".yml", ":yaml", ".json")
+        )
+        with entry.blamed():
+            if not entry.text:
+                raise InputError("no file is named; give one")
+            path = replace(entry, text=entry.text.removesuffix(":yaml")).path
+            lines = read_lines(path, MAX_MEGABYTES)
+            if path.resolve() in parents:
+                raise InputError(f"{path} includes itself; remove this line")
+            if len(parents) >= MAX_NESTING:
+                raise InputError(f"options files nest more than {MAX_NESTING} deep; merge some")
+        if not parents and not entry.ambient:
+            self.entries.append(replace(entry, name="options_file", text=str(path)))
+        place = replace(entry, folder=path.parent)
+        if is_yaml:
+            entries = _yaml_entries("\n".join(lines), str(path), place)
+        else:
+            entries = _text_entries(lines, str(path), place)
+        self.add(entries, (*parents, path.resolve()))
+
+
+def expand(entries: list[Entry]) -> list[Entry]:
+    """`entries` with the content of each options file after the entry that names it."""
+    collector = _Collector()
+    collector.add(entries)
+    return collector.entries
+
+
+def collect(arguments: Sequence[str]) -> list[Entry]:
+    """The options of petscrc files, the environment and the command line. Later ones win."""
+    variable = Entry("", origin="PETSC_OPTIONS")
+    words = split_line(" ".join(os.environ.get("PETSC_OPTIONS", "").splitlines()), variable.origin)
+    entries = group_words(words, variable)
+    if in_yaml := os.environ.get("PETSC_OPTIONS_YAML"):
+        entries.append(Entry("options_string_yaml", in_yaml, "PETSC_OPTIONS_YAML"))
+    entries += group_words(map(Word, arguments), Entry(""))
+    if all(entry.name != "skip_petscrc" for entry in entries):
+        paths = filter(os.path.isfile, (os.path.expanduser("~/.petscrc"), ".petscrc", "petscrc"))
+        entries = [Entry("options_file", path, ambient=True) for path in paths] + entries
+    return expand(entries)

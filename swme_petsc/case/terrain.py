@@ -1,0 +1,62 @@
+"""A surveyed path (horizontal distance s, elevation z) in the frame of the inclined plane."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..physics.basis import Array
+from .table import Table
+
+#: Beyond this angle between ground and plane, lengths along the ground are off by over 6 %.
+STRETCH_DEGREES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """The plane passes through the first point, where x = 0, and falls with s for a slope > 0."""
+
+    survey: Table
+    slope: float
+    x: Array
+    bed: Array
+
+    @staticmethod
+    def fit(survey: Table, slope: float | None) -> "Terrain":
+        """Rotate into the plane of `slope` degrees, by default the least-squares one."""
+        s, z = survey.positions - survey.positions[0], survey.values - survey.values[0]
+        if slope is None:
+            even = np.linspace(0, s[-1], 4096)  # Densely surveyed stretches must not weigh more.
+            gradient = np.polyfit(even / s[-1], np.interp(even, s, z), 1)[0] / s[-1]
+            slope = round(-math.degrees(math.atan(gradient)), 6) + 0.0
+        sine, cosine = math.sin(math.radians(slope)), math.cos(math.radians(slope))
+        x = s * cosine - z * sine
+        for k in np.flatnonzero(np.diff(x) <= 0)[:1]:
+            raise InputError(
+                f"{survey.path}: seen from a plane of {slope:g} degrees, the ground overhangs at distance "
+                f"{survey.positions[k]:g}; choose a -slope nearer to the ground's, or cut the path there"
+            )
+        return Terrain(survey, slope, x, s * sine + z * cosine)
+
+    def bed_at(self, x: Array) -> Array:
+        return np.interp(x, self.x, self.bed)
+
+    def distance_at(self, x: Array) -> Array:
+        return np.interp(x, self.x, self.survey.positions)
+
+    def elevation_at(self, x: Array) -> Array:
+        return np.interp(x, self.x, self.survey.values)
+
+    def stretch_warning(self) -> str | None:
+        angles = np.degrees(abs(np.arctan2(np.diff(self.bed), np.diff(self.x))))
+        far = np.flatnonzero(angles > STRETCH_DEGREES)
+        if not len(far):
+            return None
+        s = self.survey.positions
+        share = np.diff(s)[far].sum() / (s[-1] - s[0])
+        return (
+            f"the ground departs from the plane by over {STRETCH_DEGREES} degrees on {share:.0%} of the path, "
+            f"between distances {s[far[0]]:g} and {s[far[-1] + 1]:g} m (at most {angles.max():.0f} degrees, at "
+            f"{s[angles.argmax()]:g} m); the model is stretched there, so compare runs with another -slope"
+        )

@@ -1,0 +1,60 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from ..errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212\uff0d"
+_TO_MINUS = dict.fromkeys(map(ord, DASHES), "-")
+
+
+def plain(text: str) -> str:
+    """`text` with an ASCII minus for every dash, and single ASCII spaces."""
+    return " ".join(text.translate(_TO_MINUS).split())
+
+
+def excerpt(text: str) -> str:
+    """The user's text, quoted for a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if data.count(0) > len(data) // 4:  # UTF-16 without a mark: ASCII has a zero in every pair.
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Windows code pages agree on ASCII, dashes, quotes and the no-break space.
+        return data.decode("cp1252", errors="replace")
+
+
+def read_lines(path: Path, max_megabytes: int) -> list[str]:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path} is not a regular file; name a text file")
+        with path.open("rb") as file:
+            data = file.read(max_megabytes * 2**20 + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
+    if len(data) > max_megabytes * 2**20:
+        raise InputError(f"{path} is larger than the limit of {max_megabytes} MB; thin it out")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not plain text; save it as text or CSV")
+    return re.split(r"\r*\n|\r", text.translate(_INVISIBLE))

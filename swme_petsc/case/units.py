@@ -1,0 +1,61 @@
+"""Scaled or SI: the one place that knows the difference."""
+
+import math
+from dataclasses import dataclass
+
+from ..physics.coefficients import Coefficients
+from .friction_setup import ChosenLaw
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Units:
+    """What one unit of the case is in SI."""
+
+    length: float = 1.0
+    height: float = 1.0
+    velocity: float = 1.0
+
+    @staticmethod
+    def of(options: Options) -> "Units":
+        if options.scale_length is None or options.scale_height is None:
+            return Units()
+        return Units(
+            options.scale_length, options.scale_height, math.sqrt(options.gravity * options.scale_length)
+        )
+
+
+def coefficients(options: Options, bed: ChosenLaw, bulk: ChosenLaw) -> Coefficients:
+    units, angle = Units.of(options), math.radians(options.slope)
+    gravity = 1.0 if options.scale_length else options.gravity  # g L / U^2
+    stress_per_pascal = gravity / (options.gravity * options.density * units.height)
+    return Coefficients(
+        pressure=gravity * math.cos(angle) * units.height / units.length,
+        downslope=gravity * math.sin(angle),
+        surface_stress=options.surface_stress * stress_per_pascal,
+        h_min=options.h_min,
+        cutoff_squared=options.velocity_cutoff**2,
+        metres_per_depth=units.height,
+        si_per_velocity=units.velocity,
+        pascal_per_depth=options.density * options.gravity * math.cos(angle) * units.height,
+        stress_per_pascal=stress_per_pascal,
+        bed_parameters=bed.kernel_arguments,
+        bulk_parameters=bulk.kernel_arguments,
+    )
+
+
+def paper_numbers(options: Options, used: dict[str, float]) -> dict[str, float]:
+    """The paper's dimensionless numbers for a scaled case with the parameters `used`."""
+    units, cosine = Units.of(options), math.cos(math.radians(options.slope))
+    numbers = {"epsilon": units.height / units.length}
+    if "viscosity" in used:
+        weight = options.density * options.gravity * cosine
+        numbers["nu"] = used["viscosity"] * units.velocity / (weight * units.height**2)
+    if "slip_length" in used:
+        numbers["lambda"] = used["slip_length"] / units.height
+    if "manning_n" in used:
+        numbers["n^2"] = (used["manning_n"] * units.velocity) ** 2 / (units.height ** (4 / 3) * cosine)
+    if {"inertial_i0", "grain_diameter", "grain_density"} <= used.keys():
+        root = math.sqrt(numbers["epsilon"] * cosine * options.density / used["grain_density"])
+        numbers["c_I"] = used["inertial_i0"] * units.height / used["grain_diameter"] * root
+    return numbers

@@ -1,0 +1,116 @@
+"""A friction law from the user's own Python file, checked and compiled."""
+
+import functools
+import hashlib
+import inspect
+import math
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from ..compiled.foreign import call_at
+from ..errors import InputError
+from .text import read_lines
+
+
+def _place(path: Path, error: BaseException) -> str:
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+    ]
+    line = lines[-1] if lines else getattr(error, "lineno", None)
+    return f"{path}, line {line}" if line else str(path)
+
+
+@dataclass(frozen=True)
+class FrictionModule:
+    path: Path
+    source: str
+
+    @staticmethod
+    def read(path: Path) -> "FrictionModule":
+        return FrictionModule(path.resolve(), "\n".join(read_lines(path, 1)))
+
+    @property
+    def fingerprint(self) -> str:
+        return f"a file with checksum {hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
+
+    @property
+    def functions(self) -> dict[str, Callable[..., float]]:
+        return _import(self)
+
+    def parameters(self, name: str) -> dict[str, Any]:
+        """The law's arguments after (rate, pressure, depth), each with its default or None."""
+        arguments = list(inspect.signature(self.functions[name]).parameters.values())
+        if len(arguments) < 3 or any(item.kind != item.POSITIONAL_OR_KEYWORD for item in arguments):
+            raise InputError(
+                f"{self.path}: declare the law as def {name}(rate, pressure, depth, parameters...)"
+            )
+        return {
+            item.name.lower(): None if item.default is item.empty else item.default for item in arguments[3:]
+        }
+
+    def address(self, name: str) -> int:
+        """Where this process holds the law's machine code."""
+        return int(_compile(self, name).address)
+
+    def check(self, name: str, parameters: tuple[float, ...]) -> None:
+        rates = np.array([0.0, 1e-3, 1.0, 1e3])
+        with np.errstate(all="ignore"):
+            stresses = call_at(self.address(name), (rates, 1e3, 0.1), parameters)
+        for rate, stress in zip(rates, stresses, strict=True):
+            if not 0 <= stress < math.inf:
+                raise InputError(
+                    f"{self.path}: {name} gives {stress} at rate {rate:g}, pressure 1000 Pa and depth 0.1 m; "
+                    "it must return a finite stress >= 0 for every rate >= 0"
+                )
+
+
+@functools.cache
+def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
+    """Run the file, as `import` would. It is a program, unlike all other input."""
+    namespace: dict[str, Any] = {"__name__": module.path.stem, "__file__": str(module.path)}
+    try:
+        exec(compile(module.source, str(module.path), "exec"), namespace)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{_place(module.path, error)}: {type(error).__name__}: {error}; correct the file"
+        ) from None
+    own = [item for item in namespace.values() if inspect.isfunction(item) and item.__globals__ is namespace]
+    for function in own:  # Laws may call each other.
+        numba.extending.register_jitable(error_model="numpy")(function)
+    return {function.__name__.lower(): function for function in own}
+
+
+@functools.cache
+def _compile(module: FrictionModule, name: str) -> Any:
+    law = module.functions[name]
+
+    @numba.njit
+    def guarded(*arguments: float) -> float:
+        # C cannot pass an exception on, and would return 0. NaN stops the run instead.
+        try:
+            stress = float(law(*arguments))
+        except Exception:
+            stress = math.nan
+        return stress if stress >= 0 else math.nan
+
+    count = 3 + len(module.parameters(name))
+
+    def from_pointer(arguments: Any) -> float:
+        return guarded(*to_fixed_tuple(numba.carray(arguments, count), count))
+
+    try:
+        return numba.cfunc("float64(CPointer(float64))")(from_pointer)
+    except Exception as error:
+        lines = [line.strip() for line in str(error).splitlines()]
+        cause = next((line for line in lines if line.startswith(("Untyped", "NameError", "Unknown"))), "")
+        raise InputError(
+            f"{module.path}, line {law.__code__.co_firstlineno}: cannot compile {name}{cause and ': ' + cause}; "
+            "use only arithmetic, if and math functions, and return a number on every path"
+        ) from None
