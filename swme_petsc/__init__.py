@@ -1,0 +1,33 @@
+"""Shallow granular flows by the shallow water moment equations (arXiv:2512.15332), on PETSc.
+
+Importing this package starts no MPI and reads no arguments; see docs/python.md.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, RunError
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .api import Case, Equilibrium, Result, equilibrium, load, make_case, run
+
+__all__ = [
+    "Case",
+    "Equilibrium",
+    "InputError",
+    "Result",
+    "RunError",
+    "__version__",
+    "equilibrium",
+    "load",
+    "make_case",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line can catch signals before the slow imports.
+    if name in __all__:
+        return getattr(importlib.import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

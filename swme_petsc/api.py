@@ -1,0 +1,52 @@
+"""The public Python interface, for notebooks and sweeps."""
+
+import os
+from typing import Any
+
+from .case.build import build_case
+from .case.case import Case
+from .case.declare import as_text
+from .case.entries import Entry
+from .case.sources import expand
+from .case.values import POSITIVE
+from .io.result import Result
+from .physics.equilibrium import Equilibrium, find_equilibrium
+
+__all__ = ["Case", "Equilibrium", "Result", "equilibrium", "load", "make_case", "run"]
+
+
+def make_case(options_file: str | os.PathLike[str] | None = None, **options: Any) -> Case:
+    """A checked case. Keywords are the options without their dash, and override the file.
+
+    A keyword set to None removes that option. Bad input raises InputError.
+    """
+    named = [Entry("options_file", os.fspath(options_file))] if options_file is not None else []
+    entries = expand(named + [Entry(name.lower(), as_text(value)) for name, value in options.items()])
+    removed = {name.lower() for name, value in options.items() if value is None}
+    return build_case(entry for entry in entries if entry.name not in removed)
+
+
+def run(case: Case, comm: Any = None) -> Result:
+    """Run `case` on every rank of the mpi4py communicator `comm`, by default COMM_WORLD.
+
+    Each rank gets the result, which is incomplete if the run stopped early. A failure raises RunError.
+    """
+    from mpi4py import MPI
+
+    from .solver.observer import Observer
+    from .solver.parallel import on_root
+    from .solver.simulation import simulate
+
+    comm = MPI.COMM_WORLD if comm is None else comm
+    simulate(case, comm, Observer())
+    return on_root(comm, lambda: Result(case.output))
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a result file."""
+    return Result(path)
+
+
+def equilibrium(case: Case, depth: float) -> Equilibrium:
+    """The steady uniform flow of this depth under the case's slope and laws."""
+    return find_equilibrium(case.model, case.friction, case.coefficients, POSITIVE.parse(as_text(depth)))

@@ -1,0 +1,41 @@
+"""What the process learns from whoever started it: its rank, the time, and signals."""
+
+import os
+import signal
+import sys
+import time
+
+STARTED = time.monotonic()
+STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+
+#: Variables for (size, rank) under Open MPI, MPICH and Intel MPI, and srun.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+signals_caught: list[int] = []
+
+
+def _place() -> tuple[int, int]:
+    for names in _LAUNCHERS:
+        size, rank = (os.environ.get(name, "") for name in names)
+        if size.isdigit() and rank.isdigit():
+            return int(size), int(rank)
+    return 1, 0
+
+
+def size() -> int:
+    """How many copies the launcher says it started."""
+    return _place()[0]
+
+
+def rank() -> int:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return int(mpi.COMM_WORLD.rank) if mpi and mpi.COMM_WORLD.size > 1 else _place()[1]
+
+
+def catch_signals() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda caught, frame: signals_caught.append(caught))

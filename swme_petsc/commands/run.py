@@ -1,0 +1,40 @@
+"""The main job: solve one case."""
+
+import contextlib
+from collections.abc import Sequence
+
+from ..case.declare import help_text
+from ..case.formula import FUNCTIONS
+from ..case.options import Options
+from . import DONE, STOPPED_EARLY
+from .console import Console, say, summarise
+from .startup import start
+
+HELP = f"""\
+usage: mpiexec -n RANKS python -m swme_petsc -options_file FILE [-option value ...]
+       python -m swme_petsc converge | equilibrium | plot | export | examples ... [-help]
+
+Solves the shallow water moment equations U_t + A(U) U_x = S(U) on an inclined plane
+(arXiv:2512.15332), for the depth h and the velocity u(zeta) = u_mean + sum alpha_i phi_i(zeta).
+S holds gravity, the bed, and the friction at the bed and in the bulk.
+Of an option given twice, the last counts. Angles are in degrees.
+{help_text(Options)}
+
+PETSc's own options work too: -log_view, -dm_view, and -friction_snes_*, -friction_ksp_* and
+-friction_pc_* for the implicit friction solve, such as -friction_snes_monitor.
+
+Formulas have + - * / % ** ^, comparisons, and, or, not, pi, e, and the functions
+{", ".join(FUNCTIONS)}.
+
+Exit status: 0 done, 1 the run failed, 2 bad input, 3 stopped early (continue with -restart)."""
+
+
+def main(arguments: Sequence[str]) -> int:
+    comm, case = start(arguments)
+    from ..solver.simulation import simulate  # Only now: importing it would start PETSc without options.
+
+    with contextlib.closing(Console()) as console:
+        outcome = simulate(case, comm, console)
+    if comm.rank == 0:
+        say(summarise(case, outcome))
+    return DONE if outcome.complete else STOPPED_EARLY

@@ -1,0 +1,55 @@
+"""Start MPI and PETSc for a parallel command, with cleaned options."""
+
+import os
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..case.build import build_case
+from ..case.case import Case
+from ..case.sources import collect
+from ..errors import InputError
+from . import launcher
+
+
+def start(arguments: Sequence[str], also_known: Collection[str] = ()) -> tuple[Any, Case]:
+    """Return the world communicator and the case. Only rank 0 reads the user's files."""
+    from mpi4py import MPI
+
+    from ..solver.parallel import abort_on_surprise, on_root
+
+    comm = MPI.COMM_WORLD
+    if comm.size == 1 and launcher.size() > 1:
+        raise InputError(
+            f"{launcher.size()} copies were started, but each is alone: this mpiexec belongs to another MPI "
+            f"than mpi4py's {MPI.get_vendor()[0]}; use that library's mpiexec, or scripts/run"
+        )
+    with abort_on_surprise(comm):
+        case = on_root(comm, lambda: build_case(collect(arguments), also_known))
+    _start_petsc(case, comm.size)
+    launcher.catch_signals()  # PETSc resets them.
+    return comm, case
+
+
+def _start_petsc(case: Case, ranks: int) -> None:
+    import petsc4py
+
+    for variable in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"):  # They are in the case already.
+        os.environ.pop(variable, None)
+    words = [word for entry in case.petsc_options for word in (f"-{entry.name}", entry.text) if word]
+    try:
+        petsc4py.init(["swme_petsc", "-skip_petscrc", "-no_signal_handler", *words])
+    except Exception:
+        names = ", ".join(entry.label for entry in case.petsc_options)
+        raise InputError(f"PETSc could not start; check {names or 'its installation'}") from None
+    from petsc4py import PETSc
+
+    if PETSc.COMM_WORLD.size != ranks:
+        raise InputError(
+            f"this PETSc is serial or built for another MPI: it sees {PETSc.COMM_WORLD.size} of {ranks} ranks; "
+            "rebuild it with mpicc on the PATH, as docs/installation.md describes"
+        )
+    database = PETSc.Options()
+    for entry in case.given.values():  # For -options_view; reading each keeps it out of -options_left.
+        if entry not in case.petsc_options and entry.name != "options_file":
+            database.setValue(entry.name, entry.text or None)
+            database.hasName(entry.name)

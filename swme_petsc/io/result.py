@@ -1,0 +1,114 @@
+"""Read a result file. This needs neither PETSc nor MPI."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..physics import basis
+from ..physics.basis import Array
+
+FORMAT_VERSION = 1
+SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
+_DATASETS = ("x", "bed", "time", "max_h", "max_speed", "checkpoint/state", *SNAPSHOT_FIELDS)
+
+
+class Result:
+    """A result on disk. Arrays are read when asked for; `read` takes a part of one."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise InputError(f"cannot read {self.path}: no such file; check the path")
+        with self._open() as file:
+            version = file.attrs.get("format_version")
+            if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path} has format {version}, newer than the {FORMAT_VERSION} that this version "
+                    "reads; upgrade swme-petsc"
+                )
+            if version is None or any(name not in file for name in _DATASETS):
+                raise InputError(f"{self.path} is not a result of swme-petsc; name another file")
+            self.attributes: dict[str, Any] = {
+                name: value.item() if isinstance(value, np.generic) else value
+                for name, value in file.attrs.items()
+            }
+            self.checkpoint: dict[str, Any] = {
+                name: json.loads(file["checkpoint"].attrs[name]) for name in ("identity", "progress")
+            }
+            self.time: Array = file["time"][:]
+            self.units: dict[str, str] = {name: item.attrs.get("units", "") for name, item in file.items()}
+            _, self.cells, self.moments = (int(size) for size in file["alpha"].shape)
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        try:
+            # A published result is never written to again, so it needs no lock.
+            with self.path.open("rb") as raw, h5py.File(raw, "r") as file:
+                yield file
+        except PermissionError:
+            raise InputError(f"cannot read {self.path}: permission denied; check its mode") from None
+        except (OSError, KeyError, RuntimeError, OverflowError, json.JSONDecodeError):
+            raise InputError(
+                f"{self.path} is truncated, damaged or not an HDF5 result; restore it or name another file"
+            ) from None
+
+    def read(self, name: str, *index: int | slice) -> Array:
+        """dataset[index], such as read("h", -1, slice(0, 100))."""
+        if name.split("/")[0] not in self.units:
+            raise InputError(f"{self.path} has no dataset {name!r}; it has {', '.join(self.units)}")
+        with self._open() as file:
+            return np.asarray(file[name][index])
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.attributes["complete"])
+
+    @property
+    def steps(self) -> int:
+        return int(self.attributes["steps"])
+
+    @property
+    def x(self) -> Array:
+        return self.read("x")
+
+    @property
+    def bed(self) -> Array:
+        return self.read("bed")
+
+    @property
+    def h(self) -> Array:
+        return self.read("h")
+
+    @property
+    def u_mean(self) -> Array:
+        return self.read("u_mean")
+
+    @property
+    def u_bed(self) -> Array:
+        return self.read("u_bed")
+
+    @property
+    def alpha(self) -> Array:
+        return self.read("alpha")
+
+    def snapshot_at(self, time: float) -> int:
+        """The index of the snapshot at `time`, which may be rounded to six digits."""
+        nearest = int(np.argmin(abs(self.time - time)))
+        if not np.isclose(self.time[nearest], time, rtol=1e-5, atol=0):
+            raise InputError(
+                f"{self.path} has no snapshot at t = {time:g}; the nearest is {self.time[nearest]:g}"
+            )
+        return nearest
+
+    def velocity(self, zeta: ArrayLike, snapshot: int = -1, cells: slice = slice(None)) -> Array:
+        """u as [cell, k] at the heights zeta[k], from 0 at the bed to 1 at the surface."""
+        v = np.column_stack([self.read("u_mean", snapshot, cells), self.read("alpha", snapshot, cells)])
+        return v @ basis.values(self.moments, zeta).T

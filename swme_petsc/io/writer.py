@@ -1,0 +1,198 @@
+"""Write a result file, on one rank.
+
+Snapshots go to a draft beside the output. A checkpoint adds the exact state and renames the draft
+over the output, so whenever the job dies, the output is a whole file that a run can continue.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..case.case import PIECE, Case, pieces
+from ..case.record import identity, options_file
+from ..errors import InputError, RunError
+from ..physics.basis import Array
+from ..version import __version__
+from .draft import Draft, remove_stale_drafts
+from .lock import exclusive
+from .result import FORMAT_VERSION, SNAPSHOT_FIELDS, Result
+
+#: name: (dimensions, SI unit, description)
+_LAYOUT = {
+    "x": (("x",), "m", "distance along the plane"),
+    "time": (("time",), "s", "time"),
+    "moment": (("moment",), "1", "degree of the Legendre polynomial"),
+    "bed": (("x",), "m", "height of the bed above the plane"),
+    "h": (("time", "x"), "m", "depth"),
+    "u_mean": (("time", "x"), "m s-1", "mean velocity"),
+    "u_bed": (("time", "x"), "m s-1", "velocity at the bed"),
+    "alpha": (("time", "x", "moment"), "m s-1", "moments of the velocity profile"),
+    "max_h": (("x",), "m", "largest depth so far"),
+    "max_speed": (("x",), "m s-1", "largest size of the mean velocity so far"),
+    "distance": (("x",), "m", "horizontal distance along the survey"),
+    "elevation": (("x",), "m", "elevation of the ground"),
+    "checkpoint/field": (("checkpoint/field",), "1", "index into (h, h u, h alpha_1, ...)"),
+    "checkpoint/state": (("x", "checkpoint/field"), "", "conserved variables at the checkpoint"),
+}
+
+
+def _lay_out(file: h5py.File, case: Case) -> None:
+    moments = case.options.moments
+    sizes = {"time": 0, "x": case.cells, "moment": moments, "checkpoint/field": moments + 2}
+    chunk = sizes | {"x": -(-case.cells // -(-case.cells // PIECE))}
+    for name, (dimensions, unit, description) in _LAYOUT.items():
+        if name in ("distance", "elevation") and not case.terrain:
+            continue
+        shape = [sizes[dimension] for dimension in dimensions]
+        chunks = tuple(max(chunk[dimension], 1) for dimension in dimensions) if 0 in shape else None
+        limits = chunks and [size or None for size in shape]
+        dataset = file.create_dataset(name, shape, "f8", chunks=chunks, maxshape=limits)
+        dataset.attrs.update(units="1" if case.scaled else unit, long_name=description)
+        if dimensions == (name,):
+            dataset.make_scale(name)
+        else:
+            for axis, dimension in zip(dataset.dims, dimensions, strict=True):
+                axis.attach_scale(file[dimension])
+    file["moment"][:] = np.arange(1, moments + 1)
+    file["checkpoint/field"][:] = np.arange(moments + 2)
+    for cells in pieces(0, case.cells):
+        x = case.centres(cells)
+        file["x"][cells], file["bed"][cells] = x, case.bed(x)
+        if case.terrain:
+            file["distance"][cells] = case.terrain.distance_at(x)
+            file["elevation"][cells] = case.terrain.elevation_at(x)
+
+
+class ResultWriter:
+    """A failed write is kept until `check`, so that the ranks can finish what they are sending."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._path = case, Path(os.path.realpath(case.output))
+        self._draft: Draft | None = None
+        self._file: Any = None
+        self._error: OSError | None = None
+        self._cleanup = contextlib.ExitStack()
+        self._published = False
+        self._snapshots = 0
+
+    def claim(self) -> Result | None:
+        """Lock the output and check that we may write it. Return the run to continue, if any."""
+        options, name = self._case.options, self._case.output
+        exists = os.path.lexists(self._path)
+        if exists and not (self._path.is_file() and os.access(self._path, os.W_OK)):
+            raise InputError(f"-output: {name} is not a file that can be written; choose another name")
+        self._cleanup.enter_context(exclusive(self._path))
+        self._cleanup.callback(self._discard)
+        remove_stale_drafts(self._path)
+        if options.restart and self._path.exists():
+            previous = Result(name)
+            self._published, self._snapshots = True, previous.checkpoint["progress"]["snapshots"]
+            return previous
+        if self._path.exists() and not options.overwrite:
+            raise InputError(
+                f"-output: {name} exists; add -restart to continue it or -overwrite to replace it"
+            )
+        size = 8 * self._case.cells * (options.moments + 3) * (len(self._case.snapshot_times) + 2)
+        if size > (free := shutil.disk_usage(self._path.parent).free):
+            raise InputError(
+                f"-output: the result needs {size / 1e9:.3g} GB and {free / 1e9:.3g} GB are free; "
+                "ask for fewer snapshots or choose another place"
+            )
+        return None
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _discard(self) -> None:
+        if self._file is not None:
+            with contextlib.suppress(Exception):
+                self._file.close()
+        if self._draft:
+            self._draft.discard()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            # HDF5 may stumble over data that the draft could not take.
+            if not (isinstance(error, OSError) or (self._draft and self._draft.error)):
+                raise
+            self._error = error if isinstance(error, OSError) else None
+        self._error = (self._draft and self._draft.error) or self._error
+
+    def open(self) -> None:
+        """Have a draft ready. Doing so ahead of time keeps a last-second checkpoint quick."""
+        if self._draft or self._error:
+            return
+        with self._writing():
+            self._draft = Draft(self._path)
+            if self._published:
+                self._draft.start_from_final()
+            self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=0)
+            if not self._published:
+                _lay_out(self._file, self._case)
+            self._resize()  # A failed run keeps snapshots from after its checkpoint.
+
+    def _resize(self) -> None:
+        for name in ("time", *SNAPSHOT_FIELDS):
+            self._file[name].resize(self._snapshots, axis=0)
+
+    def add_snapshot(self, time: float) -> None:
+        self.open()
+        self._snapshots += 1
+        if not self._error:
+            with self._writing():
+                self._resize()
+                self._file["time"][-1] = time
+
+    def write(self, cells: slice, values: Mapping[str, Array]) -> None:
+        """Store some cells of the named datasets, in the last snapshot where they have one."""
+        self.open()
+        for name, array in values.items():
+            if array.size and not self._error:
+                with self._writing():
+                    self._file[name][(-1, cells) if name in SNAPSHOT_FIELDS else cells] = array
+
+    def read(self, name: str, *index: int | slice) -> Array:
+        return np.asarray(self._file[name][index])
+
+    def publish(self, attributes: Mapping[str, Any], progress: Mapping[str, Any] | None) -> None:
+        """Replace the output by the draft. Without `progress`, the earlier checkpoint stays."""
+        self.open()
+        self.check()
+        options = self._case.options
+        with self._writing():
+            self._file.attrs.update(
+                attributes,
+                format_version=FORMAT_VERSION,
+                version=__version__,
+                options=options_file(self._case),
+                slope=options.slope,
+                domain=options.domain,
+                epsilon=(options.scale_height or 1.0) / (options.scale_length or 1.0),
+            )
+            if progress is not None:
+                self._file["checkpoint"].attrs.update(
+                    identity=json.dumps(identity(self._case)), progress=json.dumps(progress)
+                )
+            self._file.close()
+            assert self._draft
+            self._draft.publish()
+            self._draft, self._file, self._published = None, None, True
+        self.check()
+
+    def check(self) -> None:
+        if self._error:
+            kept = "it still holds the last checkpoint; " * self._published
+            raise RunError(
+                f"cannot write {self._case.output}: {self._error.strerror or self._error}; "
+                f"{kept}make room and run again with -restart"
+            )

@@ -1,0 +1,152 @@
+"""The implicit friction substep, through PETSc's SNES.
+
+Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches
+that fit the cache. Newton's method then needs no communication at all.
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..compiled.cache import compile_kernel
+from ..compiled.lanes import WIDTH
+from ..errors import InputError
+from ..physics.basis import Array
+from ..physics.coefficients import Coefficients
+from ..schemes.batch import PACKS_PER_TILE, UNCONVERGED, Batch, Implicit, gather, scatter
+from ..schemes.newton import residual, shorten_steps
+from ..schemes.tiles import Flags, aligned_zeros
+from .database import reason_of
+from .jacobian import BlockJacobian
+
+_BATCH_UNKNOWNS = 2**14
+# Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
+_FREE_ITERATIONS = 12
+_REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+
+
+class NotConverged(Exception):
+    def __init__(self, cell: int, reason: str) -> None:
+        self.cell, self.reason = cell, reason
+
+
+class FrictionSnes:
+    def __init__(self, implicit: Implicit, c: Coefficients, tiles: int, assembled: bool) -> None:
+        most_tiles = max(_BATCH_UNKNOWNS // (PACKS_PER_TILE * WIDTH * implicit.unknowns), 4)
+        capacity = PACKS_PER_TILE * -(-tiles // -(-tiles // most_tiles))
+        self._c, self._assembled, self._yields = c, assembled, implicit.yields
+        self._batch = batch = Batch.allocate(implicit, capacity)
+        self._x = x = aligned_zeros(capacity * WIDTH * implicit.unknowns)
+        self._packs = self._unconverged = 0
+        self._tolerances = (1e-10, 0.0)
+        self._stepped = False
+
+        state, idle = np.zeros((1, 1)), np.zeros(1, bool)
+        self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
+        self._scatter = compile_kernel(scatter, implicit, c, batch, 0, state, 0)
+        self._residual = compile_kernel(residual, implicit, c, batch, 0, self._tolerances, False, x, x)
+        if implicit.yields:
+            self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
+        self._jacobian = BlockJacobian(implicit, batch)
+        self._objects: list[Any] = []
+
+    def set_from_options(self) -> None:
+        self._unknowns, self._residuals = (
+            PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF)
+            for array in (self._x, aligned_zeros(len(self._x)))
+        )
+        self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
+        matrix = self._jacobian.create_matrix(self._assembled)
+        self._objects = [snes, matrix, self._unknowns, self._residuals]
+        snes.setOptionsPrefix("friction_")
+        snes.setType("newtonls")
+        snes.setFunction(self._form_function, self._residuals)
+        snes.setJacobian(self._form_jacobian, matrix)
+        snes.setTolerances(*self._tolerances, max_it=200)
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("pbjacobi" if self._assembled else "python")
+        if not self._assembled:
+            snes.ksp.pc.setPythonContext(self._jacobian)
+        # PETSc's line searches take one length for all cells, which would tie results to the ranks.
+        database, search = PETSc.Options(), "friction_snes_linesearch_type"
+        ours = not database.hasName(search)
+        if ours:
+            database.setValue(search, "basic")
+        try:
+            snes.setFromOptions()
+        finally:
+            if ours:
+                database.delValue(search)
+        if not self._assembled and snes.ksp.pc.getType() not in ("python", "none"):
+            raise InputError(
+                "-friction_pc_type: PETSc's preconditioners need a matrix; add -friction_mat_type baij"
+            )
+        snes.setConvergenceTest(self._test_convergence)
+        if self._yields:
+            snes.setLineSearchPreCheck(self._safeguard)
+        self._tolerances = snes.getTolerances()[:2]
+
+    def try_out(self) -> None:
+        """Solve for no cells. PETSc reads some options, and finds some clashes, only in a solve."""
+        self._snes.solve(None, self._unknowns)
+
+    def destroy(self) -> None:
+        for item in self._objects:
+            item.destroy()
+
+    def _form_function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._evaluate(x.getArray(readonly=True), f.getArray())
+
+    def _evaluate(self, x: Array, f: Array) -> None:
+        self._unconverged = self._residual(
+            self._c, self._batch, self._packs, self._tolerances, self._stepped, x, f
+        )
+
+    def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        self._stepped = True
+        self._jacobian.update(self._packs)
+        if self._assembled:
+            self._jacobian.fill(matrix)
+
+    def _safeguard(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        if self._snes.getIterationNumber() < _FREE_ITERATIONS:
+            return False
+        self._shorten(self._c, self._batch, self._packs, x.getArray(readonly=True), step.getArray())
+        return True
+
+    def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        reasons = PETSc.SNES.ConvergedReason
+        done = iteration and not self._unconverged
+        return int(reasons.CONVERGED_FNORM_RELATIVE if done else reasons.CONVERGED_ITERATING)
+
+    def _solve_batch(self) -> None:
+        self._stepped, self._unconverged, reason = False, 1, ""
+        self._unknowns.getArray()  # Tells PETSc that the values changed, so that it forgets their norm.
+        try:
+            self._snes.solve(None, self._unknowns)
+        except PETSc.Error as error:
+            reason = reason_of(error)
+        if self._unconverged:  # Some SNES types end without looking at their last iterate.
+            self._stepped = True
+            self._evaluate(self._x, self._residuals.getArray())
+        if self._unconverged:
+            pack, lane = np.argwhere(self._batch.cells[: self._packs, UNCONVERGED])[0]
+            reason = reason or _REASONS.get(self._snes.getConvergedReason(), "")
+            raise NotConverged(
+                int(self._batch.origins[pack] + lane),
+                f"{reason} after {self._snes.getIterationNumber()} iterations",
+            )
+
+    def solve(
+        self, state: Array, target: Array, share: Array, idle: Flags, cells: int, dt: float, which: int
+    ) -> None:
+        """Apply backward Euler friction over `dt` to `target`; see `gather` for the arguments."""
+        tile = 0
+        while tile < len(idle):
+            self._packs, tile = self._gather(
+                self._c, self._batch, self._x, state, target, share, idle, cells, dt, which, tile
+            )
+            if self._packs:
+                self._solve_batch()
+                self._scatter(self._c, self._batch, self._packs, target, which)

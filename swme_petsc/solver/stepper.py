@@ -1,0 +1,121 @@
+"""One rank's arrays, and the kernels that take them through a time step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+
+from ..case.case import Case
+from ..compiled.cache import compile_kernel
+from ..schemes.balanced import advance_balanced
+from ..schemes.batch import FIRST_OF_TWO, LAST_OF_TWO, ONLY, Implicit
+from ..schemes.boundaries import INFLOW, KINDS, End
+from ..schemes.predictor import GAMMA, predict
+from ..schemes.price_c import advance_price_c
+from ..schemes.scheme import Scheme, Step
+from ..schemes.survey import survey
+from ..schemes.tiles import cell_array, tile_count
+from .balance import migrate
+from .bed import bed_rise
+from .friction_snes import FrictionSnes
+from .grid import Grid
+from .stages import Stages
+
+
+def _ends(case: Case, comm: MPI.Comm) -> tuple[End, End]:
+    options = case.options
+    left = End(KINDS[options.bc_left], options.left_discharge or 0.0, options.left_depth or 0.0)
+    right = End(KINDS[options.bc_right], -abs(options.right_discharge or 0.0), options.right_depth or 0.0)
+    return left if comm.rank == 0 else End(), right if comm.rank == comm.size - 1 else End()
+
+
+class Stepper:
+    def __init__(self, case: Case, comm: MPI.Comm, stages: Stages) -> None:
+        options = case.options
+        self._case, self._stages, self._dx = case, stages, case.dx
+        self.scheme = Scheme.of(
+            case.model, options.scheme, options.order, case.friction, options.source == "implicit"
+        )
+        self._as_published, self._two_solves = self.scheme.as_published, self.scheme.two_solves
+        # Kernels that use no law get no parameters, so that all laws share one compiled copy.
+        self._lawless = case.coefficients._replace(bed_parameters=(), bulk_parameters=())
+        self._c = (
+            case.coefficients if self.scheme.explicit.active or self.scheme.holding.active else self._lawless
+        )
+        self._ends = _ends(case, comm)
+        self._imposed = [end.discharge if end.kind == INFLOW else math.nan for end in self._ends]
+        self.snes: FrictionSnes | None = None
+        self.grid = Grid(case, comm)
+        self.state = cell_array(self.grid.count, case.model.fields)
+        self.max_depth, self.max_speed = cell_array(self.grid.count), cell_array(self.grid.count)
+
+    def allocate(self) -> None:
+        """Make the arrays that need not outlive a step."""
+        cells, fields = self.grid.count, self._case.model.fields
+        self.rise = bed_rise(self._case, self.grid, mirror_walls=not self._as_published)
+        self.idle = np.zeros(tile_count(cells), bool)
+        self._following = cell_array(cells, fields)
+        self._stage = cell_array(cells * self._two_solves, fields)
+        self._share = cell_array(cells * self._two_solves)
+
+    def compile(self) -> None:
+        case, scheme = self._case, self.scheme
+        self._survey = compile_kernel(survey, scheme.model, *self._survey_arguments())
+        examples = self._c, Step(0, 0.0, 0.0, 0.0, 0.0, 0.0), self.state, self.state, self.rise, self.idle
+        if self._as_published:
+            self._advance = compile_kernel(advance_price_c, scheme, *examples)
+        else:
+            self._advance = compile_kernel(advance_balanced, scheme, *examples, self._stage, self._share)
+        if self._two_solves:
+            self._predict = compile_kernel(predict, scheme, *examples)
+        if scheme.implicit:
+            implicit = Implicit(case.friction.part(dissipative=True))
+            assembled = case.options.friction_mat_type == "baij"
+            self.snes = FrictionSnes(implicit, case.coefficients, len(self.idle), assembled)
+
+    def _survey_arguments(self) -> tuple[object, ...]:
+        arrays = self.state, self._following, self.max_depth, self.max_speed, self.idle
+        return self._lawless, self._ends, self._as_published, *arrays, self.grid.count
+
+    def survey(self) -> tuple[float, float, float, int]:
+        """Fill the ghosts; return this rank's fastest wave, largest 1/h, energy and busy tiles."""
+        self.grid.exchange_ghosts(self.state)
+        measures: tuple[float, float, float, int] = self._survey(*self._survey_arguments())
+        return measures
+
+    def advance(self, dt: float, full_dt: float) -> tuple[float, float, float]:
+        """Step the surveyed state; return the mass flux at this rank's two ends, and the overshoot."""
+        cells, state, following = self.grid.count, self.state, self._following
+        step = Step(cells, self._dx, dt, full_dt, self._imposed[0], self._imposed[1])
+        self.state, self._following = following, state  # All ranks swap, even one whose solve fails.
+        if self.snes and self._two_solves:
+            with self._stages.transport:
+                self._predict(self._c, step, state, self._stage, self.rise, self.idle)
+            with self._stages.friction:
+                self.snes.solve(state, self._stage, self._share, self.idle, cells, GAMMA * dt, FIRST_OF_TWO)
+        with self._stages.transport:
+            extra = () if self._as_published else (self._stage, self._share)
+            outcome: tuple[float, float, float] = self._advance(
+                self._c, step, state, following, self.rise, self.idle, *extra
+            )
+        if self.snes:
+            with self._stages.friction:
+                which = LAST_OF_TWO if self._two_solves else ONLY
+                self.snes.solve(state, following, self._share, self.idle, cells, dt, which)
+        return outcome
+
+    def repartition(self, counts: Sequence[int]) -> None:
+        old = self.grid
+        old.destroy()
+        del self._following, self._stage, self._share, self.rise  # Room for the arrays on the move.
+        self.grid = Grid(self._case, old.comm, counts)
+        self.state = migrate(self.state, old, self.grid)
+        self.max_depth = migrate(self.max_depth, old, self.grid)
+        self.max_speed = migrate(self.max_speed, old, self.grid)
+        self.allocate()
+
+    def destroy(self) -> None:
+        if self.snes:
+            self.snes.destroy()
+        self.grid.destroy()
