@@ -15,8 +15,8 @@ MODEL, FRICTION, MATERIAL = "Model and grid", "Friction laws", "Material paramet
 START, ENDS, SCHEME = "Bed and initial state", "Ends", "Scheme"
 TIMES, JOB = "Time and output", "Files, checkpoints and the SNES"
 
-BED_NAMES = ("none", *(name for name in BED_LAWS if name != CUSTOM))
-BULK_NAMES = ("none", *(name for name in BULK_LAWS if name != CUSTOM))
+BED_NAMES = tuple(name for name in BED_LAWS if name != CUSTOM)
+BULK_NAMES = tuple(name for name in BULK_LAWS if name != CUSTOM)
 DEGREES = "degrees"
 
 _ANGLE = Real(0, 90, open_high=True)

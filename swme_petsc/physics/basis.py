@@ -9,7 +9,7 @@ Array = NDArray[np.float64]
 
 def gauss_rule(nodes: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on [0, 1]."""
-    points, weights = legendre.leggauss(nodes)
+    points, weights = legendre.leggauss(nodes) if nodes else (np.zeros(0), np.zeros(0))
     return (points + 1) / 2, weights / 2
 
 

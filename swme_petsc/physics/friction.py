@@ -38,7 +38,7 @@ class Layer(Spec):
 
     @property
     def yields(self) -> bool:
-        return self.active and self.law.yields
+        return self.law.yields
 
     @property
     def follows_shear(self) -> bool:

@@ -19,6 +19,11 @@ Stress = tuple[Lanes, Lanes]
 
 
 @inlined
+def no_stress(rate: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
+    return spread(0.0), spread(0.0)
+
+
+@inlined
 def slip(speed: Lanes, pressure: Lanes, depth: Lanes, viscosity: float, slip_length: float) -> Stress:
     """eta u / Lambda"""
     drag = spread(viscosity / slip_length)
@@ -114,6 +119,7 @@ class Law:
 CUSTOM = "custom"
 
 BED_LAWS = {
+    "none": Law(no_stress, "velocity"),
     "slip": Law(slip, "velocity", linear=True),
     "manning": Law(manning, "velocity"),
     "coulomb": Law(coulomb_bed, "velocity", yields=True),
@@ -123,6 +129,7 @@ BED_LAWS = {
 }
 
 BULK_LAWS = {
+    "none": Law(no_stress, "shear"),
     "newtonian": Law(newtonian, "shear", linear=True),
     "savage_hutter": Law(savage_hutter, "velocity", yields=True),
     "coulomb": Law(coulomb_bulk, "shear", yields=True),

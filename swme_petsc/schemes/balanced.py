@@ -3,6 +3,7 @@
 from ..compiled.lanes import (
     WIDTH,
     Lanes,
+    Mask,
     any_lane,
     lane_numbers,
     largest_lane,
@@ -31,14 +32,18 @@ _LEFT_DEPTH, _RIGHT_DEPTH, _LOCKED = range(3)
 
 
 @inlined
-def _dammed_depth(c: Coefficients, step_up: Lanes, h: Lanes, h_beyond: Lanes, approach: Lanes) -> Lanes:
+def _dammed_depth(
+    c: Coefficients, step_up: Lanes, h: Lanes, h_beyond: Lanes, dry_beyond: Mask, approach: Lanes
+) -> Lanes:
     """The part of the depth h that a step up in the bed holds back.
 
     Hydrostatic reconstruction takes the whole step, which robs a thin layer of its gravity.
     We take only what a drop in depth balances and the flow's kinetic energy cannot climb.
+    A quarter more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
     """
-    speed = maximum(approach, 0.0)
-    return maximum(minimum(step_up - 0.5 / c.pressure * speed * speed, h - h_beyond), 0.0)
+    speed, drop = maximum(approach, 0.0), h - h_beyond
+    balanced = where(dry_beyond, drop, minimum(1.25 * drop, h))
+    return maximum(minimum(step_up - 0.5 / c.pressure * speed * speed, balanced), 0.0)
 
 
 @inlined
@@ -70,8 +75,8 @@ def _solve_face(
 
     edge_left, edge_right = upper[0, p], lower[0, p + 1]
     step_up = rise - 0.5 * (cell[BED_SLOPE, p] + cell[BED_SLOPE, p + 1])
-    dammed_left = _dammed_depth(c, step_up, edge_left, edge_right, v_left[0])
-    dammed_right = _dammed_depth(c, -step_up, edge_right, edge_left, -v_right[0])
+    dammed_left = _dammed_depth(c, step_up, edge_left, edge_right, dry_right, v_left[0])
+    dammed_right = _dammed_depth(c, -step_up, edge_right, edge_left, dry_left, -v_right[0])
     h_left = where(closed, 0.0, edge_left - dammed_left)
     h_right = where(closed, 0.0, edge_right - dammed_right)
     face[_LEFT_DEPTH, p], face[_RIGHT_DEPTH, p] = h_left, h_right

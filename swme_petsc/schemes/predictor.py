@@ -22,11 +22,22 @@ REACH = 2
 
 
 @inlined
-def limited_slope(behind: Lanes, ahead: Lanes) -> Lanes:
-    """The monotonised central limiter."""
-    ceiling = 2.0 * maximum(minimum(behind, ahead), 0.0)
-    floor = 2.0 * minimum(maximum(behind, ahead), 0.0)
+def limited_slope(behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
+    """The monotonised central limiter for steepness 2, minmod for 1, and no slope for 0."""
+    ceiling = steepness * maximum(minimum(behind, ahead), 0.0)
+    floor = steepness * minimum(maximum(behind, ahead), 0.0)
     return maximum(minimum(0.5 * (behind + ahead), ceiling), floor)
+
+
+@inlined
+def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tuple[Lanes, Lanes]) -> Lanes:
+    """2, but fading to 0 where the surface is level over a bed that is rough for the depth.
+
+    Slopes would pump energy into the ripples of such a pool.
+    """
+    is_rough = maximum(maximum(-rises[0], rises[1]), 4.0 * abs(rises[1] - rises[0])) > h
+    tilt = minimum(minimum(abs(climbs[0]), abs(climbs[1])) * inverse, 1.0)
+    return 2.0 * where(is_rough, tilt, 1.0)
 
 
 @inlined
@@ -71,14 +82,18 @@ def slopes_and_rates(
     h, inverse = conserved[0, p], primitive[0, p]
     wet = h > c.h_min
     behind, ahead = h - conserved[0, p - 1], conserved[0, p + 1] - h
-    surface = limited_slope(behind + load(rise, origin + p - 1), ahead + load(rise, origin + p))
-    slopes[0] = where(wet, limited_slope(behind, ahead), 0.0)
-    wet_behind, wet_ahead = conserved[0, p - 1] > c.h_min, conserved[0, p + 1] > c.h_min
+    rises = load(rise, origin + p - 1), load(rise, origin + p)
+    climbs = behind + rises[0], ahead + rises[1]
+    steepness = where(wet, _steepness(h, inverse, rises, climbs), 0.0)
+    # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
+    surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
+    slopes[0] = limited_slope(behind, ahead, steepness)
+    steepness = where(minimum(conserved[0, p - 1], conserved[0, p + 1]) > c.h_min, steepness, 0.0)
     v, dv, force = slots(model.velocities), slots(model.velocities), slots(model.velocities)
     for i in range(model.velocities):
         v[i] = primitive[1 + i, p]
-        slope = limited_slope(v[i] - primitive[1 + i, p - 1], primitive[1 + i, p + 1] - v[i])
-        slopes[1 + i] = dv[i] = where(wet & wet_behind & wet_ahead, slope, 0.0)
+        behind, ahead = v[i] - primitive[1 + i, p - 1], primitive[1 + i, p + 1] - v[i]
+        slopes[1 + i] = dv[i] = limited_slope(behind, ahead, steepness)
     product = slots(model.fields)
     advective_product(model, h, v, slopes[0], dv, product)
     product[1] += c.pressure * h * surface

@@ -24,6 +24,8 @@ from .suspicions import first_place, lost_hyperbolicity, reversed_columns
 # What a rank can ask of all. The most urgent wins.
 _GO_ON, _CHECKPOINT, _OUT_OF_TIME, _SIGNALLED, _FAILED = range(5)
 _STEPS_BETWEEN_LOOKS = 200
+# A jump in the initial data sends out waves faster than any cell shows, so HLL starts gently.
+_RAMP_STEPS = 10
 
 
 class Status(NamedTuple):
@@ -65,7 +67,7 @@ class TimeLoop:
         steepest = self._comm.allreduce(max(float(rise.max()), -float(rise.min())), MPI.MAX)
         self._gravity, self._surface_stress = c.pressure * steepest / case.dx, abs(c.surface_stress)
         self._mine, self._all = np.zeros(7), np.zeros(7)
-        self._first_step = progress.steps
+        self._first_step, self._ramps_up = progress.steps, stepper.scheme.upwind
         self._failure, self._overshoot = "", 0.0
         self._last_look = time.monotonic()
 
@@ -142,7 +144,10 @@ class TimeLoop:
     def _step(self, status: Status, until: float) -> None:
         progress, grid = self._progress, self._stepper.grid
         acceleration = self._gravity + self._surface_stress * status.inverse_depth
-        full_dt = step_size(self._options.cfl, self._dx, status.speed, acceleration)
+        cfl = self._options.cfl
+        if self._ramps_up:
+            cfl *= min((progress.steps + 1) / _RAMP_STEPS, 1.0)
+        full_dt = step_size(cfl, self._dx, status.speed, acceleration)
         if progress.time + full_dt == progress.time:
             fastest = np.finfo(float).eps * status.speed
             x = first_place(
