@@ -33,7 +33,7 @@ _LEFT_DEPTH, _RIGHT_DEPTH, _LOCKED = range(3)
 
 @inlined
 def _dammed_depth(
-    c: Coefficients, step_up: Lanes, h: Lanes, h_beyond: Lanes, dry_beyond: Mask, approach: Lanes
+    c: Coefficients, step_up: Lanes, h: Lanes, h_beyond: Lanes, dry_beyond: Mask, u: Lanes
 ) -> Lanes:
     """The part of the depth h that a step up in the bed holds back.
 
@@ -41,9 +41,9 @@ def _dammed_depth(
     We take only what a drop in depth balances and the flow's kinetic energy cannot climb.
     A quarter more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
     """
-    speed, drop = maximum(approach, 0.0), h - h_beyond
+    drop = h - h_beyond
     balanced = where(dry_beyond, drop, minimum(1.25 * drop, h))
-    return maximum(minimum(step_up - 0.5 / c.pressure * speed * speed, balanced), 0.0)
+    return maximum(minimum(step_up - 0.5 / c.pressure * u * u, balanced), 0.0)
 
 
 @inlined
@@ -76,7 +76,7 @@ def _solve_face(
     edge_left, edge_right = upper[0, p], lower[0, p + 1]
     step_up = rise - 0.5 * (cell[BED_SLOPE, p] + cell[BED_SLOPE, p + 1])
     dammed_left = _dammed_depth(c, step_up, edge_left, edge_right, dry_right, v_left[0])
-    dammed_right = _dammed_depth(c, -step_up, edge_right, edge_left, dry_left, -v_right[0])
+    dammed_right = _dammed_depth(c, -step_up, edge_right, edge_left, dry_left, v_right[0])
     h_left = where(closed, 0.0, edge_left - dammed_left)
     h_right = where(closed, 0.0, edge_right - dammed_right)
     face[_LEFT_DEPTH, p], face[_RIGHT_DEPTH, p] = h_left, h_right
@@ -89,6 +89,11 @@ def _solve_face(
     film_left = where(dry_left & (step_up < 0.0), h_left, 0.0)
     minus[1] += slope_force * maximum(h_left - film_right, 0.0)
     plus[1] += slope_force * maximum(h_right - film_left, 0.0)
+    dammed = dammed_left + dammed_right
+    if any_lane(dammed > 0.0):  # The dammed water meets a wall, and is slowed as at a wall end.
+        impedance = where(closed, 0.0, sqrt(c.pressure * dammed))
+        minus[1] += impedance * dammed_left * v_left[0]
+        plus[1] += impedance * dammed_right * v_right[0]
     to_left[0, p] = minus[0]
     for k in range(1, model.fields):
         to_left[k, p], to_right[k, p] = minus[k], plus[k]
