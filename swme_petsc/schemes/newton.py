@@ -165,14 +165,15 @@ def shorten_steps(
         load_cells(unknowns, pack * WIDTH, x)
         load_cells(steps, pack * WIDTH, step)
         near, far = spread(0.0), spread(1.0)
+        noise = _rounding_error(implicit, cell, x, slots_of(batch.stiffness, pack))
         for _ in range(_BISECTIONS):
             length = 0.5 * (near + far)
             for i in range(implicit.unknowns):
                 trial[i] = x[i] - length * step[i]
             _gradient(implicit, c, cell, target, trial, gradient, unused, unused, False)
             descent = spread(0.0)
-            for i in range(implicit.unknowns):
-                descent = multiply_add(gradient[i], step[i], descent)
+            for i in range(implicit.unknowns):  # A rise within rounding must not stop the step.
+                descent += gradient[i] * step[i] + noise * abs(step[i])
             near, far = where(descent >= 0.0, length, near), where(descent >= 0.0, far, length)
         for i in range(implicit.unknowns):
             step[i] = far * step[i]
