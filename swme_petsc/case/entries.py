@@ -12,7 +12,7 @@ from . import formula
 from .text import DASHES, excerpt
 
 _DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„«»″', "'‘’‚`´′"
-_QUOTED = rf"[{_DOUBLE_QUOTES}]([^{_DOUBLE_QUOTES}]*)[{_DOUBLE_QUOTES}]|[{_SINGLE_QUOTES}]([^{_SINGLE_QUOTES}]*)[{_SINGLE_QUOTES}]"
+_QUOTED = "|".join(f"[{marks}]([^{marks}]*)[{marks}]" for marks in (_DOUBLE_QUOTES, _SINGLE_QUOTES))
 _WORD = re.compile(rf"(#.*)|{_QUOTED}|([-{DASHES}]+\w[\w-]*=|[^\s#]+)")
 _KEY = re.compile(rf"(?:[-{DASHES}]([a-z]\w*)|[-{DASHES}]{{2}}([a-z][\w-]*))(?:=(.*))?", re.I | re.A | re.S)
 

@@ -65,6 +65,11 @@ def identity(case: Case) -> dict[str, str]:
     return values
 
 
+def schedule(case: Case) -> dict[str, str]:
+    """The output times, which shorten steps and so leave a trace in the result."""
+    return {name: text for name, text in _resolved(case).items() if _in_groups(name, TIMES)}
+
+
 def differences(before: dict[str, str], now: dict[str, str]) -> list[str]:
     return [
         f"-{name} was {before.get(name, 'not set')} and is now {now.get(name, 'not set')}"

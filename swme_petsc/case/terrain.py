@@ -56,7 +56,8 @@ class Terrain:
         s = self.survey.positions
         share = np.diff(s)[far].sum() / (s[-1] - s[0])
         return (
-            f"the ground departs from the plane by over {STRETCH_DEGREES} degrees on {share:.0%} of the path, "
-            f"between distances {s[far[0]]:g} and {s[far[-1] + 1]:g} m (at most {angles.max():.0f} degrees, at "
-            f"{s[angles.argmax()]:g} m); the model is stretched there, so compare runs with another -slope"
+            f"the ground departs from the plane by over {STRETCH_DEGREES} degrees on {share:.0%} of the "
+            f"path, between distances {s[far[0]]:g} and {s[far[-1] + 1]:g} m (at most "
+            f"{angles.max():.0f} degrees, at {s[angles.argmax()]:g} m); the model is stretched there, "
+            "so compare runs with another -slope"
         )

@@ -111,6 +111,6 @@ def _compile(module: FrictionModule, name: str) -> Any:
         lines = [line.strip() for line in str(error).splitlines()]
         cause = next((line for line in lines if line.startswith(("Untyped", "NameError", "Unknown"))), "")
         raise InputError(
-            f"{module.path}, line {law.__code__.co_firstlineno}: cannot compile {name}{cause and ': ' + cause}; "
-            "use only arithmetic, if and math functions, and return a number on every path"
+            f"{module.path}, line {law.__code__.co_firstlineno}: cannot compile {name}"
+            f"{cause and ': ' + cause}; use arithmetic, if and math functions, and always return a number"
         ) from None

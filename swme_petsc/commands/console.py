@@ -75,10 +75,13 @@ class Console(Observer):
     def stop_requested(self) -> bool:
         return bool(launcher.signals_caught)
 
-    def started(self, case: Case, ranks: int, continues_from: float | None) -> None:
+    def introduce(self, case: Case, ranks: int, continues_from: float | None) -> None:
         say(describe(case, ranks))
         if continues_from is not None:
             say(f"  restart   continuing {case.output} from t = {continues_from:.6g}")
+
+    def started(self, case: Case, ranks: int, continues_from: float | None) -> None:
+        self.introduce(case, ranks, continues_from)
         self._end, self._from, self._began = case.snapshot_times[-1], continues_from or 0.0, time.monotonic()
         self._next_look = self._began + self._pause
         if self._end and (sys.stderr.isatty() or os.environ.get("SWME_TERMINAL")):

@@ -45,7 +45,7 @@ def _start_petsc(case: Case, ranks: int) -> None:
 
     if PETSc.COMM_WORLD.size != ranks:
         raise InputError(
-            f"this PETSc is serial or built for another MPI: it sees {PETSc.COMM_WORLD.size} of {ranks} ranks; "
+            f"PETSc is serial or for another MPI: it sees {PETSc.COMM_WORLD.size} of {ranks} ranks; "
             "rebuild it with mpicc on the PATH, as docs/installation.md describes"
         )
     database = PETSc.Options()

@@ -41,7 +41,8 @@ class Result:
                 for name, value in file.attrs.items()
             }
             self.checkpoint: dict[str, Any] = {
-                name: json.loads(file["checkpoint"].attrs[name]) for name in ("identity", "progress")
+                name: json.loads(file["checkpoint"].attrs[name])
+                for name in ("identity", "schedule", "progress")
             }
             self.time: Array = file["time"][:]
             self.units: dict[str, str] = {name: item.attrs.get("units", "") for name, item in file.items()}

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from ..case.case import PIECE, Case, pieces
-from ..case.record import identity, options_file
+from ..case.record import identity, options_file, schedule
 from ..errors import InputError, RunError
 from ..physics.basis import Array
 from ..version import __version__
@@ -181,7 +181,9 @@ class ResultWriter:
             )
             if progress is not None:
                 self._file["checkpoint"].attrs.update(
-                    identity=json.dumps(identity(self._case)), progress=json.dumps(progress)
+                    identity=json.dumps(identity(self._case)),
+                    schedule=json.dumps(schedule(self._case)),
+                    progress=json.dumps(progress),
                 )
             self._file.close()
             assert self._draft

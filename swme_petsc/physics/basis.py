@@ -30,7 +30,7 @@ def derivatives(moments: int, zeta: ArrayLike) -> Array:
 
 def inverse_norms(moments: int) -> Array:
     """2i + 1, which is 1 / integral of phi_i^2."""
-    return 2.0 * np.arange(moments + 1) + 1
+    return np.arange(1, 2 * moments + 2, 2, dtype=float)
 
 
 def coupling_tensors(moments: int) -> tuple[Array, Array]:

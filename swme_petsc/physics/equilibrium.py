@@ -1,10 +1,151 @@
+"""Steady uniform flow: the profile at which friction carries the weight of a layer.
+
+The bed must bear the whole load, which fixes the bed velocity. The bulk must bear the load above
+each height, which fixes the moments. So the two are found one after the other.
+"""
+
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
 
-@dataclass
+from . import basis
+from .basis import Array
+from .coefficients import Coefficients
+from .friction import Friction, Layer, stress_size
+from .models import Model
+from .stability import Stability, analyse_stability
+
+_EQUAL = 1e-7  # Stresses this close, relatively, balance: an angle cannot be typed exactly.
+_FASTEST = 1e30
+
+
+@dataclass(frozen=True)
 class Equilibrium:
+    exists: bool
+    description: str  #: what the state is like, or why there is none
+    velocities: Array  #: u_mean, alpha_1, ..., alpha_N; NaN if none exists
+    stability: Stability | None = None  #: None unless the state is isolated
+
+    def velocity(self, zeta: ArrayLike) -> Array:
+        """u at the heights zeta, from 0 at the bed to 1 at the surface."""
+        return basis.values(len(self.velocities) - 1, zeta) @ self.velocities
+
+
+class _NoBalance(Exception):
     pass
 
 
-def find_equilibrium():
-    pass
+def _stress(layer: Layer, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
+    """|tau| and its derivative at each node of the layer."""
+    stress, slope = stress_size(layer, c, h, layer.heights, size)
+    return stress + 0 * size, slope + 0 * size
+
+
+def _bearing_rates(layer: Layer, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
+    """The motion at which each node bears its load, and whether any motion would do."""
+    low, high = np.full(len(load), 1 / _FASTEST), np.full(len(load), _FASTEST)
+    at_rest, at_most = _stress(layer, c, h, 0 * low)[0], _stress(layer, c, h, high)[0]
+    if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
+        return 0 * low, True
+    holds = abs(load) <= at_rest * (1 + _EQUAL)
+    if (~holds & (at_most <= abs(load) * (1 + _EQUAL))).any():
+        place, moves = ("bed", "slides") if layer.is_bed else ("bulk", "shears")
+        weakest = np.argmax(np.where(holds, 0, abs(load) / np.maximum(at_most, 1e-300)))
+        limit = at_most[weakest] / (
+            c.pascal_per_depth * c.stress_per_pascal * h * (1 - layer.heights[weakest])
+        )
+        raise _NoBalance(
+            f"the {place} friction coefficient never exceeds {limit:.6g}, which is too little for this slope "
+            f"(tan(theta) = {c.downslope / (c.pascal_per_depth * c.stress_per_pascal):.6g}), "
+            f"so the layer {moves} ever faster"
+        )
+    for _ in range(70):
+        middle = np.sqrt(low * high)
+        enough = _stress(layer, c, h, middle)[0] >= abs(load)
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where(holds, 0.0, np.sign(load) * high), False
+
+
+def _moments(bulk: Layer, c: Coefficients, h: float, load: Array, rates: Array) -> Array:
+    """The moments whose stress has the same projections as `load`.
+
+    They minimise a convex function. Newton's method, with the kink at zero shear rounded off
+    less and less, starts from the polynomial nearest to the exact shear `rates`.
+    """
+    probes = bulk.probes[:, 1:]
+    tests = probes.T * bulk.weights
+    alpha = np.linalg.solve(tests @ probes, tests @ rates)
+
+    def linearise(alpha: Array, rounding: float) -> tuple[Array, Array]:
+        shear = probes @ alpha
+        size = np.hypot(shear, rounding)
+        stress, slope = _stress(bulk, c, h, size)
+        stiffness = slope * (shear / size) ** 2 + stress * rounding**2 / size**3
+        return tests @ (stress * shear / size - load), (tests * stiffness) @ probes
+
+    for rounding in abs(rates).max() * 10.0 ** -np.arange(1, 13):
+        for _ in range(100):
+            gradient, hessian = linearise(alpha, rounding)
+            step = np.linalg.lstsq(hessian, gradient, rcond=1e-16)[0]
+            if abs(step).max() <= 1e-14 * abs(alpha).max():
+                break
+            while linearise(alpha - step, rounding)[0] @ step < -0.1 * abs(gradient @ step):
+                step /= 2
+            alpha = alpha - step
+        if rounding < 2e-10 * abs(rates).max() and abs(probes @ alpha).min() < 1e3 * rounding:
+            break  # In a plug, less rounding would only amplify rounding errors.
+    return alpha
+
+
+def _balance(friction: Friction, c: Coefficients, h: float) -> tuple[Array, str]:
+    """The velocities, and what about them is arbitrary."""
+    bed, bulk = friction.bed, friction.bulk
+    load = np.array([c.downslope * h + c.surface_stress])
+    v, arbitrary = np.zeros(friction.velocities), []
+    if bed.moments and not bulk.active:
+        if c.downslope or c.surface_stress:
+            raise _NoBalance("with no bulk law, nothing carries the load down to the bed")
+        arbitrary.append("the shape of the profile")
+    elif bulk.active:
+        above = c.downslope * h * (1 - bulk.heights) + c.surface_stress
+        if not bulk.dissipative and above.any():
+            if not np.allclose(abs(above), _stress(bulk, c, h, 0 * above)[0], rtol=_EQUAL, atol=0):
+                raise _NoBalance(
+                    "while u keeps one sign, the Savage-Hutter bulk stress balances only a slope equal to "
+                    "-internal_angle"
+                )
+            arbitrary.append("the shape of the profile")
+        else:
+            rates, any_rate = _bearing_rates(bulk, c, h, above)
+            arbitrary += ["the shape of the profile"] * any_rate
+            if rates.any():
+                v[1:] = _moments(bulk, c, h, above, rates)
+    sliding, any_speed = np.zeros(1), True
+    if bed.follows_shear:
+        stress = _stress(bed, c, h, abs(bed.probes @ v))[0]
+        if load.any() and not np.allclose(stress, abs(load), rtol=_EQUAL, atol=0):
+            raise _NoBalance(
+                f"at the shear that the bulk needs, the mu(I) bed stress is {stress[0] / abs(load[0]):.6g} "
+                "times the load; with a mu(I) bulk the two agree only at tan(theta) = mu_s"
+            )
+    elif bed.active:
+        sliding, any_speed = _bearing_rates(bed, c, h, load)
+    elif load.any():
+        raise _NoBalance("with no bed law, the layer slides ever faster")
+    v[0] = sliding[0] - v[1:].sum()
+    return v, " and ".join(["the sliding speed"] * any_speed + arbitrary)
+
+
+def find_equilibrium(model: Model, friction: Friction, c: Coefficients, h: float) -> Equilibrium:
+    try:
+        with np.errstate(all="ignore"):
+            v, arbitrary = _balance(friction, c, h)
+    except _NoBalance as reason:
+        return Equilibrium(False, str(reason), np.full(model.velocities, np.nan))
+    if arbitrary:
+        return Equilibrium(
+            True, f"one of a family, so only neutrally stable: {arbitrary} can be chosen freely", v
+        )
+    kind = "a sheared flow" if v[1:].any() else "a plug flow" if v[0] else "rest"
+    return Equilibrium(True, kind, v, analyse_stability(model, friction, c, h, v))

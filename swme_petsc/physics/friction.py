@@ -3,6 +3,7 @@
 The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +30,7 @@ class Layer(Spec):
         return (BED_LAWS if self.is_bed else BULK_LAWS)[self.name]
 
     @property
-    def stress(self) -> object:
+    def stress(self) -> Callable[..., Stress]:
         return self.law.stress
 
     @property
@@ -130,7 +131,7 @@ def probe(layer: Layer, node: int, v: Slots) -> Lanes:
 
 
 @inlined
-def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: float, size: Lanes) -> Stress:
+def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
     """|tau| and its derivative, in the case's units, where |u| or |du/dzeta| is `size`."""
     depth = c.metres_per_depth * h
     to_rate = c.si_per_velocity / depth if layer.follows_shear else spread(c.si_per_velocity)

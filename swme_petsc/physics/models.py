@@ -147,9 +147,8 @@ def depth_column(model: Model, pressure: Lanes, v: Slots, column: Slots) -> None
                 entry -= u * v[i]
             if i == 2:
                 entry -= (1 / 3) * v[1] * v[1]
-        elif model.banded:
-            if i == 2:
-                entry = -(2 / 3) * v[1] * v[1]
+        elif model.banded and i == 2:
+            entry = -(2 / 3) * v[1] * v[1]
         column[i] = entry
 
 

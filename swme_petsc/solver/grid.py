@@ -13,6 +13,7 @@ from ..case.case import Case, pieces
 from ..errors import InputError
 from ..physics.basis import Array
 from ..schemes.tiles import FIRST, GHOSTS
+from .parallel import together
 
 
 def _memory_limit() -> int:
@@ -22,7 +23,15 @@ def _memory_limit() -> int:
     return min(limit, int(text)) if text.isdigit() else limit
 
 
-def check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
+def check_size(case: Case, comm: MPI.Comm) -> None:
+    """Refuse, on every rank, a grid that the ranks cannot share or hold."""
+    node = MPI.Get_processor_name()
+    ranks_on_node = comm.allgather(node).count(node)
+    with together(comm):
+        _check_size(case, comm, ranks_on_node)
+
+
+def _check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
     label = case.given["da_grid_x"].label if "da_grid_x" in case.given else "-da_grid_x"
     if case.cells < GHOSTS * comm.size:
         raise InputError(
@@ -48,7 +57,7 @@ class Grid:
             dof=self._fields,
             stencil_width=GHOSTS,
             boundary_type=["periodic" if case.periodic else "none"],
-            ownership_ranges=counts and [counts],
+            ownership_ranges=[counts] if counts else None,
             comm=comm,
         )
         self.bounds = [0, *map(int, np.cumsum(self._dmda.getOwnershipRanges()[0]))]
@@ -109,7 +118,7 @@ class Grid:
                 self.comm.ssend(produce(cells), dest=rank)
 
     def destroy(self) -> None:
-        """PETSc objects must go in the same order on all ranks, which the garbage collector cannot promise."""
+        """PETSc objects must go in the same order on all ranks, so not by garbage collection."""
         vectors = [vector for pair in self._vectors.values() for vector in pair]
         for item in filter(None, [self._scatter, *vectors, self._dmda]):
             item.destroy()

@@ -100,7 +100,7 @@ class Output:
         def fields(cells: slice) -> dict[str, Array]:
             state = stepper.state[stepper.grid.local(cells)]
             v = velocities(c, state)
-            return {"h": state[:, 0], "u_mean": v[:, 0], "u_bed": sum(v.T), "alpha": v[:, 1:]}
+            return {"h": state[:, 0], "u_mean": v[:, 0], "u_bed": v.sum(axis=1), "alpha": v[:, 1:]}
 
         self._on_root(lambda: self._writer.add_snapshot(progress.time))
         stepper.grid.stream_to_root(fields, self._writer.write)

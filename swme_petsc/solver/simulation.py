@@ -47,9 +47,7 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
     if case.options.end_time is None:
         raise InputError("-end_time is missing; say when the run ends")
     with abort_on_surprise(comm), contextlib.ExitStack() as cleanup:
-        ranks_on_node = comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
-        with together(comm):
-            check_size(case, comm, ranks_on_node)
+        check_size(case, comm)
         cleanup.enter_context(database.options_set(case.petsc_options))
         output = Output(case, comm)
         cleanup.callback(output.close)

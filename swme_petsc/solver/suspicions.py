@@ -60,6 +60,6 @@ def reversed_columns(case: Case, stepper: Stepper) -> Iterator[str]:
 
     if (x := first_place(case, stepper, test)) is not None:
         yield (
-            f"the velocity changes sign within the column at x = {x:.6g}, where the Savage-Hutter bulk stress "
-            "can create energy; bring -internal_angle closer to -bed_angle, or use -bulk_friction coulomb"
+            f"the velocity changes sign within the column at x = {x:.6g}, where the Savage-Hutter bulk "
+            "stress can create energy; bring -internal_angle nearer -bed_angle, or use -bulk_friction coulomb"
         )

@@ -162,9 +162,10 @@ class TimeLoop:
                 progress.inflow_right -= dt * right
             except NotConverged as error:
                 cell = min(max(grid.start + error.cell - FIRST, 0), self._case.cells - 1)
+                x = self._case.centres(slice(cell, cell + 1))[0]
                 self._failure = (
-                    f"the friction solve did not converge at t = {progress.time:.6g} (step {progress.steps + 1}), "
-                    f"x = {self._case.centres(slice(cell, cell + 1))[0]:.6g}: {error.reason}; "
+                    f"the friction solve did not converge at t = {progress.time:.6g} "
+                    f"(step {progress.steps + 1}), x = {x:.6g}: {error.reason}; "
                     "check the friction law and any -friction_* options, or raise -friction_snes_max_it"
                 )
         progress.time = min(progress.time + dt, until) if dt == full_dt else until

@@ -1,0 +1,1 @@
+"""What is made from result files: convergence tables, plots and exports."""

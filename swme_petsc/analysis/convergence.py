@@ -1,0 +1,110 @@
+"""Errors and observed orders from the last snapshots of a series of results, read a piece at a time."""
+
+import csv
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..case.case import PIECE, pieces
+from ..io.result import Result
+from ..physics.basis import Array
+
+NORMS = ("L1", "L2", "max")
+
+Reference = Callable[[slice], Array]
+Exact = Callable[[Array, float], Array]
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: int
+    field: str
+    norm: str
+    error: float
+    order: float  #: NaN on the first level, and where the error is only rounding
+    seconds: float
+    moments: int
+
+
+def _field(result: Result, name: str, cells: slice) -> Array:
+    if not name.startswith("alpha"):
+        return result.read(name, -1, cells)
+    if int(name[5:]) > result.moments:
+        return np.zeros(cells.stop - cells.start)
+    return result.read("alpha", -1, cells)[:, int(name[5:]) - 1]
+
+
+def _from_formula(result: Result, exact: Exact) -> Reference:
+    return lambda cells: exact(result.read("x", cells), float(result.time[-1]))
+
+
+def _from_finer(result: Result, finer: Result, name: str) -> Reference:
+    ratio = finer.cells // result.cells
+    return lambda cells: (
+        _field(finer, name, slice(cells.start * ratio, cells.stop * ratio)).reshape(-1, ratio).mean(1)
+    )
+
+
+def _errors(result: Result, name: str, reference: Reference, piece: int) -> tuple[list[float], list[float]]:
+    """The norms of the error, and the same norms of a rounding error."""
+    total = squares = largest = size = 0.0
+    for cells in pieces(0, result.cells, piece):
+        values = _field(result, name, cells)
+        error = abs(values - reference(cells))
+        total, squares = total + error.sum(), squares + float(error @ error)
+        largest, size = max(largest, error.max()), max(size, abs(values).max())
+    length = float(np.ptp(result.attributes["domain"]))
+    dx, rounding = length / result.cells, 1e-12 * (size if name == "h" else max(size, 1.0))
+    errors = [float(total * dx), math.sqrt(squares * dx), float(largest)]
+    return errors, [rounding * length, rounding * math.sqrt(length), rounding]
+
+
+def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments: bool) -> list[Row]:
+    """Compare each result with the formulas in `exact` or, if there are none, with the next result."""
+    moments = max(result.moments for result in results[:-1] or results)
+    names = list(exact) or [
+        "h",
+        "u_mean",
+        *["u_bed"] * over_moments,
+        *(f"alpha{i + 1}" for i in range(moments)),
+    ]
+    rows = []
+    for name in names:
+        before: tuple[int, list[float]] | None = None
+        for result, finer in zip(results, results if exact else results[1:], strict=False):
+            reference = _from_formula(result, exact[name]) if exact else _from_finer(result, finer, name)
+            errors, noise = _errors(result, name, reference, max(PIECE * result.cells // finer.cells, 1))
+            level = result.moments if over_moments else result.cells
+            for k, norm in enumerate(NORMS):
+                order = math.nan
+                if before and before[0] and errors[k] > noise[k]:
+                    order = math.log(max(before[1][k], noise[k]) / errors[k]) / math.log(level / before[0])
+                seconds = result.attributes["solve_seconds"]
+                rows.append(Row(result.cells, name, norm, errors[k], order, seconds, result.moments))
+            before = level, errors
+    return rows
+
+
+def table(rows: Sequence[Row], over_moments: bool) -> str:
+    heading = f"{'N' if over_moments else 'cells':>9}" + "".join(f"{norm:>12}{'order':>7}" for norm in NORMS)
+    lines = []
+    for name, of_field in itertools.groupby(rows, lambda row: row.field):
+        lines += ["", f"{name:<8}{heading}{'seconds':>10}"]
+        for _, of_level in itertools.groupby(of_field, lambda row: (row.cells, row.moments)):
+            norms = list(of_level)
+            figures = "".join(f"{row.error:12.3e}{row.order:7.2f}".replace("nan", "  -") for row in norms)
+            level = norms[0].moments if over_moments else norms[0].cells
+            lines.append(f"{level:17d}{figures}{norms[0].seconds:10.2f}")
+    return "\n".join(lines)
+
+
+def write_csv(rows: Sequence[Row], path: Path, over_moments: bool) -> None:
+    columns = ["cells", "field", "norm", "error", "order", "seconds", *["moments"] * over_moments]
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(vars(row) | {"order": "" if math.isnan(row.order) else row.order} for row in rows)

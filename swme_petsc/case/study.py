@@ -1,0 +1,107 @@
+"""A convergence study: its options, and the case of each level."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..physics.basis import Array
+from .build import build_case
+from .case import Case, pieces
+from .declare import option, options_of, read_table_options
+from .entries import Entry
+from .formula import Formula
+from .options import MAX_CELLS, MAX_MOMENTS
+from .values import POSITIVE, Several, Text, Whole
+
+_GROUP = "Options besides those of a run"
+_FORMULA = Text("a formula in x and t")
+_FIELD_NAMES = {"u": "u_mean"}
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    levels: tuple[int, ...] = option(_GROUP, Several(Whole(3, MAX_CELLS)), (), "the cell counts")
+    moment_levels: tuple[int, ...] = option(_GROUP, Several(Whole(0, MAX_MOMENTS)), (), "or the values of N")
+    exact_h: str | None = option(_GROUP, _FORMULA, None, "the exact depth")
+    exact_u: str | None = option(_GROUP, _FORMULA, None, "the exact mean velocity")
+    exact_u_bed: str | None = option(_GROUP, _FORMULA, None, "the exact bed velocity")
+    exact_alpha1: str | None = option(
+        _GROUP, _FORMULA, None, "the exact first moment; -exact_alpha2... likewise"
+    )
+    expect_order: float | None = option(_GROUP, POSITIVE, None, "fail if a field's last L1 order is lower")
+
+
+STUDY_NAMES = (
+    *options_of(StudyOptions),
+    "exact_u_mean",
+    *(f"exact_alpha{i + 1}" for i in range(MAX_MOMENTS)),
+)
+
+
+@dataclass(frozen=True)
+class ExactField:
+    entry: Entry
+    formula: Formula
+
+    def __call__(self, x: Array, t: float) -> Array:
+        values = self.formula(x=x, t=t)
+        for k in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise InputError(
+                f"{self.entry.label}: the formula gives {values[k]} at x = {x[k]:g}; make it finite"
+            )
+        return values
+
+
+@dataclass(frozen=True)
+class Study:
+    folder: Path
+    cases: tuple[Case, ...]
+    over_moments: bool
+    exact: dict[str, ExactField]
+    expect_order: float | None
+
+
+def _check_levels(name: str, levels: list[int], has_exact: bool, expects_order: bool) -> None:
+    needed = 1 + (not has_exact) + expects_order + (expects_order and levels[0] == 0)
+    if len(set(levels)) < max(len(levels), needed):
+        raise InputError(f"-{name}: give at least {needed} levels, all different")
+    ratios = {fine / coarse for coarse, fine in itertools.pairwise(levels) if coarse}
+    if name == "levels" and not has_exact and (len(ratios) > 1 or not ratios.pop().is_integer()):
+        raise InputError(
+            "-levels: with no exact solution, each must be the same whole multiple of the one before, "
+            "as in 1000,2000,4000"
+        )
+
+
+def build_study(base: Case) -> Study:
+    options = read_table_options(StudyOptions, base.given)
+    if bool(options.levels) == bool(options.moment_levels):
+        raise InputError("give either -levels 1000,2000,4000 or -moment_levels 1,2,4")
+    if base.options.end_time is None:
+        raise InputError("-end_time is missing; say when the levels are compared")
+    if base.options.stop_at_rest:
+        raise InputError("-stop_at_rest would end each level at another time; add -stop_at_rest false")
+    exact = {}
+    for name, entry in base.given.items():
+        if match := re.fullmatch(r"exact_(\w+)", name):
+            with entry.blamed():
+                exact[_FIELD_NAMES.get(match[1], match[1])] = ExactField(
+                    entry, Formula(entry.text, ("x", "t"))
+                )
+    name, varied = ("levels", "da_grid_x") if options.levels else ("moment_levels", "moments")
+    levels = sorted(options.levels or options.moment_levels)
+    _check_levels(name, levels, bool(exact), options.expect_order is not None)
+    folder = base.output if "output" in base.given else Path(f"{base.output.stem}_convergence")
+    cases = []
+    for level in levels:
+        path = folder / f"{'cells' if options.levels else 'moments'}_{level}.h5"
+        overrides = [Entry(varied, str(level), f"-{name}"), Entry("output", str(path))]
+        cases.append(build_case([*base.given.values(), *overrides], STUDY_NAMES))
+    for case, field in itertools.product(cases, exact.values()):  # Now, rather than after hours of solving.
+        for cells in pieces(0, case.cells):
+            field(case.centres(cells), base.options.end_time)
+    return Study(folder, tuple(cases), not options.levels, exact, options.expect_order)

@@ -1,0 +1,16 @@
+"""The arguments of the commands that work on files: names first, then options."""
+
+import itertools
+from collections.abc import Sequence
+
+from ..case.declare import Settings, options_of, read_table_options, unknown_option
+from ..case.entries import Entry, Word, group_words
+from ..case.text import DASHES
+
+
+def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple[list[str], Settings]:
+    names = list(itertools.takewhile(lambda word: not word.startswith(("-", *DASHES)), arguments))
+    given = {entry.name: entry for entry in group_words(map(Word, arguments[len(names) :]), Entry(""))}
+    for name in given.keys() - options_of(table).keys():
+        raise unknown_option(given[name], options_of(table))
+    return names, read_table_options(table, given)

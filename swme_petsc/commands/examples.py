@@ -1,0 +1,48 @@
+"""Copy the shipped option files out of the package."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..case.declare import help_text, option
+from ..case.values import Flag
+from ..errors import InputError
+from . import DONE
+from .arguments import names_and_settings
+
+
+@dataclass(frozen=True)
+class ExamplesOptions:
+    overwrite: bool = option("Options", Flag(), False, "replace files that you have changed")
+
+
+HELP = f"""\
+usage: python -m swme_petsc examples DIR [-overwrite]
+
+Copies the example option files into DIR.
+{help_text(ExamplesOptions)}"""
+
+
+def main(arguments: Sequence[str]) -> int:
+    names, options = names_and_settings(arguments, ExamplesOptions)
+    if len(names) != 1:
+        raise InputError("name one folder for the files, as in: examples my_cases")
+    package, folder = Path(__file__).parent.parent, Path(names[0])
+    # A wheel holds them inside the package, a checkout beside it.
+    source = package / "options" if (package / "options").is_dir() else package.parent / "options"
+    files = {
+        folder / path.name: path.read_bytes()
+        for path in source.iterdir()
+        if path.suffix in (".opts", ".csv", ".py")
+    }
+    try:
+        for path, content in files.items():
+            if path.exists() and path.read_bytes() != content and not options.overwrite:
+                raise InputError(f"{path} exists and differs; add -overwrite, or choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in files.items():
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another folder") from None
+    print(f"copied {len(files)} files to {folder}")
+    return DONE

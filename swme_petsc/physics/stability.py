@@ -1,0 +1,68 @@
+"""Linear stability of a steady uniform flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .basis import Array
+from .coefficients import Coefficients
+from .friction import Friction, stress_size
+from .models import Model, apply_matrix, depth_column
+
+
+@dataclass(frozen=True)
+class Stability:
+    growth_rate: (
+        float  #: of the slowest uniform disturbance of the velocities; -inf if friction holds them all
+    )
+    roll_waves: bool  #: whether a disturbance of some wavelength along x grows
+
+    @property
+    def stable(self) -> bool:
+        """As a uniform state."""
+        return self.growth_rate < 0
+
+
+def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) -> tuple[Array, Array]:
+    """dS/dU without the stresses that hold something still, and the probes of what they hold."""
+    jacobian, held = np.zeros((len(v) + 1, len(v) + 1)), [np.zeros((0, len(v)))]
+    jacobian[1, 0] = c.downslope
+    for layer in (friction.bed, friction.bulk):
+        if not layer.active:
+            continue
+        motion = layer.probes @ v
+        still = layer.yields & (abs(motion) <= 1e-7 * (abs(layer.probes) @ abs(v)))
+        held.append(layer.probes[still])
+        slope = np.where(still, 0.0, stress_size(layer, c, h, layer.heights, abs(motion))[1])
+        jacobian[1:, 1:] -= (layer.tests.T * slope) @ layer.probes / h
+        deeper, shallower = (
+            stress_size(layer, c, h * factor, layer.heights, abs(motion) / factor)[0]
+            for factor in (1 + 1e-5, 1 - 1e-5)
+        )
+        jacobian[1:, 0] -= layer.tests.T @ (~still * np.sign(motion) * (deeper - shallower)) / (2e-5 * h)
+    return jacobian, np.concatenate(held)
+
+
+def analyse_stability(model: Model, friction: Friction, c: Coefficients, h: float, v: Array) -> Stability:
+    source, held = _source_jacobian(friction, c, h, v)
+    column, rows = [0.0] * model.velocities, [0.0] * model.fields
+    depth_column(model, c.pressure * h, v, column)
+    apply_matrix(model, column, v, np.eye(model.fields), rows)
+
+    # Keep the motions that no yield stress forbids, in a basis that is orthonormal in energy.
+    root = np.sqrt(model.norms)
+    free = np.linalg.svd(held / root)[2][np.linalg.matrix_rank(held) :] if len(held) else np.eye(len(v))
+    if not len(free):
+        return Stability(-np.inf, False)
+    reduce, expand = np.zeros((2, 1 + len(free), model.fields))
+    reduce[0, 0] = expand[0, 0] = 1
+    reduce[1:, 1:], expand[1:, 1:] = free * root, free / root
+    source, transport = (reduce @ matrix @ expand.T for matrix in (source, np.array(rows)))
+
+    uniform = np.linalg.eigvals(source[1:, 1:]).real
+    scale = abs(uniform[abs(uniform) > 0]).min(initial=np.inf)
+    if not np.isfinite(scale):
+        return Stability(0.0, False)
+    wavenumbers = scale / abs(np.linalg.eigvals(transport)).max() * np.logspace(-2, 3, 101)
+    waves = np.linalg.eigvals(source - 1j * wavenumbers[:, None, None] * transport).real
+    return Stability(float(uniform.max()), bool(waves.max() > 1e-8 * scale))
