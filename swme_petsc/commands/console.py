@@ -88,7 +88,9 @@ class Console(Observer):
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} [{elapsed}<{remaining}]"
-            self._bar = tqdm(total=self._end, initial=self._from, bar_format=layout, ncols=78, leave=False)
+            self._bar = tqdm(
+                total=self._end, initial=self._from, bar_format=layout, ncols=78, nrows=9, leave=False
+            )
             self._next_look = self._began
 
     def warn(self, message: str) -> None:

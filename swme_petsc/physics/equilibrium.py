@@ -77,6 +77,8 @@ def _moments(bulk: Layer, c: Coefficients, h: float, load: Array, rates: Array) 
     tests = probes.T * bulk.weights
     alpha = np.linalg.solve(tests @ probes, tests @ rates)
 
+    noise = 1e-15 * abs(tests) @ abs(load)
+
     def linearise(alpha: Array, rounding: float) -> tuple[Array, Array]:
         shear = probes @ alpha
         size = np.hypot(shear, rounding)
@@ -88,7 +90,7 @@ def _moments(bulk: Layer, c: Coefficients, h: float, load: Array, rates: Array) 
         for _ in range(100):
             gradient, hessian = linearise(alpha, rounding)
             step = np.linalg.lstsq(hessian, gradient, rcond=1e-16)[0]
-            if abs(step).max() <= 1e-14 * abs(alpha).max():
+            if abs(step).max() <= 1e-14 * abs(alpha).max() or (abs(gradient) <= noise).all():
                 break
             while linearise(alpha - step, rounding)[0] @ step < -0.1 * abs(gradient @ step):
                 step /= 2

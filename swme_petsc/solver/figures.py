@@ -40,7 +40,7 @@ def figures(case: Case, progress: Progress, read: Callable[..., Array]) -> dict[
     summary = {
         "initial_mass": _mass(case, depths[0]),
         "final_mass": _mass(case, depths[1]),
-        "net_inflow": 0.0 if case.periodic else progress.inflow_left + progress.inflow_right,
+        "net_inflow": 0.0 if case.periodic else math.fsum(progress.inflow_left + progress.inflow_right),
         "max_depth": max(float(read("max_h", cells).max()) for cells in pieces(0, case.cells)),
         "top_speed": max(float(read("max_speed", cells).max()) for cells in pieces(0, case.cells)),
         "front_position": front,

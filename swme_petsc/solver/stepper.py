@@ -10,7 +10,7 @@ from ..case.case import Case
 from ..compiled.cache import compile_kernel
 from ..schemes.balanced import advance_balanced
 from ..schemes.batch import FIRST_OF_TWO, LAST_OF_TWO, ONLY, Implicit
-from ..schemes.boundaries import INFLOW, KINDS, End
+from ..schemes.boundaries import INFLOW, KINDS, WALL, End
 from ..schemes.predictor import GAMMA, predict
 from ..schemes.price_c import advance_price_c
 from ..schemes.scheme import Scheme, Step
@@ -44,7 +44,7 @@ class Stepper:
             case.coefficients if self.scheme.explicit.active or self.scheme.holding.active else self._lawless
         )
         self._ends = _ends(case, comm)
-        self._imposed = [end.discharge if end.kind == INFLOW else math.nan for end in self._ends]
+        self._imposed = [{INFLOW: end.discharge, WALL: 0.0}.get(end.kind, math.nan) for end in self._ends]
         self.snes: FrictionSnes | None = None
         self.grid = Grid(case, comm)
         self.state = cell_array(self.grid.count, case.model.fields)

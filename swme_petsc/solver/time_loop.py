@@ -158,8 +158,7 @@ class TimeLoop:
         if status.speed:  # A dry domain only lets time pass.
             try:
                 left, right, self._overshoot = self._stepper.advance(dt, full_dt)
-                progress.inflow_left += dt * left
-                progress.inflow_right -= dt * right
+                progress.add_inflow(dt * left, -dt * right)
             except NotConverged as error:
                 cell = min(max(grid.start + error.cell - FIRST, 0), self._case.cells - 1)
                 x = self._case.centres(slice(cell, cell + 1))[0]

@@ -1,0 +1,96 @@
+"""Ways to run the product, and settings that several test files share."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+OPTIONS = ROOT / "options"
+# Taken before MPI starts in this process and adds variables that would confuse a child's mpiexec.
+ENVIRONMENT = dict(os.environ)
+
+DEFAULT_SCHEME = dict.fromkeys(("scheme", "order", "source", "cfl", "velocity_cutoff"))
+PERIODIC = dict(bc_left="periodic", bc_right="periodic")
+WALLS = dict(bc_left="wall", bc_right="wall")
+GRAINS = dict(mu_s=0.48, mu_2=0.73, inertial_i0=0.279, grain_diameter=7e-4, grain_density=2500)
+PARAMETERS = {
+    "none": {},
+    "slip": dict(viscosity=0.5, slip_length=0.01),
+    "manning": dict(manning_n=0.03),
+    "coulomb": dict(bed_angle=25),
+    "voellmy": dict(bed_angle=25, voellmy_xi=500),
+    "mu_i": GRAINS,
+    "newtonian": dict(viscosity=0.5),
+    "savage_hutter": dict(internal_angle=27),
+}
+
+
+def laws(moments, bed, bulk="none"):
+    of_bulk = dict(bulk_mu=0.55) if bulk == "coulomb" else PARAMETERS[bulk]
+    return dict(moments=moments, bed_friction=bed, bulk_friction=bulk) | PARAMETERS[bed] | of_bulk
+
+
+def command(*arguments, ranks=None, program=("-m", "swme_petsc")):
+    launcher = [shutil.which("mpiexec"), "-n", str(ranks)] if ranks else []
+    return [*launcher, sys.executable, *map(str, program), *map(str, arguments)]
+
+
+def execute(words, status=0, timeout=280, **variables):
+    done = subprocess.run(
+        words,
+        env=ENVIRONMENT | variables,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        stdin=subprocess.DEVNULL,
+    )
+    assert status is None or done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def cli(*arguments, ranks=None, status=0, **variables):
+    return execute(command(*arguments, ranks=ranks), status, **variables)
+
+
+def python(source, *arguments, ranks=None, status=0, **variables):
+    Path("driver.py").write_text(source)
+    return execute(command(*arguments, ranks=ranks, program=["driver.py"]), status, **variables)
+
+
+def the_error(done):
+    """The one message of a failed command."""
+    assert "Traceback" not in done.stderr, done.stderr
+    (line,) = [line for line in done.stderr.splitlines() if line.startswith("error: ")]
+    return line
+
+
+def assert_same_result(first, second):
+    """Bit for bit, in every dataset and every attribute that does not describe the job."""
+    with h5py.File(first) as a, h5py.File(second) as b:
+        assert a.keys() == b.keys()
+        for name in [*(name for name in a if name != "checkpoint"), "checkpoint/state"]:
+            assert a[name][:].tobytes() == b[name][:].tobytes(), name
+        for name in a.attrs.keys() - {"ranks", "solve_seconds", "options"}:
+            np.testing.assert_array_equal(a.attrs[name], b.attrs[name], name)
+
+
+def mass_error(result):
+    facts = result.attributes
+    dx = np.ptp(facts["domain"]) / result.cells
+    first, last = result.h[[0, -1]].sum(axis=1) * dx
+    return abs(last - first - facts["net_inflow"]) / max(first, last)
+
+
+def relative_l1(values, exact):
+    return abs(values - exact).sum() / abs(exact).sum()
+
+
+def figure(name, value):
+    """Print a figure of docs/validation.md, which pytest shows with -rP."""
+    print(f"figure: {name}: {np.array2string(np.asarray(value), precision=4)}")
+    return value

@@ -1,0 +1,164 @@
+"""The implicit friction solve on its own, and how options steer it."""
+
+import contextlib
+import itertools
+
+import numpy as np
+import pytest
+import reference
+from helpers import OPTIONS, cli, laws, the_error
+
+from swme_petsc import InputError, RunError, load, make_case
+from swme_petsc.case.options import BED_NAMES, BULK_NAMES
+from swme_petsc.schemes.batch import ONLY, Implicit
+from swme_petsc.schemes.tiles import FIRST, cell_array, tile_count
+
+DT = 0.01
+SHORT = dict(da_grid_x=101, end_time=0.2, output_times=None, cfl=0.5)
+
+
+@contextlib.contextmanager
+def solver_for(options, cells):
+    from swme_petsc.solver.friction_snes import FrictionSnes
+
+    case = make_case(**options)
+    snes = FrictionSnes(
+        Implicit(case.friction.part(dissipative=True)), case.coefficients, tile_count(cells), False
+    )
+    snes.set_from_options()
+    yield snes
+    snes.destroy()
+
+
+def backward_euler(snes, guess, target):
+    cells = len(target)
+    arrays = [cell_array(cells, target.shape[1]) for _ in range(2)]
+    arrays[0][FIRST : FIRST + cells], arrays[1][FIRST : FIRST + cells] = guess, target
+    snes.solve(*arrays, cell_array(cells), np.zeros(tile_count(cells), bool), cells, DT, ONLY)
+    return arrays[1][FIRST : FIRST + cells]
+
+
+def random_states(random, cells, moments):
+    h = 10 ** random.uniform(-5.9, 1, (cells, 1))
+    sizes = 10 ** random.uniform(-4, 1, (2, cells, 1)) * (random.random((2, cells, 1)) > 0.2)
+    return [
+        h * np.column_stack([np.ones(cells), v]) for v in sizes * random.normal(size=(2, cells, moments + 1))
+    ]
+
+
+# The mu(I) bed and the Savage-Hutter bulk are explicit, so the other law of such a pair is solved alone.
+PAIRS = [
+    pair
+    for pair in itertools.product(BED_NAMES, BULK_NAMES)
+    if pair[0] != "mu_i" and pair[1] != "savage_hutter"
+]
+
+
+@pytest.mark.parametrize(
+    ("moments", "bed", "bulk"), [*((2, *pair) for pair in PAIRS[1:]), (16, "coulomb", "mu_i")]
+)
+def test_every_pair_converges_to_the_minimum(moments, bed, bulk):
+    random, options = np.random.default_rng(0), laws(moments, bed, bulk)
+    guess, target = random_states(random, 4000, moments)
+    with solver_for(options, len(target)) as snes:
+        solved = backward_euler(snes, guess, target)
+    setup, norms = reference.Setup(options), 1 / (2 * np.arange(moments + 1) + 1)
+    # At the minimum of a convex function, its slope away from there is >= 0 in every direction.
+    for state, before in zip(solved[:12], target, strict=False):
+        h, v, v_before = state[0], state[1:] / state[0], before[1:] / state[0]
+        scale = max(abs(v_before).max(), DT)
+        for offset in 1e-5 * scale * random.normal(size=(3, moments + 1)):
+            gradient = v + offset - v_before - DT / h * setup.friction(h, v + offset)
+            assert (norms * gradient) @ offset > 0
+
+
+def test_jacobian_blocks_match_finite_differences():
+    random = np.random.default_rng(1)
+    with solver_for(laws(2, "voellmy", "mu_i"), 8) as snes:
+        state = np.column_stack([np.full(8, 0.01), 0.01 * random.normal(size=(8, 3))])
+        arrays = [cell_array(8, 4) for _ in range(2)]
+        arrays[0][FIRST : FIRST + 8] = arrays[1][FIRST : FIRST + 8] = state
+        idle = np.zeros(1, bool)
+        snes._packs, _ = snes._gather(
+            snes._c, snes._batch, snes._x, *arrays, cell_array(8), idle, 8, DT, ONLY, 0
+        )
+
+        def residual(x):
+            values = np.zeros_like(x)
+            snes._evaluate(x, values)
+            return values.reshape(-1, 3)[:8]
+
+        x = snes._x.copy()
+        steps = [np.tile(1e-6 * unit, len(x) // 3) for unit in np.eye(3)]
+        differences = np.stack([(residual(x + step) - residual(x - step)) / 2e-6 for step in steps], axis=-1)
+        residual(x)
+        snes._jacobian.update(1)
+        np.testing.assert_allclose(snes._jacobian.dense_blocks()[:8], differences, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        dict(friction_mat_type="baij"),
+        dict(friction_mat_type="baij", friction_pc_type="lu"),
+        dict(
+            friction_mat_type="baij",
+            friction_ksp_type="gmres",
+            friction_pc_type="jacobi",
+            friction_ksp_rtol=1e-12,
+        ),
+        dict(friction_ksp_type="cg"),
+        dict(friction_snes_linesearch_type="bt"),
+    ],
+)
+def test_petsc_solvers_give_the_same_answer(solve, options):
+    ours, theirs = solve("example2", **SHORT), solve("example2", **SHORT, **options)
+    np.testing.assert_allclose(theirs.alpha, ours.alpha, atol=1e-8)
+    assert abs(ours.alpha).max() > 0.01
+
+
+def test_snes_tolerances_are_used_and_do_not_outlive_their_run(solve):
+    tight, loose, again = (
+        solve("example2", **SHORT, friction_snes_rtol=rtol).alpha for rtol in (None, 0.1, None)
+    )
+    assert 1e-7 < abs(loose - tight).max() < 0.1
+    np.testing.assert_array_equal(again, tight)
+
+
+def test_a_failed_solve_says_where_and_when(solve):
+    with pytest.raises(RunError, match=r"not converge at t = 0 \(step 1\), x = 0\.\d+: DIVERGED_MAX_IT"):
+        solve("example2", **SHORT, friction_snes_max_it=1, output="failed.h5")
+    assert not load("failed.h5").complete
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(friction_snes_max_itt=3), "did you mean -friction_snes_max_it"),
+        (dict(friction_pc_type="jacobi"), "add -friction_mat_type baij"),
+        (dict(friction_snes_type="newtons"), "-friction_snes_type: PETSc says: .*newtons"),
+        (dict(da_refine=2), "-da_refine: unknown option"),
+    ],
+)
+def test_bad_petsc_options_stop_the_run(solve, options, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        solve("example2", **SHORT, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_petsc_views_and_monitors():
+    arguments = ["-options_file", OPTIONS / "example2.opts", "-end_time", 0.005, "-overwrite"]
+    views = ["-friction_snes_monitor", "-friction_snes_view", "-friction_snes_converged_reason", "-dm_view"]
+    shown = cli(*arguments, *views, "-log_view", "-options_left", ranks=2).stdout
+    for text in (
+        "SNES Function norm",
+        "type: newtonls",
+        "CONVERGED",
+        "type: da",
+        "Transport",
+        "Friction",
+        "SNESSolve",
+    ):
+        assert text in shown
+    assert "no unused options" in shown
+    assert "did not converge" in the_error(cli(*arguments, "-friction_snes_max_it", 0, ranks=3, status=1))
