@@ -126,7 +126,7 @@ def test_snes_tolerances_are_used_and_do_not_outlive_their_run(solve):
 
 
 def test_a_failed_solve_says_where_and_when(solve):
-    with pytest.raises(RunError, match=r"not converge at t = 0 \(step 1\), x = 0\.\d+: DIVERGED_MAX_IT"):
+    with pytest.raises(RunError, match=r"not converge at t = 0 \(step 0\), x = 0\.\d+: DIVERGED_MAX_IT"):
         solve("example2", **SHORT, friction_snes_max_it=1, output="failed.h5")
     assert not load("failed.h5").complete
 

@@ -48,10 +48,8 @@ def test_order_of_the_other_schemes(solve, options, least):
     wave = dict(
         moments=0, initial_h="1 + 0.1 * sin(2*pi*x)", bed="0.1 * cos(2*pi*x)", end_time=0.05, **PERIODIC
     )
-    assert (
-        observed_orders([solve(da_grid_x=cells, **wave, **options) for cells in (200, 400, 800)]).min()
-        >= least
-    )
+    results = [solve(da_grid_x=cells, **wave, **options) for cells in (3200, 6400, 12800)]
+    assert figure(f"orders with {options}", observed_orders(results)).min() >= least
 
 
 @pytest.mark.parametrize(("slope", "level"), [(0, 0.8), (0, 0.3), (30, 0.3), (30, -0.2)])

@@ -42,6 +42,10 @@ class Layer(Spec):
         return self.law.yields
 
     @property
+    def linear(self) -> bool:
+        return self.law.linear
+
+    @property
     def follows_shear(self) -> bool:
         return self.law.follows == "shear"
 
@@ -147,8 +151,11 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
 def _subtract_stress(layer: Layer, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
     for node in range(layer.nodes):
         motion = probe(layer, node, v)
-        size = stress_size(layer, c, h, layer.heights[node], abs(motion))[0]
-        stress = where(motion > 0.0, size, where(motion < 0.0, -size, 0.0))
+        size, slope = stress_size(layer, c, h, layer.heights[node], abs(motion))
+        if layer.linear:
+            stress = slope * motion
+        else:
+            stress = where(motion > 0.0, size, where(motion < 0.0, -size, 0.0))
         for i in range(layer.first_tested, layer.velocities):
             force[i] = multiply_add(-layer.tests[node, i], stress, force[i])
 

@@ -39,10 +39,10 @@ def _dammed_depth(
 
     Hydrostatic reconstruction takes the whole step, which robs a thin layer of its gravity.
     We take only what a drop in depth balances and the flow's kinetic energy cannot climb.
-    A quarter more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
+    A little more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
     """
     drop = h - h_beyond
-    balanced = where(dry_beyond, drop, minimum(1.25 * drop, h))
+    balanced = where(dry_beyond, drop, minimum(1.02 * drop, h))
     return maximum(minimum(step_up - 0.5 / c.pressure * u * u, balanced), 0.0)
 
 

@@ -26,10 +26,10 @@ def explicit_force(
     if scheme.may_overshoot:
         work = spread(0.0)
         for i in range(model.velocities):
-            kick = response * force[i]
-            overshoot = multiply_add(model.norms[i] * kick, kick, overshoot)
-            work = multiply_add(model.norms[i] * kick, v[i], work)
-        overshoot = where(overshoot > -2.0 * work, overshoot, 0.0)
+            weighted = model.norms[i] * force[i]
+            overshoot = multiply_add(weighted, force[i], overshoot)
+            work = multiply_add(weighted, v[i], work)
+        overshoot = where(response * overshoot > -2.0 * work, response * response * overshoot, 0.0)
     for i in range(model.velocities):
         force[i] += surface_force(c, i)
     return overshoot

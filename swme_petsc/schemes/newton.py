@@ -51,7 +51,7 @@ def _impulse(
     stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
     if not layer.yields:
         stiffness[sample] = slope
-        return where(motion < 0.0, -stress, stress)
+        return slope * motion if layer.linear else where(motion < 0.0, -stress, stress)
     inverse = 1.0 / size
     impulse = stress * (motion * inverse)
     predicted = multiply_add(stiffness[sample], motion, intercepts[sample]) if informed else impulse

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from ..case.entries import Entry
 from ..compiled.cache import compile_kernel
 from ..compiled.lanes import WIDTH
 from ..errors import InputError
@@ -17,10 +18,10 @@ from ..physics.coefficients import Coefficients
 from ..schemes.batch import PACKS_PER_TILE, UNCONVERGED, Batch, Implicit, gather, scatter
 from ..schemes.newton import residual, shorten_steps
 from ..schemes.tiles import Flags, aligned_zeros
-from .database import reason_of
+from .database import options_set, reason_of
 from .jacobian import BlockJacobian
 
-_BATCH_UNKNOWNS = 2**14
+_BATCH_UNKNOWNS = 2**16
 # Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
 _FREE_ITERATIONS = 12
 _REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
@@ -69,15 +70,12 @@ class FrictionSnes:
         if not self._assembled:
             snes.ksp.pc.setPythonContext(self._jacobian)
         # PETSc's line searches take one length for all cells, which would tie results to the ranks.
-        database, search = PETSc.Options(), "friction_snes_linesearch_type"
-        ours = not database.hasName(search)
-        if ours:
-            database.setValue(search, "basic")
-        try:
+        defaults = {"friction_snes_linesearch_type": "basic"}
+        given = PETSc.Options().getAll()
+        if not any(name.startswith("friction_snes_") for name in given):
+            defaults["friction_snes_linesearch_norms"] = "false"  # Only monitors would look at them.
+        with options_set(Entry(name, text) for name, text in defaults.items() if name not in given):
             snes.setFromOptions()
-        finally:
-            if ours:
-                database.delValue(search)
         if not self._assembled and snes.ksp.pc.getType() not in ("python", "none"):
             raise InputError(
                 "-friction_pc_type: PETSc's preconditioners need a matrix; add -friction_mat_type baij"

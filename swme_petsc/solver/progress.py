@@ -30,7 +30,7 @@ class Progress:
 
     def is_at_rest(self, energy: float, fraction: float) -> bool:
         """Note the present kinetic energy, and say whether the flow has come to rest."""
-        if energy > self.peak_energy:
+        if energy > 1.001 * self.peak_energy:
             self.peak_energy = float(f"{energy:.6g}")  # The later digits depend on the rank count.
         if energy > fraction * self.peak_energy:
             self.last_moving = self.time

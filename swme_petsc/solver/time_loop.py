@@ -67,7 +67,9 @@ class TimeLoop:
         steepest = self._comm.allreduce(max(float(rise.max()), -float(rise.min())), MPI.MAX)
         self._gravity, self._surface_stress = c.pressure * steepest / case.dx, abs(c.surface_stress)
         self._mine, self._all = np.zeros(7), np.zeros(7)
-        self._first_step, self._ramps_up = progress.steps, stepper.scheme.upwind
+        self._first_step = progress.steps
+        max_steps = case.options.max_steps
+        self._step_limit = math.inf if max_steps is None else progress.steps + max_steps
         self._failure, self._overshoot = "", 0.0
         self._last_look = time.monotonic()
 
@@ -99,6 +101,10 @@ class TimeLoop:
             sums.Wait()
             return Status(*self._all.tolist())
 
+    def _when_and_where(self, x: float | None) -> str:
+        place = "" if x is None else f", x = {x:.6g}"
+        return f"at t = {self._progress.time:.6g} (step {self._progress.steps}){place}"
+
     def _fail(self, message: str) -> NoReturn:
         if self._progress.snapshots:
             self._output.keep_snapshots(self._progress)
@@ -106,15 +112,12 @@ class TimeLoop:
         raise RunError(message)
 
     def _check(self, status: Status, last_speed: float) -> None:
-        progress = self._progress
         if status.request == _FAILED:
             self._fail(next(filter(None, self._comm.allgather(self._failure))))
         if not math.isfinite(status.energy + status.speed):
             x = first_place(self._case, self._stepper, lambda state: ~(abs(state) < 1e100).all(axis=1))
             self._fail(
-                f"the state is not finite at t = {progress.time:.6g} (step {progress.steps})"
-                + (f", x = {x:.6g}" if x is not None else "")
-                + "; try a smaller -cfl or -source implicit"
+                f"the state is not finite {self._when_and_where(x)}; try a smaller -cfl or -source implicit"
             )
         if status.overshoot > (0.5 * last_speed) ** 2:
             advice = "use -source implicit, or lower -cfl"
@@ -145,15 +148,15 @@ class TimeLoop:
         progress, grid = self._progress, self._stepper.grid
         acceleration = self._gravity + self._surface_stress * status.inverse_depth
         cfl = self._options.cfl
-        if self._ramps_up:
-            cfl *= min((progress.steps + 1) / _RAMP_STEPS, 1.0)
+        if progress.steps < _RAMP_STEPS and self._stepper.scheme.upwind:
+            cfl *= (progress.steps + 1) / _RAMP_STEPS
         full_dt = step_size(cfl, self._dx, status.speed, acceleration)
         if progress.time + full_dt == progress.time:
-            fastest = np.finfo(float).eps * status.speed
+            fastest = 0.1 * status.speed
             x = first_place(
                 self._case, self._stepper, lambda state: (abs(state[:, 1:]) > fastest * state[:, :1]).any(1)
             )
-            self._fail(f"the flow blew up at t = {progress.time:.6g}, x = {x or 0:.6g}; try a smaller -cfl")
+            self._fail(f"the time step vanished {self._when_and_where(x)}; try a smaller -cfl")
         dt = min(full_dt, until - progress.time)
         if status.speed:  # A dry domain only lets time pass.
             try:
@@ -163,8 +166,7 @@ class TimeLoop:
                 cell = min(max(grid.start + error.cell - FIRST, 0), self._case.cells - 1)
                 x = self._case.centres(slice(cell, cell + 1))[0]
                 self._failure = (
-                    f"the friction solve did not converge at t = {progress.time:.6g} "
-                    f"(step {progress.steps + 1}), x = {x:.6g}: {error.reason}; "
+                    f"the friction solve did not converge {self._when_and_where(x)}: {error.reason}; "
                     "check the friction law and any -friction_* options, or raise -friction_snes_max_it"
                 )
         progress.time = min(progress.time + dt, until) if dt == full_dt else until
@@ -177,12 +179,14 @@ class TimeLoop:
                 stepper.repartition(counts)
                 stepper.survey()
 
-    def _early_stop(self, status: Status) -> str:
+    def _reason_to_stop(self, status: Status, complete: bool, at_rest: bool) -> str:
+        if complete:
+            return "came to rest" if at_rest else "reached the end"
         if status.request == _SIGNALLED:
             return "stopped by a signal"
         if status.request == _OUT_OF_TIME:
             return "stopped ahead of -wall_time"
-        return "stopped by -max_steps" * (self._progress.steps - self._first_step == self._options.max_steps)
+        return "stopped by -max_steps" * (self._progress.steps == self._step_limit)
 
     def run(self, last_snapshot: float) -> Outcome:
         """`last_snapshot` is the time of the last one in the file, or -inf."""
@@ -195,10 +199,8 @@ class TimeLoop:
             at_rest = progress.is_at_rest(status.energy, options.rest_fraction) and options.stop_at_rest
             complete = at_rest or progress.time == times[-1]
             snapshot = progress.time > last_snapshot and (complete or progress.time == times[upcoming])
-            reason = (
-                ("came to rest" if at_rest else "reached the end") if complete else self._early_stop(status)
-            )
-            if snapshot or reason or status.request == _CHECKPOINT:
+            if snapshot or complete or status.request or progress.steps == self._step_limit:
+                reason = self._reason_to_stop(status, complete, at_rest)
                 progress.solve_seconds += time.perf_counter() - began
                 with self._stages.output:
                     publish = snapshot and self._snapshot()
@@ -214,7 +216,7 @@ class TimeLoop:
                 self._warn("reversal", reversed_columns(self._case, self._stepper))
             if self._is_root:
                 self._observer.advanced(progress.time, progress.steps)
-            if self._balancer.is_due(status.most_busy, status.all_busy):
+            if not self._alone and self._balancer.is_due(status.most_busy, status.all_busy):
                 self._rebalance(status)
             self._step(status, times[upcoming])
             last_speed = status.speed
