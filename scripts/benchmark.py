@@ -124,7 +124,7 @@ def stoker_error(h):
 def coarsest(error_at, cells, goal):
     """Refine from `cells`, by steps that shrink as the goal nears, until the error is below it."""
     while (error := error_at(cells)) > goal:
-        cells = 20 * math.ceil(cells * min(max((error / goal) ** 0.6, 1.03), 2) / 20)
+        cells = 20 * math.ceil(cells * min(max((error / goal) ** 0.9, 1.03), 3) / 20)
     return cells, error
 
 
@@ -153,7 +153,7 @@ def accuracy():
     print(f"dam break: PyClaw at order 2 has error {goal:.2e} on 10000 cells in {seconds:.2f} s")
     print(f"  ours has {error:.2e} on {cells} cells in {ours:.2f} s: {ours / seconds:.2f} of the time")
 
-    mass = np.concatenate([[0], np.cumsum(run(EXAMPLE_1 | dict(da_grid_x=32000)).h[-1]) / 32000])
+    mass = np.concatenate([[0], np.cumsum(run(EXAMPLE_1 | dict(da_grid_x=16000)).h[-1]) / 16000])
 
     def depth_error(options):
         h = run(options).h[-1]
@@ -167,20 +167,18 @@ def accuracy():
         cells, error = coarsest(
             lambda cells, case=case: depth_error(case | dict(da_grid_x=cells)), 500, 0.002
         )
-        seconds = best_seconds(case | dict(da_grid_x=cells), 2)
+        seconds = swme_petsc.load("run.h5").attributes["solve_seconds"]
         print(f"Example 1, {name}: error {error:.3%} on {cells} cells in {seconds:.2f} s")
 
 
 def size():
     """Large grids, many moments and dry stretches."""
-    for name, _, options in (STEP_CASES[k] for k in (0, 1, 2, 6, 7)):
-        small, large = nanoseconds(options, 10**5, 300), nanoseconds(options, 10**7, 20, 2)
+    for name, _, options in (STEP_CASES[k] for k in (0, 1, 2, 6)):
+        small, large = nanoseconds(options, 10**5, 300), nanoseconds(options, 10**7, 30, 1)
         state = np.ones((2, 10**7, options.get("moments", 2) + 2))
         copy = 100 * min(timeit.repeat(lambda state=state: np.copyto(*state), number=1))
-        print(
-            f"{name}: {small:.1f} ns at 1e5 cells, {large:.1f} at 1e7 ({large / small:.2f} times); a copy {copy:.1f}"
-        )
-    costs = {n: round(nanoseconds(DAM | PRICE_C | dict(moments=n), 10000, 500), 1) for n in (2, 4, 8, 16, 32)}
+        print(f"{name}: {small:.1f} ns at 1e5 cells, {large:.1f} at 1e7; a copy of the state {copy:.1f}")
+    costs = {n: round(nanoseconds(DAM | PRICE_C | dict(moments=n), 10000, 500), 1) for n in (4, 8, 16, 32)}
     print(f"Price-C transport, ns by N: {costs}")
     dry = nanoseconds(SLIP | dict(initial_h="abs(x) < 1e-5"), 10**6, 50)
     print(f"a dry cell: {dry:.2f} ns")
@@ -188,22 +186,20 @@ def size():
 
 def memory():
     """Peak memory of the largest rank on 10^7 cells, beyond that on 1000, in copies of the state."""
-    for name, _, options in (STEP_CASES[k] for k in (6, 2, 7, 8)):
+    for name, _, options in (STEP_CASES[k] for k in (6, 2, 8)):
         case = options | dict(max_steps=2)
         state = 8e7 * (swme_petsc.make_case(**case).options.moments + 2)
         base = min(launch(case)[2] for _ in range(2))
         large = case | dict(da_grid_x=10**7)
         peaks = [launch(large)[2], launch(large | dict(restart=True))[2], launch(large, 2)[2]]
         copies = [f"{(peak - base) / state:.1f}" for peak in peaks]
-        print(
-            f"{name}: {base / 1e6:.0f} MB plus {copies[0]} copies, {copies[1]} restarted, {copies[2]} on two ranks"
-        )
+        print(f"{name}: {base / 1e6:.0f} MB plus, on one rank, restarted and on two: {copies}")
 
 
 def ranks():
     """Two ranks against one, and a model for many."""
-    block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=6000)
-    million = dict(da_grid_x=10**6, max_steps=100)
+    block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=2000)
+    million = dict(da_grid_x=10**6, max_steps=50)
     cases = {f"{STEP_CASES[k][0]}, 1e6 wet cells": STEP_CASES[k][2] | million for k in (1, 7)}
     for name, options in (cases | {"Example 1, default scheme, 1e5 cells": block}).items():
         one, two = np.min([[launch(options, count)[1] for count in (1, 2)] for _ in range(3)], axis=0)
@@ -213,7 +209,7 @@ def ranks():
     alone, paired = np.min([[launch(tiny, count)[1] / 20000 for count in (1, 2)] for _ in range(3)], axis=0)
     latency, cell = max(paired - alone, 0), 1e-9 * nanoseconds(SLIP, 10**6, 30, 3)
     print(
-        f"model of a step: {1e6 * alone:.0f} us + {1e6 * latency:.0f} us log2(ranks) + {1e9 * cell:.0f} ns cells / ranks"
+        f"a step on P ranks: {1e6 * alone:.0f} us + {1e6 * latency:.0f} us log2 P + {1e9 * cell:.0f} ns J / P"
     )
     for cells in (10**5, 10**6, 10**7):
         cost = {
@@ -228,16 +224,14 @@ def ranks():
 
 def startup():
     """The whole command, from mpiexec to exit."""
-    for number in (1, 2, 3, 4):
+    for number in (1, 4):
         case = dict(options_file=OPTIONS / f"example{number}.opts")
         with tempfile.TemporaryDirectory() as cache:
             cold, *warm = (
                 launch(case | dict(end_time=0), SWME_CACHE_DIR=cache)[0] for _ in range(REPEATS + 1)
             )
             whole = min(launch(case, SWME_CACHE_DIR=cache)[0] for _ in range(3))
-        print(
-            f"Example {number}: start-up {cold:.1f} s cold, {min(warm):.2f} s warm; the whole run {whole:.2f} s"
-        )
+        print(f"Example {number}: start-up {cold:.1f} s cold, {min(warm):.2f} s warm; in all {whole:.2f} s")
 
 
 def main():

@@ -39,6 +39,7 @@ def test_values(text, expected):
         ("2x", r"2\*x"),
         ("x > 0 & x < 1", "bind tighter"),
         ("where(x < 0,5, 1, 0)", "takes 3"),
+        ("max(0, 0,5 - x)", "decimals with a point"),
         ("1j", "allow only"),
         pytest.param("(" * 500 + "x" + ")" * 500, "nest", id="brackets"),
         pytest.param("-" * 5000 + "x", "nest", id="signs"),

@@ -88,7 +88,8 @@ def test_the_last_option_wins_across_sources(monkeypatch):
 
 
 def test_a_file_that_petsc_reads_keeps_its_meaning():
-    text = '-prefix_push bc_\n-left wall # end\n-prefix_pop\n-slope -3\n-initial_h "1 + x"\n-overwrite\n-slope -4\n'
+    text = "-prefix_push bc_\n-left wall # end\n-prefix_pop\n-slope -3\n"
+    text += '-initial_h "1 + x"\n-overwrite\n-slope -4\n'
     Path("more.yaml").write_text("friction:\n  snes:\n    max_it: 7\noutput_times: [0.1, 0.2]\n")
     ours = {
         name: entry.text for name, entry in case_of(text, "-options_file_yaml", "more.yaml").given.items()
@@ -111,6 +112,8 @@ def test_a_file_that_petsc_reads_keeps_its_meaning():
         ("-cfl", "value is missing"),
         ("-slope nan", "not a number"),
         ("-slope 90", "out of range"),
+        ("-output a.h5 slope 3", "'slope' is not an option"),
+        ("-output a.h5 -bc-lft wall", "did you mean -bc_left"),
         ("slope 3", "line 1: 'slope' is not an option"),
         ('-bed "x + 1', "quote .* is not closed"),
         ("-moments 33", "<= 32"),

@@ -11,6 +11,7 @@ from PIL import Image
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOLegacy import vtkStructuredGridReader
 
+from swme_petsc import InputError
 from swme_petsc.analysis.plots import lines_figure
 from swme_petsc.cli import main
 
@@ -27,6 +28,12 @@ def test_xarray_opens_results(solve, result):
         assert all({"units", "long_name"} <= variable.attrs.keys() for variable in data.variables.values())
     with xarray.open_dataset(solve("dam_break").path, engine="h5netcdf") as data:
         assert data.load().alpha.shape == (5, 1000, 0)
+
+
+def test_a_result_never_shows_a_later_run(solve, result):
+    solve("example1", da_grid_x=100, cfl=0.5, output="a.h5", overwrite=True)
+    with pytest.raises(InputError, match="rewritten"):
+        result.read("h")
 
 
 def test_velocity_profile(result):

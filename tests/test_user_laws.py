@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import OPTIONS, PERIODIC, assert_same_result, cli, figure, laws
+from helpers import OPTIONS, PERIODIC, assert_same_result, cli, figure, laws, the_error
 
 from swme_petsc import InputError, RunError, equilibrium, make_case
 
@@ -62,6 +62,8 @@ def mine(speed, pressure, depth, density, gravity, xi, delta=25):
     [
         ("def mine(speed, pressure, depth)\n", "law.py, line 2: SyntaxError"),
         ("x = 1 / 0", "law.py, line 2: ZeroDivisionError"),
+        ("def mine(speed, depth, pressure): return speed", "declare the law as"),
+        ("def mine(speed, k=1, n=2): return speed", "declare the law as"),
         ("def mine(speed): return speed", "declare the law as"),
         ("def mine(speed, pressure, depth, k): return k", "needs -k"),
         ("def mine(speed, pressure, depth, order=1): return 1", "order is taken"),
@@ -74,6 +76,12 @@ def mine(speed, pressure, depth, density, gravity, xi, delta=25):
 def test_bad_laws(source, message):
     with pytest.raises(InputError, match=message):
         make_case(**with_law(source))
+
+
+def test_a_law_file_that_fails_on_one_rank_does_not_hang():
+    Path("law.py").write_text("import os\nos.mkdir('once')\ndef mine(speed, pressure, depth): return speed")
+    arguments = ["-moments", 0, "-end_time", 1, "-friction_module", "law.py", "-bed_friction", "mine"]
+    assert "FileExistsError" in the_error(cli(*arguments, ranks=2, status=2))
 
 
 def test_a_law_that_raises_stops_the_run(solve):

@@ -89,6 +89,11 @@ def _check_together(options: Options, given: Given) -> None:
 
 def _check_laws(case: Case) -> Iterator[str]:
     given, moments = case.given, case.options.moments
+    for name, value in case.bed_law.parameters:
+        if value != case.law_parameters[name]:
+            raise InputError(
+                f"-friction_module: both laws have a parameter {name}, with two defaults; rename one"
+            )
     if case.bed_law.name == "mu_i":
         label = given["bed_friction"].label
         if moments == 0:

@@ -14,7 +14,7 @@ from .text import DASHES, excerpt
 _DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„«»″', "'‘’‚`´′"
 _QUOTED = "|".join(f"[{marks}]([^{marks}]*)[{marks}]" for marks in (_DOUBLE_QUOTES, _SINGLE_QUOTES))
 _WORD = re.compile(rf"(#.*)|{_QUOTED}|([-{DASHES}]+\w[\w-]*=|[^\s#]+)")
-_KEY = re.compile(rf"(?:[-{DASHES}]([a-z]\w*)|[-{DASHES}]{{2}}([a-z][\w-]*))(?:=(.*))?", re.I | re.A | re.S)
+_KEY = re.compile(rf"[-{DASHES}]{{1,2}}(([a-z]\w*)[\w-]*)(?:=(.*))?", re.I | re.A | re.S)
 
 #: A minus before one of these starts a value, not an option.
 VALUE_WORDS = formula.NAMES | {"inf", "nan"}
@@ -78,13 +78,12 @@ def group_words(words: Iterable[Word], place: Entry) -> list[Entry]:
     groups: list[tuple[str, list[str]]] = []
     for word in words:
         key = None if word.quoted else _KEY.fullmatch(word.text.strip())
-        name = (key[1] or key[2]).lower().replace("-", "_") if key else ""
-        if key and name not in VALUE_WORDS:
-            groups.append((name, [key[3]] if key[3] else []))
-        elif not groups:
+        if key and key[2].lower() not in VALUE_WORDS:
+            groups.append((key[1].lower().replace("-", "_"), [key[3]] if key[3] else []))
+        elif not groups or (groups[-1][0] == "output" and groups[-1][1]):
             raise InputError(
                 f"{place.origin or 'the command line'}: {excerpt(word.text)} is not an option; "
-                "write -name value, and start comments with #"
+                "write -name value, quote a name with spaces, and start comments with #"
             )
         elif groups[-1][1] or word.quoted:
             groups[-1][1].append(word.text)

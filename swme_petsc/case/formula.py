@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import math
 import re
 import warnings
@@ -84,6 +85,15 @@ def _is_condition(node: ast.expr) -> bool:
     return joins or isinstance(node, ast.Compare | ast.BoolOp)
 
 
+def _has_decimal_comma(arguments: list[ast.expr]) -> bool:
+    """Whether a comma stands directly between digits, as in max(0, 0,5 - x)."""
+    return any(
+        right.col_offset - 1 == left.end_col_offset
+        and (ast.unparse(left)[-1] + ast.unparse(right)[0]).isdigit()
+        for left, right in itertools.pairwise(arguments)
+    )
+
+
 def _evaluate(node: ast.expr, names: dict[str, Any], depth: int = 0) -> Any:
     if depth > MAX_NESTING:
         raise InputError(f"the formula nests more than {MAX_NESTING} operations; use a profile file")
@@ -115,10 +125,10 @@ def _evaluate(node: ast.expr, names: dict[str, Any], depth: int = 0) -> Any:
                 hint = suggestion(name, FUNCTIONS) or f"; use {', '.join(FUNCTIONS)}"
                 raise InputError(f"unknown function {excerpt(name)}{hint}")
             function, count = FUNCTIONS[name]
-            if len(arguments) != (count or max(len(arguments), 2)):
+            if len(arguments) != (count or (2 if _has_decimal_comma(arguments) else max(len(arguments), 2))):
                 raise InputError(
-                    f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}; "
-                    "write decimals with a point"
+                    f"{name} takes {count or 'two or more'} argument(s); write decimals with a point, "
+                    "and a space after each comma"
                 )
             values = map(value, arguments)
             return function(*values) if count else functools.reduce(function, values)

@@ -38,10 +38,8 @@ class ChosenLaw:
 
 def module_parameters(module: FrictionModule | None) -> set[str]:
     """The options that the laws in a module bring with them."""
-    laws = [
-        name for name, law in (module.functions if module else {}).items() if law.__code__.co_argcount > 3
-    ]
-    return {parameter for name in laws if module for parameter in module.parameters(name)}
+    codes = [function.__code__ for function in (module.functions if module else {}).values()]
+    return {name.lower() for code in codes for name in code.co_varnames[3 : code.co_argcount]}
 
 
 def _parameter(name: str, default: Any, options: Options, given: Mapping[str, Entry], law: Entry) -> float:

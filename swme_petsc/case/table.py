@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
+from .heading import Heading, Row
 from .text import excerpt, plain, read_lines
 from .values import NUMBER
 
@@ -18,12 +19,9 @@ MAX_MEGABYTES = 64
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 1000
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")  # But not a spreadsheet's #DIV/0!
 _QUOTES = "\"'‘’“”„«» "
-_POSITION_NAMES = ("x", "s", "distance", "dist", "position", "chainage", "station")
 _NO_DATA = {-999.0, -999.9, -999.25, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0}
-_OTHER_UNITS = {"mm", "cm", "km", "ft", "feet"}
-
-Row = tuple[int, list[str]]  # a line number and its cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,8 @@ class Table:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    line = plain(line) if delimiter == " " else line
+    if delimiter == " ":
+        line = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", plain(line))  # A unit belongs to its name.
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -59,10 +58,6 @@ def _numeric_columns(cells: list[str]) -> tuple[int, ...]:
     return tuple(k for k, cell in enumerate(cells) if _is_number(cell))
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.lower()) or [""]
-
-
 def _find_layout(path: Path, lines: list[tuple[int, str]]) -> tuple[str, tuple[int, ...]]:
     """The delimiter and the columns that hold numbers: those that fit the most lines."""
     votes = collections.Counter(
@@ -76,51 +71,19 @@ def _find_layout(path: Path, lines: list[tuple[int, str]]) -> tuple[str, tuple[i
     return max(votes, key=lambda layout: votes[layout])
 
 
-def _choose_columns(
-    path: Path, headers: list[Row], numeric: tuple[int, ...], choice: str, option: str, names: tuple[str, ...]
-) -> tuple[int, int]:
-    def matching(wanted: str) -> set[int]:
-        return {k for _, cells in headers for k, cell in enumerate(cells) if _words(cell) == _words(wanted)}
-
-    def resembling(candidates: tuple[str, ...]) -> set[int]:
-        named = [(k, _words(cell)) for _, cells in headers for k, cell in enumerate(cells) if k in numeric]
-        exact = {k for k, words in named if len(words) == 1 and words[0] in candidates}
-        return exact or {k for k, words in named if words[0] in candidates}
-
-    heading = f" (line {headers[-1][0]} has {excerpt(', '.join(headers[-1][1]))})" if headers else ""
-    if choice:
-        parts = [plain(part) for part in choice.split(",")]
-        found = [
-            {int(part) - 1} if re.fullmatch(r"[1-9][0-9]{0,5}", part) else matching(part) for part in parts
-        ]
-        if len(found) != 2 or any(len(match) != 1 for match in found) or found[0] == found[1]:
-            raise InputError(
-                f"-{option} {excerpt(choice)} does not pick two columns of {path}{heading}; "
-                "give the position's and the value's name, or their numbers counted from 1"
-            )
-        return found[0].pop(), found[1].pop()
-    position, value = resembling(_POSITION_NAMES), resembling(names)
-    if len(numeric) == 2:
-        swapped = position == {numeric[1]} or (not position and value == {numeric[0]})
-        return (numeric[1], numeric[0]) if swapped else (numeric[0], numeric[1])
-    if len(position) != 1 or len(value) != 1:
-        raise InputError(
-            f"{path} has {len(numeric)} columns of numbers{heading}; choose two with -{option} X,VALUE"
-        )
-    return position.pop(), value.pop()
-
-
-def _check_decimal_mark(path: Path, cells: list[tuple[int, str]], delimiter: str) -> None:
+def _check_decimal_marks(path: Path, data: list[Row], columns: tuple[int, int], delimiter: str) -> None:
     """Refuse numbers whose comma or point might separate thousands."""
+    cells = [(line, row[column], column) for line, row in data for column in columns]
     commas, points = ([item for item in cells if mark in item[1]] for mark in ",.")
-    marked = commas or points
     if commas and points:
-        line, cell = min(commas, points, key=len)[0]
+        line, cell, _ = min(points, commas, key=len)[0]
         raise InputError(f"{path}, line {line}: {excerpt(cell)} mixes decimal commas and points; use one")
-    if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in marked):
-        hundreds = any(re.fullmatch(r"[+-]?\d{3}", cell) for _, cell in cells)
-        if hundreds or (commas and delimiter != ";"):
-            line, cell = marked[0]
+    marked = commas or points
+    if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", item[1]) for item in marked):
+        line, cell, column = marked[0]
+        beside_hundreds = any(re.fullmatch(r"[+-]?\d{3}", row[column]) for _, row in data)
+        # Where cells are separated by semicolons, the decimal mark is usually the comma.
+        if beside_hundreds or bool(commas) != (delimiter == ";"):
             raise InputError(
                 f"{path}, line {line}: {excerpt(cell)} could hold a thousands separator; "
                 "save the numbers without one, or with another count of decimals"
@@ -141,18 +104,9 @@ def _number(path: Path, row: Row, column: int, is_value: bool) -> float:
     return number
 
 
-def _check_units(path: Path, headers: list[Row], columns: tuple[int, int]) -> None:
-    for line, cells in headers:
-        for column in columns:
-            if column < len(cells) and len(cells) > 1 and _words(cells[column])[-1] in _OTHER_UNITS:
-                raise InputError(
-                    f"{path}, line {line}: {excerpt(cells[column])} is not in metres; convert it"
-                )
-
-
 def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
     """A comma or a space inside a number splits it, and shifts the cells after it."""
-    named = max((len(cells) for _, cells in headers if len(cells) > 1), default=0)
+    named = max((len(cells) for _, cells in headers), default=0)
     width = named or min(len(cells) for _, cells in data)
     for line, cells in data:
         if any(map(_is_number, cells[width:])):
@@ -165,16 +119,17 @@ def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
 def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...]) -> Table:
     """`choice` is the text of `option`, such as `s,z` or `1,4`. Without it, names decide."""
     lines = [(number, line) for number, line in enumerate(read_lines(path, MAX_MEGABYTES), 1) if line.strip()]
-    comments = [(number, line.lstrip()[1:]) for number, line in lines if line.lstrip()[0] in "#%"]
-    lines = [(number, re.split(r"\s#\s", line)[0]) for number, line in lines if line.lstrip()[0] not in "#%"]
+    comments = [(number, line.lstrip()[1:]) for number, line in lines if _COMMENT.match(line)]
+    lines = [(number, re.split(r"\s#\s", line)[0]) for number, line in lines if not _COMMENT.match(line)]
     delimiter, numeric = _find_layout(path, lines)
     rows = [(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
     start = next(k for k, (_, cells) in enumerate(rows) if _numeric_columns(cells) == numeric)
-    headers = [row for row in rows[:start] if not _numeric_columns(row[1])]
-    if not headers:  # NumPy and gnuplot put the names in a comment.
-        above = [(number, _split(line, delimiter)) for number, line in comments if number < rows[0][0]]
-        headers = [row for row in above[-1:] if len(row[1]) == len(rows[start][1])]
-    columns = _choose_columns(path, headers, numeric, choice, option, value_names)
+    above = [row for row in rows[:start] if not _numeric_columns(row[1])]
+    if not above:  # NumPy and gnuplot put the names in a comment.
+        above = [(number, _split(line, delimiter)) for number, line in comments if number < rows[0][0]][-1:]
+    heading = Heading.of(path, above, len(rows[start][1]) if delimiter == " " else 0, numeric)
+    columns = heading.columns_chosen(choice, option) if choice else heading.columns_named(value_names, option)
+    heading.check_units(columns)
     # Below the last line of text, a line with a number in a chosen column is data, if broken.
     while start and set(columns) & set(_numeric_columns(rows[start - 1][1])):
         start -= 1
@@ -182,11 +137,9 @@ def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...
     positions, values = np.array(
         [(_number(path, row, columns[0], False), _number(path, row, columns[1], True)) for row in data]
     ).T
-    _check_units(path, headers, columns)
     if delimiter in ", ":
-        _check_widths(path, headers, data)
-    for column in columns:
-        _check_decimal_mark(path, [(line, cells[column]) for line, cells in data], delimiter)
+        _check_widths(path, heading.names, data)
+    _check_decimal_marks(path, data, columns, delimiter)
     if len(data) < 2:
         raise InputError(f"{path} has only one line of data; it needs two or more")
     direction = 1 if positions[1] > positions[0] else -1

@@ -47,7 +47,16 @@ class FrictionModule:
     def parameters(self, name: str) -> dict[str, Any]:
         """The law's arguments after (rate, pressure, depth), each with its default or None."""
         arguments = list(inspect.signature(self.functions[name]).parameters.values())
-        if len(arguments) < 3 or any(item.kind != item.POSITIONAL_OR_KEYWORD for item in arguments):
+        names = [item.name.lower() for item in arguments]
+        is_plain = all(item.kind == item.POSITIONAL_OR_KEYWORD for item in arguments)
+        # A forgotten or swapped argument would silently get another's value.
+        if not (
+            len(set(names)) == len(names) >= 3
+            and is_plain
+            and arguments[2].default is arguments[2].empty
+            and names[1].strip("_") in ("pressure", "p", "")
+            and names[2].strip("_") in ("depth", "h", "")
+        ):
             raise InputError(
                 f"{self.path}: declare the law as def {name}(rate, pressure, depth, parameters...)"
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 
 
-def _acquire(marker: Path, output: Path) -> int:
+def _acquire(marker: Path, output: Path) -> tuple[int, bool]:
     while True:
         try:
             handle = os.open(marker, os.O_CREAT | os.O_RDWR, 0o666)
@@ -26,19 +26,20 @@ def _acquire(marker: Path, output: Path) -> int:
             ) from None
         except OSError:
             # This file system has no locks. Two jobs still cannot mix: each writes its own draft.
-            return handle
+            return handle, False
         with contextlib.suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(handle), marker.stat()):
-                return handle
+                return handle, True
         os.close(handle)  # Its last holder removed the marker just as we opened it.
 
 
 @contextlib.contextmanager
-def exclusive(output: Path) -> Iterator[None]:
+def exclusive(output: Path) -> Iterator[bool]:
+    """Hold the lock for the block. Yield whether the file system really granted one."""
     marker = output.with_name(output.name + ".lock")
-    handle = _acquire(marker, output)
+    handle, granted = _acquire(marker, output)
     try:
-        yield
+        yield granted
     finally:
         with contextlib.suppress(OSError):
             marker.unlink()

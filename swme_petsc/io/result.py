@@ -24,7 +24,7 @@ class Result:
     """A result on disk. Arrays are read when asked for; `read` takes a part of one."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path, self._absolute = Path(path), Path(path).absolute()
         if not self.path.is_file():
             raise InputError(f"cannot read {self.path}: no such file; check the path")
         with self._open() as file:
@@ -52,7 +52,7 @@ class Result:
     def _open(self) -> Iterator[h5py.File]:
         try:
             # A published result is never written to again, so it needs no lock.
-            with self.path.open("rb") as raw, h5py.File(raw, "r") as file:
+            with self._absolute.open("rb") as raw, h5py.File(raw, "r") as file:
                 yield file
         except PermissionError:
             raise InputError(f"cannot read {self.path}: permission denied; check its mode") from None
@@ -66,6 +66,11 @@ class Result:
         if name.split("/")[0] not in self.units:
             raise InputError(f"{self.path} has no dataset {name!r}; it has {', '.join(self.units)}")
         with self._open() as file:
+            if json.loads(file["checkpoint"].attrs["progress"]) != self.checkpoint["progress"]:
+                raise InputError(
+                    f"{self.path} has been rewritten since it was opened; open it again, "
+                    "and give each run its own -output"
+                )
             return np.asarray(file[name][index])
 
     @property

@@ -88,24 +88,30 @@ class ResultWriter:
         exists = os.path.lexists(self._path)
         if exists and not (self._path.is_file() and os.access(self._path, os.W_OK)):
             raise InputError(f"-output: {name} is not a file that can be written; choose another name")
-        self._cleanup.enter_context(exclusive(self._path))
+        if self._cleanup.enter_context(exclusive(self._path)):
+            remove_stale_drafts(self._path)
         self._cleanup.callback(self._discard)
-        remove_stale_drafts(self._path)
-        if options.restart and self._path.exists():
-            previous = Result(name)
+        previous = Result(name) if options.restart and self._path.exists() else None
+        if previous:
             self._published, self._snapshots = True, previous.checkpoint["progress"]["snapshots"]
-            return previous
-        if self._path.exists() and not options.overwrite:
+        elif self._path.exists() and not options.overwrite:
             raise InputError(
                 f"-output: {name} exists; add -restart to continue it or -overwrite to replace it"
             )
-        size = 8 * self._case.cells * (options.moments + 3) * (len(self._case.snapshot_times) + 2)
-        if size > (free := shutil.disk_usage(self._path.parent).free):
+        self._check_room()
+        return previous
+
+    def _check_room(self) -> None:
+        """Near the end there are two copies: the last checkpoint and the draft."""
+        options = self._case.options
+        snapshots = 2 if options.stop_at_rest else len(self._case.snapshot_times)
+        need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 2)
+        free = shutil.disk_usage(self._path.parent).free + (self._path.exists() and self._path.stat().st_size)
+        if need > free:
             raise InputError(
-                f"-output: the result needs {size / 1e9:.3g} GB and {free / 1e9:.3g} GB are free; "
+                f"-output: result and draft need {need / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free; "
                 "ask for fewer snapshots or choose another place"
             )
-        return None
 
     def close(self) -> None:
         self._cleanup.close()

@@ -48,6 +48,8 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
         raise InputError("-end_time is missing; say when the run ends")
     with abort_on_surprise(comm), contextlib.ExitStack() as cleanup:
         check_size(case, comm)
+        with together(comm):
+            _ = case.coefficients  # This loads a user's law, which may fail on one rank alone.
         cleanup.enter_context(database.options_set(case.petsc_options))
         output = Output(case, comm)
         cleanup.callback(output.close)

@@ -1,0 +1,79 @@
+"""The text above a table's numbers, and which two columns it points to."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from .text import excerpt, plain
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+_POSITION_NAMES = ("x", "s", "distance", "dist", "position", "chainage", "station")
+_OTHER_UNIT = re.compile(r"(^|[\[(_/]|\bin )([mck]m|ft|feet|miles?|(milli|centi|kilo)met\w+)\b", re.I)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.lower()) or [""]
+
+
+@dataclass(frozen=True)
+class Heading:
+    path: Path
+    lines: list[Row]
+    names: list[Row]  #: the lines whose cells line up with the data
+    numeric: tuple[int, ...]  #: the columns that hold numbers
+
+    @staticmethod
+    def of(path: Path, lines: list[Row], exact_width: int, numeric: tuple[int, ...]) -> "Heading":
+        """Names may hold spaces, so a space-separated line counts only if it has `exact_width` cells."""
+        names = [row for row in lines if len(row[1]) > max(numeric) and exact_width in (0, len(row[1]))]
+        return Heading(path, lines, names, numeric)
+
+    def _cells(self) -> list[tuple[int, list[str]]]:
+        return [(column, _words(cell)) for _, cells in self.names for column, cell in enumerate(cells)]
+
+    def _quoted(self) -> str:
+        return "".join(f" (line {line} has {excerpt(', '.join(cells))})" for line, cells in self.lines[-1:])
+
+    def _called(self, name: str) -> set[int]:
+        if re.fullmatch(r"[1-9][0-9]{0,5}", name):
+            return {int(name) - 1}
+        whole = {column for column, words in self._cells() if words == _words(name)}
+        return whole or {column for column, words in self._cells() if words[:-1] == _words(name)}
+
+    def columns_chosen(self, choice: str, option: str) -> tuple[int, int]:
+        found = [self._called(plain(part)) for part in choice.split(",")]
+        if len(found) != 2 or any(len(match) != 1 for match in found) or found[0] == found[1]:
+            raise InputError(
+                f"-{option} {excerpt(choice)} does not pick two columns of {self.path}{self._quoted()}; "
+                "give the position's and the value's name, or their numbers counted from 1"
+            )
+        return found[0].pop(), found[1].pop()
+
+    def columns_named(self, value_names: tuple[str, ...], option: str) -> tuple[int, int]:
+        """The columns with the usual names. Of just two columns of numbers, neither needs a name."""
+        first_words = [(column, words[0]) for column, words in self._cells()]
+        # Beside y and a third column, x is a map coordinate and no distance along the path.
+        on_a_map = len(self.numeric) > 2 and any(word == "y" for _, word in first_words)
+        position = {column for column, word in first_words if word in _POSITION_NAMES[on_a_map:]}
+        value = {column for column, word in first_words if word in value_names}
+        if len(self.numeric) == 2:
+            position = position or {min(set(self.numeric) - value, default=self.numeric[0])}
+            value = value or set(self.numeric) - position
+        # Such as one column with decimal commas, which looks like two.
+        lone_name = any(len(cells) == 1 and cells[0].lower() in value_names for _, cells in self.lines[-1:])
+        if len(position) != 1 or len(value) != 1 or position == value or lone_name:
+            raise InputError(
+                f"{self.path}: cannot tell which columns hold the position and the value{self._quoted()}; "
+                f"choose two with -{option} X,VALUE"
+            )
+        return position.pop(), value.pop()
+
+    def check_units(self, columns: tuple[int, int]) -> None:
+        for line, cells in self.names or self.lines[-1:]:
+            for column, cell in enumerate(cells):
+                if (column in columns or not self.names) and _OTHER_UNIT.search(cell):
+                    raise InputError(
+                        f"{self.path}, line {line}: {excerpt(cell)} is not in metres; convert it"
+                    )
