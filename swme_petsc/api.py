@@ -1,6 +1,7 @@
 """The public Python interface, for notebooks and sweeps."""
 
 import os
+import sys
 from typing import Any
 
 from .case.build import build_case
@@ -31,13 +32,17 @@ def run(case: Case, comm: Any = None) -> Result:
 
     Each rank gets the result, which is incomplete if the run stopped early. A failure raises RunError.
     """
+    import petsc4py
     from mpi4py import MPI
 
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if comm.size < MPI.COMM_WORLD.size and "petsc4py.PETSc" not in sys.modules:
+        # Starting PETSc on the world would wait for ranks that may never come here.
+        petsc4py.init([], comm=MPI.COMM_SELF)
     from .solver.observer import Observer
     from .solver.parallel import on_root
     from .solver.simulation import simulate
 
-    comm = MPI.COMM_WORLD if comm is None else comm
     simulate(case, comm, Observer())
     return on_root(comm, lambda: Result(case.output))
 

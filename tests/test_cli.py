@@ -171,6 +171,7 @@ def test_jobs_share_a_cold_cache_and_survive_a_damaged_one():
 def test_a_changed_law_never_runs_a_stale_kernel():
     shutil.copytree(Path(swme_petsc.__file__).parent, "swme_petsc")  # `python -m` prefers this copy.
     case = [*QUICK_TO_COMPILE, "-source", "explicit", "-bed_friction", "coulomb", "-bed_angle", 20]
+    case += ["-end_time", 1]
     cache = dict(SWME_CACHE_DIR=str(Path("cache").absolute()))
     cli(*case, "-output", "before.h5", **cache)
     laws = Path("swme_petsc/physics/laws.py")

@@ -14,7 +14,15 @@ from helpers import ENVIRONMENT, OPTIONS, ROOT, assert_same_result, cli, command
 
 from swme_petsc import InputError, load
 
-CASE = ["-options_file", OPTIONS / "example1.opts", "-output_interval", "0.01", "-restart"]
+CASE = [
+    "-options_file",
+    OPTIONS / "example1.opts",
+    "-da_grid_x",
+    "600",
+    "-output_interval",
+    "0.01",
+    "-restart",
+]
 ENDLESS = [
     *CASE,
     "-end_time",
@@ -56,9 +64,9 @@ def launch(words, **variables):
 
 
 def test_restart_on_any_rank_count(uninterrupted):
-    for ranks, steps in ((2, 3000), (3, 1), (1, 3000)):
+    for ranks, steps in ((2, 2000), (3, 1), (1, 2000)):
         assert "-restart" in cli(*CASE, "-max_steps", steps, ranks=ranks, status=3).stdout
-    assert (load("example1.h5").steps, load("example1.h5").complete) == (6001, False)
+    assert (load("example1.h5").steps, load("example1.h5").complete) == (4001, False)
     for _ in range(2):  # The second finds nothing left to do.
         cli(*CASE, ranks=2)
         assert_same_result("example1.h5", uninterrupted)
@@ -197,7 +205,9 @@ def test_slurm_array_sweeps_a_parameter():
 
 def test_pbs_script_resubmits_itself_until_done(uninterrupted):
     Path("nodes").write_text("localhost\nlocalhost\n")
-    Path("example1.opts").write_text(f"-options_file {json.dumps(str(CASE[1]))}\n-output_interval 0.01\n")
+    Path("example1.opts").write_text(
+        f"-options_file {json.dumps(str(CASE[1]))}\n-da_grid_x 600\n-output_interval 0.01\n"
+    )
     variables = scheduler(PBS_O_WORKDIR=os.getcwd(), PBS_NODEFILE="nodes", OPTIONS="example1.opts")
     execute(["bash", ROOT / "scripts/pbs_job.sh"], PETSC_OPTIONS="-max_steps 100", **variables)
     execute(["bash", ROOT / "scripts/pbs_job.sh"], **variables)

@@ -7,11 +7,13 @@ found, and jobs that share a cache can only ever write the same thing to the sam
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import pickle
 import sys
 import tempfile
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,10 @@ import numpy as np
 from .specialise import JIT_OPTIONS, Spec
 
 _KERNEL_FOLDERS = ("compiled", "physics", "schemes")
+
+# Each kernel is a copy of `_entry` with values of its own for these two.
+_FUNCTION: Any = None
+_SPEC: Any = None
 
 
 @functools.cache
@@ -52,11 +58,14 @@ def cache_folder() -> Path | None:
     return None
 
 
+def _entry(*arguments: Any) -> Any:
+    return _FUNCTION(_SPEC, *arguments)
+
+
 @functools.cache
 def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...]) -> Any:
-    def kernel(*arguments: Any) -> Any:
-        return function(spec, *arguments)
-
+    # Globals, not a closure: Numba would key its cache on a pickle of that, which varies.
+    kernel = types.FunctionType(_entry.__code__, globals() | {"_FUNCTION": function, "_SPEC": spec})
     # The name becomes both the cache file and the linker symbol, so it must be unique.
     variant = hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
     kernel.__name__ = kernel.__qualname__ = f"{function.__name__}_{spec.digest}_{variant}"
@@ -70,6 +79,8 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
     if folder is None:
         return build(cache=False)
     users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    collects = gc.isenabled()
+    gc.disable()  # The compiler makes millions of objects, and each collection visits them all.
     try:
         return build(cache=True)
     except (OSError, EOFError, pickle.UnpicklingError):  # A full disk, or a file cut short.
@@ -79,6 +90,8 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
         return build(cache=False)
     finally:
         numba.config.CACHE_DIR = users_setting
+        if collects:
+            gc.enable()
 
 
 def compile_kernel(function: Callable[..., Any], spec: Spec, *examples: Any) -> Callable[..., Any]:

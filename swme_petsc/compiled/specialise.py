@@ -6,7 +6,7 @@ of a Spec argument is a constant: loops over N unroll, and a branch not taken is
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass
 from typing import Any, TypeVar
 
 from numba import types
@@ -31,10 +31,6 @@ class Spec:
     @property
     def digest(self) -> str:
         return hashlib.sha256(repr((type(self).__name__, astuple(self))).encode()).hexdigest()[:16]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Numba pickles a Spec into its cache key, which must not vary with cached properties.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
 class _SpecType(types.Dummy):
