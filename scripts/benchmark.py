@@ -198,16 +198,31 @@ def memory():
 
 def ranks():
     """Two ranks against one, and a model for many."""
-    block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=2000)
-    million = dict(da_grid_x=10**6, max_steps=50)
+    block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=1000)
+    million = dict(da_grid_x=10**6, max_steps=30)
     cases = {f"{STEP_CASES[k][0]}, 1e6 wet cells": STEP_CASES[k][2] | million for k in (1, 7)}
     for name, options in (cases | {"Example 1, default scheme, 1e5 cells": block}).items():
         one, two = np.min([[launch(options, count)[1] for count in (1, 2)] for _ in range(3)], axis=0)
         print(f"{name}: {one:.2f} s on one rank, {two:.2f} s on two: {one / two:.2f} times as fast")
 
-    tiny = SLIP | dict(da_grid_x=16, end_time=1e4, max_steps=20000)
-    alone, paired = np.min([[launch(tiny, count)[1] / 20000 for count in (1, 2)] for _ in range(3)], axis=0)
-    latency, cell = max(paired - alone, 0), 1e-9 * nanoseconds(SLIP, 10**6, 30, 3)
+    half = repr(SLIP | EXPLICIT | dict(da_grid_x=500000, max_steps=200, overwrite=True))
+    apart = f"""import swme_petsc as s; from mpi4py import MPI
+case = s.make_case(**{half}, output=f'apart{{MPI.COMM_WORLD.rank}}.h5')
+for _ in range(3):
+    seconds = MPI.COMM_WORLD.allreduce(s.run(case, MPI.COMM_SELF).attributes['solve_seconds'], MPI.MAX)
+    MPI.COMM_WORLD.rank or print(seconds)"""
+    commands = (["mpiexec", "-n", count, sys.executable, "-c", apart] for count in "12")
+    one, two = (
+        min(map(float, subprocess.check_output(words, env=ENVIRONMENT).split())) for words in commands
+    )
+    print(f"two independent runs, which is all this machine allows: {2 * one / two:.2f} times as fast")
+
+    tiny = SLIP | dict(da_grid_x=16, end_time=1e4, max_steps=5000)
+    serial, paired = np.min(
+        [[launch(tiny | EXPLICIT, count)[1] for count in (1, 2)] for _ in range(2)], axis=0
+    )
+    latency, alone = max(paired - serial, 0) / 5000, best_seconds(tiny, 3) / 5000
+    cell = 1e-9 * nanoseconds(SLIP, 10**6, 10, 2)
     print(
         f"a step on P ranks: {1e6 * alone:.0f} us + {1e6 * latency:.0f} us log2 P + {1e9 * cell:.0f} ns J / P"
     )

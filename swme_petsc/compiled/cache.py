@@ -26,6 +26,8 @@ from .specialise import JIT_OPTIONS, Spec
 
 _KERNEL_FOLDERS = ("compiled", "physics", "schemes")
 
+_loaded: list[Any] = []  # Keeps their machine code alive.
+
 # Each kernel is a copy of `_entry` with values of its own for these two.
 _FUNCTION: Any = None
 _SPEC: Any = None
@@ -73,6 +75,12 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
 
     def build(cache: bool) -> Any:
         dispatcher = numba.njit(cache=cache, no_cfunc_wrapper=True, **JIT_OPTIONS)(kernel)
+        # Numba's own way to the cache first loads all of its NumPy support, which we do not use
+        # and which takes longer than the rest of our start-up. This shortcut is private to it.
+        with contextlib.suppress(AttributeError):
+            if found := dispatcher._cache._load_overload(packed, dispatcher.targetctx):
+                _loaded.append(found)
+                return found.entry_point
         return dispatcher.compile(packed)
 
     folder = cache_folder()

@@ -16,15 +16,15 @@ class Balancer:
 
     def __init__(self, cells: int, ranks: int) -> None:
         self._cells, self._ranks = cells, ranks
-        self._waited = 0.0
-        # About what a move costs, in steps of one tile.
-        self._price = 3000 + 30 * cells / ranks / TILE
+        # About what a move costs, in steps of one tile. The first is made without waiting.
+        self._price = self._waited = 500 + 10 * cells / ranks / TILE
 
     def is_due(self, most_busy: float, all_busy: float) -> bool:
         """Whether the ranks have waited for each other as long as a move would take."""
         mean = all_busy / self._ranks
-        if most_busy > 1.05 * mean + 1:
-            self._waited += most_busy - mean
+        if most_busy <= 1.05 * mean + 1:
+            return False
+        self._waited += most_busy - mean
         if self._waited < self._price:
             return False
         self._waited = 0.0
