@@ -5,6 +5,7 @@ import contextlib
 import logging
 import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -69,7 +70,8 @@ def launch(options, ranks=1, **variables):
         if name != "options_file"
         for word in (f"-{name}", entry.text)
     ]
-    peak = "import atexit, resource; atexit.register(lambda: print('peak', resource.getrusage(0).ru_maxrss))"
+    peak = "import atexit, resource; "
+    peak += "atexit.register(lambda: print('peak %d.' % resource.getrusage(0).ru_maxrss))"
     program = ["-c", f"{peak}; import swme_petsc.__main__", *words, "-output", "run.h5", "-overwrite"]
     began = time.perf_counter()
     done = subprocess.run(
@@ -81,7 +83,7 @@ def launch(options, ranks=1, **variables):
     wall = time.perf_counter() - began
     if done.returncode not in (0, 3):
         sys.exit(done.stderr)
-    peaks = [1024 * int(line.split()[1]) for line in done.stdout.splitlines() if line.startswith("peak")]
+    peaks = [1024 * int(kilobytes) for kilobytes in re.findall(r"peak (\d+)", done.stdout)]
     return wall, swme_petsc.load("run.h5").attributes["solve_seconds"], max(peaks)
 
 
@@ -197,7 +199,7 @@ def memory():
 
 
 def ranks():
-    """Two ranks against one, and a model for many."""
+    """Two ranks against one."""
     block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=1000)
     million = dict(da_grid_x=10**6, max_steps=30)
     cases = {f"{STEP_CASES[k][0]}, 1e6 wet cells": STEP_CASES[k][2] | million for k in (1, 7)}
@@ -217,6 +219,9 @@ for _ in range(3):
     )
     print(f"two independent runs, which is all this machine allows: {2 * one / two:.2f} times as fast")
 
+
+def model():
+    """A scaling model from the measured costs of a step."""
     tiny = SLIP | dict(da_grid_x=16, end_time=1e4, max_steps=5000)
     serial, paired = np.min(
         [[launch(tiny | EXPLICIT, count)[1] for count in (1, 2)] for _ in range(2)], axis=0
@@ -250,7 +255,7 @@ def startup():
 
 
 def main():
-    parts = {part.__name__: part for part in (steps, accuracy, size, memory, ranks, startup)}
+    parts = {part.__name__: part for part in (steps, accuracy, size, memory, ranks, model, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or parts
