@@ -91,7 +91,12 @@ def test_an_exception_on_one_rank_ends_the_job():
 
 def test_a_non_finite_state_stops_the_run_and_keeps_the_snapshots():
     done = python(
-        patched("self.state[8, 1] = float('nan')"), *DAM, "-output_interval", 0.1, ranks=2, status=1
+        patched("self.state[self.grid.local(slice(500, 501)), 1] = float('nan')"),
+        *DAM,
+        "-output_interval",
+        0.1,
+        ranks=2,
+        status=1,
     )
     assert "not finite at t = 1.1" in the_error(done)
     assert "x = 5.015" in the_error(done)

@@ -123,10 +123,12 @@ def _draw_section(axes: Any, result: Result, flow: Section, colours: Normalize, 
     axes.fill_between(flow.horizontal[:, 0], flow.vertical[:, 0], floor, color="0.85", linewidth=0)
     axes.plot(flow.horizontal[:, 0], flow.vertical[:, 0], color="0.4", linewidth=0.6, zorder=1)
     axes.set(aspect="equal", xlabel=label(result, "x", "horizontal"), ylabel=label(result, "x", "vertical"))
+    visible = np.ma.array(flow.velocity)
+    visible[flow.depth <= 1e-3 * flow.depth.max()] = np.ma.masked  # A film would show as a thick line.
     return axes.pcolormesh(
         flow.horizontal,
         flow.vertical,
-        flow.velocity,
+        visible,
         norm=colours,
         shading="gouraud",
         rasterized=True,
