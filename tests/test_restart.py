@@ -56,6 +56,8 @@ def launch(words, **variables):
         list(map(str, words)),
         env=ENVIRONMENT | variables,
         start_new_session=True,
+        # Tests started in the background inherit an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         stdout=subprocess.PIPE,
         text=True,
     )
