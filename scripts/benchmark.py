@@ -188,7 +188,7 @@ def size():
 
 def memory():
     """Peak memory of the largest rank on 10^7 cells, beyond that on 1000, in copies of the state."""
-    for name, _, options in (STEP_CASES[k] for k in (6, 2, 8)):
+    for name, _, options in (STEP_CASES[k] for k in (6, 2)):
         case = options | dict(max_steps=2)
         state = 8e7 * (swme_petsc.make_case(**case).options.moments + 2)
         base = min(launch(case)[2] for _ in range(2))
