@@ -36,8 +36,8 @@ def run(case: Case, comm: Any = None) -> Result:
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD if comm is None else comm
-    if comm.size < MPI.COMM_WORLD.size and "petsc4py.PETSc" not in sys.modules:
-        # Starting PETSc on the world would wait for ranks that may never come here.
+    if MPI.COMM_WORLD.size > 1 and "petsc4py.PETSc" not in sys.modules:
+        # Starting PETSc on the world would wait for ranks that never come here, or came earlier.
         petsc4py.init([], comm=MPI.COMM_SELF)
     from .solver.observer import Observer
     from .solver.parallel import on_root
