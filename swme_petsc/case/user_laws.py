@@ -83,7 +83,8 @@ class FrictionModule:
 @functools.cache
 def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
     """Run the file, as `import` would. It is a program, unlike all other input."""
-    namespace: dict[str, Any] = {"__name__": module.path.stem, "__file__": str(module.path)}
+    # Under the file's own name, Numba would import it and so run it again.
+    namespace: dict[str, Any] = {"__name__": "swme_friction_module", "__file__": str(module.path)}
     try:
         exec(compile(module.source, str(module.path), "exec"), namespace)
     except (Exception, SystemExit) as error:
