@@ -21,8 +21,10 @@ def make_case(options_file: str | os.PathLike[str] | None = None, **options: Any
 
     A keyword set to None removes that option. Bad input raises InputError.
     """
+    # PETSc would take the "true" of `friction_snes_monitor=True` for the name of a viewer.
+    given = [Entry(name.lower(), "" if value is True else as_text(value)) for name, value in options.items()]
     named = [Entry("options_file", os.fspath(options_file))] if options_file is not None else []
-    entries = expand(named + [Entry(name.lower(), as_text(value)) for name, value in options.items()])
+    entries = expand(named + given)
     removed = {name.lower() for name, value in options.items() if value is None}
     return build_case(entry for entry in entries if entry.name not in removed)
 
