@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import swme_petsc
-from swme_petsc.analysis.plots import lines_figure
+from swme_petsc.analysis.line_plots import lines_figure
 from swme_petsc.analysis.section import section
 
 OPTIONS = Path(__file__).resolve().parent.parent / "options"

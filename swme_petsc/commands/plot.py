@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis import plots
+from ..analysis.line_plots import lines_figure, profiles_figure
+from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
 from ..case.declare import help_text, option
 from ..case.values import NOT_NEGATIVE, POSITIVE, Choice, Flag, Real, Several, Text
 from ..errors import InputError
@@ -81,17 +82,17 @@ def main(arguments: Sequence[str]) -> int:
     times = list(options.times) or _default_times(results, 100 if kind == "animation" else 4)
     stems = [result.path.stem for result in results]
     names = [name.replace("$", r"\$") for name in (stems if len(set(stems)) == len(stems) else paths)]
-    exaggeration = options.exaggeration or plots.visible_exaggeration(results[0])
+    exaggeration = options.exaggeration or visible_exaggeration(results[0])
     with replacing(output, options.overwrite) as draft:
         if kind == "animation":
-            plots.write_animation(results[0], times or [0.0], exaggeration, draft)
+            write_animation(results[0], times or [0.0], exaggeration, draft)
         else:
             if kind == "lines":
-                figure = plots.lines_figure(results, names, times)
+                figure = lines_figure(results, names, times)
             elif kind == "slope":
-                figure = plots.slope_figure(results, names, times, exaggeration)
+                figure = slope_figure(results, names, times, exaggeration)
             else:
-                figure = plots.profiles_figure(results, names, times, options.at)
+                figure = profiles_figure(results, names, times, options.at)
             figure.savefig(draft, format=output.suffix[1:].lower(), dpi=110)
     print(f"wrote {output}")
     return DONE

@@ -1,4 +1,4 @@
-"""Figures of results. They need no display, and thin out large grids to what a picture can show."""
+"""Pictures and animations of the flow on its true slope, coloured by u(x, z)."""
 
 import io
 from collections.abc import Sequence
@@ -10,100 +10,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array
+from .plot_basics import POINTS, label, snapshots_at, time_label
 from .section import Section, section
 
-_POINTS = 1500
 _ZETA = np.linspace(0, 1, 21)
-_NAMES = {
-    "h": "depth h",
-    "u_mean": "mean velocity",
-    "u_bed": "bed velocity",
-    "x": "x along the plane",
-}
-_STYLES = ("-", "--", ":", "-.")
-
-
-def label(result: Result, dataset: str, name: str = "") -> str:
-    unit = result.units[dataset].replace("m s-1", "m/s")
-    return f"{name or _NAMES[dataset]} [{'scaled' if unit == '1' else unit}]"
-
-
-def time_label(result: Result, time: float) -> str:
-    return f"t = {time:.4g}" + " s" * (result.units["time"] == "s")
-
-
-def _envelope(x: Array, values: Array) -> tuple[Array, Array]:
-    """The smallest and largest value of each group of cells, so that no peak is lost."""
-    if len(x) <= 2 * _POINTS:
-        return x, values
-    starts = np.arange(0, len(x), len(x) // _POINTS)
-    extremes = [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
-    return np.repeat(x[starts], 2), np.column_stack(extremes).ravel()
-
-
-def _snapshots(result: Result, times: Sequence[float] | None) -> list[int]:
-    return [len(result.time) - 1] if times is None else [result.snapshot_at(time) for time in times]
-
-
-def lines_figure(
-    results: Sequence[Result],
-    names: Sequence[str],
-    times: Sequence[float] | None,
-    fields: Sequence[str] = ("h", "u_mean", "u_bed"),
-) -> Figure:
-    """A row for each field and a column for each time, or for each run's last one; runs overlaid."""
-    columns = len(times or [0])
-    figure = Figure(figsize=(3.2 * columns + 2.2, 2.1 * len(fields) + 1), layout="constrained")
-    grid = figure.subplots(len(fields), columns, sharex=True, sharey="row", squeeze=False)
-    for number, (result, name) in enumerate(zip(results, names, strict=True)):
-        x = result.x
-        if times is None:
-            name = f"{name}, {time_label(result, result.time[-1])}"
-        for column, snapshot in zip(grid.T, _snapshots(result, times), strict=True):
-            for axes, field in zip(column, fields, strict=True):
-                axes.plot(*_envelope(x, result.read(field, snapshot)), _STYLES[number % 4], label=name)
-                axes.grid(alpha=0.3, visible=True)
-            column[0].set_title(time_label(result, result.time[snapshot]) if times else "")
-            column[-1].set_xlabel(label(result, "x"))
-    for axes, field in zip(grid[:, 0], fields, strict=True):
-        axes.set_ylabel(label(results[0], field))
-    figure.legend(
-        grid[0, 0].lines, [line.get_label() for line in grid[0, 0].lines], loc="outside upper center", ncols=4
-    )
-    return figure
-
-
-def profiles_figure(
-    results: Sequence[Result], names: Sequence[str], times: Sequence[float] | None, places: Sequence[float]
-) -> Figure:
-    """u over the height above the bed, a panel for each place."""
-    figure = Figure(figsize=(3 * len(places) + 2, 4), layout="constrained")
-    zeta = np.linspace(0, 1, 101)
-    for axes, place in zip(figure.subplots(1, len(places), squeeze=False)[0], places, strict=True):
-        for result, name in zip(results, names, strict=True):
-            low, high = result.attributes["domain"]
-            if not low <= place <= high:
-                raise InputError(
-                    f"-at: {place:g} is outside {result.path}; choose x from {low:g} to {high:g}"
-                )
-            cell = min(int((place - low) / (high - low) * result.cells), result.cells - 1)
-            for snapshot in _snapshots(result, times):
-                u = result.velocity(zeta, snapshot, slice(cell, cell + 1))[0]
-                text = f"{name}, " * (len(results) > 1) + time_label(result, result.time[snapshot])
-                axes.plot(u, zeta * result.read("h", snapshot, cell), label=text)
-        axes.set(title=f"x = {place:g}", xlabel=label(results[0], "u_mean", "velocity u"))
-        axes.set_ylabel(label(results[0], "h", "height above the bed"))
-        axes.set_ylim(bottom=0)
-        axes.grid(alpha=0.3)
-    figure.axes[0].legend(fontsize="small")
-    return figure
 
 
 def _sections(result: Result, snapshots: Sequence[int], exaggeration: float) -> list[Section]:
-    cells = slice(None, None, -(-result.cells // _POINTS))
+    cells = slice(None, None, -(-result.cells // POINTS))
     return [section(result, snapshot, cells, _ZETA, exaggeration) for snapshot in snapshots]
 
 
@@ -172,7 +87,7 @@ def slope_figure(
     """The flow on its true slope, coloured by u(x, z): a panel for each run and time."""
     titles, sections = [], []
     for result, name in zip(results, names, strict=True):
-        snapshots = _snapshots(result, times)
+        snapshots = snapshots_at(result, times)
         titles += [f"{name}, " * (len(results) > 1) + time_label(result, result.time[k]) for k in snapshots]
         sections += _sections(result, snapshots, exaggeration)
     columns = len(sections) // len(results) if len(results) > 1 else min(len(sections), 2)
@@ -183,7 +98,7 @@ def slope_figure(
 
 def write_animation(result: Result, times: Sequence[float], exaggeration: float, path: Path) -> None:
     """A GIF of the flow on its slope, with one frame and one colour scale throughout."""
-    sections = _sections(result, _snapshots(result, times), exaggeration)
+    sections = _sections(result, snapshots_at(result, times), exaggeration)
     figure = _slope_figure(result, ["t"], sections[:1], sections, 1)
     axes, colours, frames = figure.axes[0], _colour_scale(sections), []
     for time, flow in zip(times, sections, strict=True):
