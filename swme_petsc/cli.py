@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from .commands import launcher
+from .commands import BAD_INPUT, DONE, FAILED, launcher
 from .errors import InputError, RunError
 from .version import __version__
 
@@ -30,14 +30,14 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if name in PARALLEL_COMMANDS and not asks & {"help", "h", "version"}:
         launcher.catch_signals()
     elif launcher.rank():
-        return 0
+        return DONE
     if "version" in asks:
         print(f"swme-petsc {__version__}")
-        return 0
+        return DONE
     command = importlib.import_module(f".commands.{name}", __package__)
     if asks & {"help", "h"}:
         print(command.HELP)
-        return 0
+        return DONE
     return int(command.main(arguments))
 
 
@@ -54,8 +54,8 @@ def main(arguments: Sequence[str]) -> int:
             print(f"error: {message.get(type(error), error)}", file=sys.stderr, flush=True)
         else:
             time.sleep(0.2)  # mpiexec ends the job when any rank fails, perhaps before the message.
-        return 2 if isinstance(error, InputError) else 1
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
     except BrokenPipeError:  # As in `-help | head`.
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return FAILED

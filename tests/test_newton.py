@@ -72,6 +72,27 @@ def test_every_pair_converges_to_the_minimum(moments, bed, bulk):
             assert (norms * gradient) @ offset > 0
 
 
+@pytest.mark.parametrize("viscosity", [1e-9, 1, 1e12])
+def test_one_step_solves_linear_laws_of_any_stiffness(viscosity):
+    options = laws(2, "slip", "newtonian") | dict(viscosity=viscosity)
+    guess, target = random_states(np.random.default_rng(2), 4000, 2)
+    with solver_for(options, len(target)) as snes:
+        solved = backward_euler(snes, guess, target)
+    setup = reference.Setup(options)
+    for state, before in zip(solved[:12], target, strict=False):
+        h = state[0]
+        matrix = np.eye(3) - DT / h * np.column_stack([setup.friction(h, unit) for unit in np.eye(3)])
+        exact = np.linalg.solve(matrix, before[1:])
+        np.testing.assert_allclose(state[1:], exact, atol=1e-9 * abs(before[1:]).max())
+
+
+def test_a_monitor_changes_no_digit(solve):
+    """Without options, linear laws get a leaner SNES type."""
+    lean, watched = solve("example1", **SHORT), solve("example1", **SHORT, friction_snes_monitor=True)
+    assert lean.alpha.tobytes() == watched.alpha.tobytes()
+    assert abs(lean.alpha).max() > 0.01
+
+
 def test_jacobian_blocks_match_finite_differences():
     random = np.random.default_rng(1)
     with solver_for(laws(2, "voellmy", "mu_i"), 8) as snes:
@@ -92,7 +113,7 @@ def test_jacobian_blocks_match_finite_differences():
         steps = [np.tile(1e-6 * unit, len(x) // 3) for unit in np.eye(3)]
         differences = np.stack([(residual(x + step) - residual(x - step)) / 2e-6 for step in steps], axis=-1)
         residual(x)
-        snes._jacobian.update(1)
+        snes._jacobian.packs = 1
         np.testing.assert_allclose(snes._jacobian.dense_blocks()[:8], differences, atol=1e-8)
 
 

@@ -60,8 +60,7 @@ class Case:
 
     @property
     def model(self) -> Model:
-        # Up to N = 1 the models are the same, and share their kernels.
-        return Model(self.options.model if self.options.moments > 1 else "hswme", self.options.moments)
+        return Model(self.options.model, self.options.moments)
 
     @property
     def friction(self) -> Friction:
@@ -70,6 +69,7 @@ class Case:
 
     @property
     def coefficients(self) -> Coefficients:
+        # Not cached: it can hold the address of a user's law, and a Case is sent to other processes.
         return units.coefficients(self.options, self.bed_law, self.bulk_law)
 
     @property

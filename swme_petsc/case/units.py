@@ -34,7 +34,7 @@ def coefficients(options: Options, bed: ChosenLaw, bulk: ChosenLaw) -> Coefficie
         downslope=gravity * math.sin(angle),
         surface_stress=options.surface_stress * stress_per_pascal,
         h_min=options.h_min,
-        cutoff_squared=options.velocity_cutoff**2,
+        cutoff=options.velocity_cutoff,
         metres_per_depth=units.height,
         si_per_velocity=units.velocity,
         pascal_per_depth=options.density * options.gravity * math.cos(angle) * units.height,

@@ -1,3 +1,3 @@
 """One module for each command, with its HELP text and a `main` that returns the exit status."""
 
-DONE, FAILED, STOPPED_EARLY = 0, 1, 3
+DONE, FAILED, BAD_INPUT, STOPPED_EARLY = range(4)

@@ -48,10 +48,8 @@ def _earlier_run(case: Case) -> Result | None:
     if case.options.overwrite or not case.output.exists():
         return None
     result = Result(case.output)
-    is_same = result.checkpoint["identity"] == identity(case) and result.checkpoint["schedule"] == schedule(
-        case
-    )
-    return result if is_same else None
+    held = result.checkpoint["identity"], result.checkpoint["schedule"]
+    return result if held == (identity(case), schedule(case)) else None
 
 
 def _prepare(study: Study) -> list[Result | None]:
@@ -85,9 +83,10 @@ def _evaluate(study: Study) -> None:
 
 def main(arguments: Sequence[str]) -> int:
     comm, base = start(arguments, STUDY_NAMES)
-    from ..solver.grid import check_size  # Only now: importing these would start PETSc without options.
+    # Only now: importing these would start PETSc without options.
     from ..solver.parallel import abort_on_surprise, on_root
     from ..solver.simulation import simulate
+    from ..solver.size_check import check_size
 
     tell = say if comm.rank == 0 else lambda text: None
     with abort_on_surprise(comm):

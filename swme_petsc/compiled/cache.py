@@ -14,7 +14,7 @@ import pickle
 import sys
 import tempfile
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ import numpy as np
 from .specialise import JIT_OPTIONS, Spec
 
 _KERNEL_FOLDERS = ("compiled", "physics", "schemes")
+_UNROLL_LIMIT, _LLVM_DEFAULT = "-unroll-threshold-aggressive", 300
 
 _loaded: list[Any] = []  # Keeps their machine code alive.
 
@@ -60,6 +61,20 @@ def cache_folder() -> Path | None:
     return None
 
 
+@contextlib.contextmanager
+def _compiler_settings(spec: Spec) -> Iterator[None]:
+    """Settings of the whole process, so they are undone for the user's own code."""
+    collects = gc.isenabled()
+    gc.disable()  # The compiler makes millions of objects, and each collection visits them all.
+    llvmlite.binding.set_option("", f"{_UNROLL_LIMIT}={3000 if spec.unroll_fully else _LLVM_DEFAULT}")
+    try:
+        yield
+    finally:
+        llvmlite.binding.set_option("", f"{_UNROLL_LIMIT}={_LLVM_DEFAULT}")
+        if collects:
+            gc.enable()
+
+
 def _entry(*arguments: Any) -> Any:
     return _FUNCTION(_SPEC, *arguments)
 
@@ -81,14 +96,13 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
             if found := dispatcher._cache._load_overload(packed, dispatcher.targetctx):
                 _loaded.append(found)
                 return found.entry_point
-        return dispatcher.compile(packed)
+        with _compiler_settings(spec):
+            return dispatcher.compile(packed)
 
     folder = cache_folder()
     if folder is None:
         return build(cache=False)
     users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    collects = gc.isenabled()
-    gc.disable()  # The compiler makes millions of objects, and each collection visits them all.
     try:
         return build(cache=True)
     except (OSError, EOFError, pickle.UnpicklingError):  # A full disk, or a file cut short.
@@ -98,8 +112,6 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
         return build(cache=False)
     finally:
         numba.config.CACHE_DIR = users_setting
-        if collects:
-            gc.enable()
 
 
 def compile_kernel(function: Callable[..., Any], spec: Spec, *examples: Any) -> Callable[..., Any]:

@@ -29,6 +29,11 @@ class Spec:
     """Choices fixed at compile time. Fields hold only names, numbers and other Specs."""
 
     @property
+    def unroll_fully(self) -> bool:
+        """Whether to unroll ten times more than LLVM would. That is faster, but can take minutes."""
+        return False
+
+    @property
     def digest(self) -> str:
         return hashlib.sha256(repr((type(self).__name__, astuple(self))).encode()).hexdigest()[:16]
 

@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -152,16 +153,30 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
     return types.none(array, types.intp, LANES), emit
 
 
-def _permute(builder: Any, sources: list[Any], targets: list[Any], order: list[int]) -> None:
-    """Emit targets.flat[k] = sources.flat[order[k]], for lists of pointers to packs."""
-    vectors = [builder.load(source, align=8) for source in sources]
-    for number, target in enumerate(targets):
-        picks = [divmod(k, WIDTH) for k in order[number * WIDTH : (number + 1) * WIDTH]]
+def _permute(builder: Any, vectors: list[Any], order: Any) -> list[Any]:
+    """Emit the vectors whose element k, counted through all of them, is the old element order[k]."""
+    results = []
+    for start in range(0, len(order), WIDTH):
+        picks = [divmod(int(k), WIDTH) for k in order[start : start + WIDTH]]
         result = VECTOR(ir.Undefined)
         for source in sorted({vector for vector, _ in picks}):
             merge = [WIDTH + at if v == source else lane for lane, (v, at) in enumerate(picks)]
             result = shuffle(builder, result, vectors[source], merge)
-        builder.store(result, target, align=8)
+        results.append(result)
+    return results
+
+
+def _riffles(count: int) -> list[Any]:
+    """Orders that, one after another, turn WIDTH cells of `count` fields into `count` packs.
+
+    A riffle of two halves costs one instruction a vector; doing all at once costs up to WIDTH - 1.
+    """
+    elements = np.arange(WIDTH * count)
+    if count < 4:
+        return [elements.reshape(WIDTH, count).T.ravel()]
+    if count == 4:
+        return [elements.reshape(-1, 2).T.ravel()] * 2
+    return [elements.reshape(2, -1).T.ravel()] * (WIDTH.bit_length() - 1)
 
 
 def _transposer(array: Any, fields: Any, loading: bool) -> Any:
@@ -170,16 +185,15 @@ def _transposer(array: Any, fields: Any, loading: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.mul(args[1], INDEX(count))
         cells = _pack_at(builder, _data(context, builder, signature, args), start)
-        by_cell, by_field = (
+        sources, targets = (
             [builder.gep(memory, [INDEX(k)], inbounds=True) for k in range(count)]
-            for memory in (cells, args[2])
+            for memory in ((cells, args[2]) if loading else (args[2], cells))
         )
-        if loading:
-            order = [lane * count + k for k in range(count) for lane in range(WIDTH)]
-            _permute(builder, by_cell, by_field, order)
-        else:
-            order = [k * WIDTH + lane for lane in range(WIDTH) for k in range(count)]
-            _permute(builder, by_field, by_cell, order)
+        vectors = [builder.load(source, align=8) for source in sources]
+        for order in _riffles(count):
+            vectors = _permute(builder, vectors, order if loading else np.argsort(order))
+        for vector, target in zip(vectors, targets, strict=True):
+            builder.store(vector, target, align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, fields), emit

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from ..compiled.lanes import Lanes, maximum, where
+import numpy as np
+
+from ..compiled.lanes import Lanes, any_lane, where
 from ..compiled.specialise import inlined
 from .basis import Array
 
@@ -12,7 +14,7 @@ class Coefficients(NamedTuple):
     downslope: float  #: gravity along the plane: g sin(theta), or sin(theta)
     surface_stress: float
     h_min: float
-    cutoff_squared: float
+    cutoff: float
     # Friction laws are written in SI. These four convert their arguments and their result.
     metres_per_depth: float
     si_per_velocity: float
@@ -25,10 +27,15 @@ class Coefficients(NamedTuple):
 @inlined
 def inverse_depth(c: Coefficients, h: Lanes) -> Lanes:
     """2 h / (h^2 + max(h^2, cutoff^2)): 1/h above the cutoff, fading to 0 below it."""
-    squared = h * h
-    return where(h < c.h_min, 0.0, 2.0 * h / (squared + maximum(squared, c.cutoff_squared)))
+    inverse = 1.0 / h
+    thin = h < max(c.cutoff, c.h_min)
+    if any_lane(thin):
+        faded = where(h < c.h_min, 0.0, 2.0 * h / (h * h + c.cutoff * c.cutoff))
+        inverse = where(thin, faded, inverse)
+    return inverse
 
 
 def velocities(c: Coefficients, state: Array) -> Array:
     """v as [cell, i], from the conserved variables as [cell, field]."""
-    return inverse_depth(c, state[:, :1]) * state[:, 1:]
+    with np.errstate(divide="ignore", over="ignore"):
+        return inverse_depth(c, state[:, :1]) * state[:, 1:]

@@ -138,13 +138,15 @@ def probe(layer: Layer, node: int, v: Slots) -> Lanes:
 def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
     """|tau| and its derivative, in the case's units, where |u| or |du/dzeta| is `size`."""
     depth = c.metres_per_depth * h
-    to_rate = c.si_per_velocity / depth if layer.follows_shear else spread(c.si_per_velocity)
+    to_rate = spread(c.si_per_velocity)
+    if layer.follows_shear:
+        to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # The callers have 1/h already.
     pressure = c.pascal_per_depth * (1.0 - height) * h
     if layer.is_bed:
         stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
     else:
         stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bulk_parameters)
-    return c.stress_per_pascal * stress, c.stress_per_pascal * to_rate * slope
+    return c.stress_per_pascal * stress, c.stress_per_pascal * slope * to_rate
 
 
 @inlined

@@ -41,10 +41,13 @@ class Model(Spec):
     name: str
     moments: int
 
+    def __post_init__(self) -> None:
+        if self.moments <= 1:  # Then all the models are the same, and share their kernels.
+            object.__setattr__(self, "name", "swlme")
+
     @property
     def variant(self) -> Variant:
-        # Up to N = 1 all the models are the same.
-        return MODELS[self.name if self.moments > 1 else "swlme"]
+        return MODELS[self.name]
 
     @property
     def velocities(self) -> int:
@@ -134,9 +137,9 @@ def _contract(model: Model, tensor: Array, i: int, x: Slots, offset: int, v: Slo
 def depth_column(model: Model, pressure: Lanes, v: Slots, column: Slots) -> None:
     """column[i] = A[1 + i, 0], where `pressure` is G h."""
     u = v[0]
-    column[0] = pressure - u * u
+    column[0] = multiply_add(-u, u, pressure)
     for j in range(1, model.momentum_velocities):
-        column[0] -= model.norms[j] * v[j] * v[j]
+        column[0] = multiply_add(-model.norms[j], v[j] * v[j], column[0])
     for i in range(1, model.velocities):
         entry = -2.0 * u * v[i] if i < model.stretched_velocities else spread(0.0)
         if model.dense:
@@ -148,7 +151,7 @@ def depth_column(model: Model, pressure: Lanes, v: Slots, column: Slots) -> None
             if i == 2:
                 entry -= (1 / 3) * v[1] * v[1]
         elif model.banded and i == 2:
-            entry = -(2 / 3) * v[1] * v[1]
+            entry = -(2 / 3) * (v[1] * v[1])
         column[i] = entry
 
 

@@ -12,9 +12,8 @@ from .models import Model, apply_matrix, depth_column
 
 @dataclass(frozen=True)
 class Stability:
-    growth_rate: (
-        float  #: of the slowest uniform disturbance of the velocities; -inf if friction holds them all
-    )
+    #: of the slowest uniform disturbance of the velocities; -inf if friction holds them all
+    growth_rate: float
     roll_waves: bool  #: whether a disturbance of some wavelength along x grows
 
     @property

@@ -1,4 +1,4 @@
-"""Gather wet cells into a batch for the implicit friction solve, and scatter the results back.
+"""Gather wet cells into a batch for the implicit friction solve, and deliver their results.
 
 The unknowns of a cell are x = (u_bed, alpha_1, ..., alpha_N). With the bed velocity itself among
 them, a bed that sticks costs no accuracy.
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.lanes import WIDTH, any_lane, lane_numbers, maximum, spread, where
+from ..compiled.lanes import WIDTH, Mask, any_lane, lane_numbers, maximum, spread, where
 from ..compiled.specialise import Spec, inlined
-from ..compiled.storage import load, load_cells, slots, slots_of, store_cells
+from ..compiled.storage import Slots, load, load_cells, slots, slots_of, store_cells
 from ..physics import basis
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
@@ -65,8 +65,17 @@ class Implicit(Spec):
         return 1 + self.bulk.nodes
 
     @property
+    def unroll_fully(self) -> bool:
+        return self.block_entries * (self.samples + self.unknowns) <= 1300  # Up to about N = 9.
+
+    @property
     def yields(self) -> bool:
         return self.bed.yields or self.bulk.yields
+
+    @property
+    def linear(self) -> bool:
+        """Whether one Newton step, from anywhere, is exact."""
+        return all(layer.linear for layer in (self.bed, self.bulk) if layer.active)
 
     @cached_property
     def norms(self) -> Array:
@@ -89,13 +98,12 @@ class Batch(NamedTuple):
     origins: NDArray[np.int64]  #: the first cell of each pack
     cells: Array
     targets: Array  #: v before friction
-    solutions: Array  #: x, kept at the moment a cell converges
     stiffness: Array  #: of each sample's stress, as Newton sees it
     intercepts: Array  #: of that linear model of the stress
 
     @staticmethod
     def allocate(implicit: Implicit, packs: int) -> "Batch":
-        sizes = UNCONVERGED + 1, implicit.unknowns, implicit.unknowns, implicit.samples, implicit.samples
+        sizes = UNCONVERGED + 1, implicit.unknowns, implicit.samples, implicit.samples
         return Batch(np.zeros(packs, np.int64), *(aligned_zeros(packs, n, WIDTH) for n in sizes))
 
 
@@ -116,7 +124,8 @@ def gather(
 ) -> tuple[int, int]:
     """Fill the batch from `tile` on; return the number of packs and the first tile left over.
 
-    `state` gives the first guess. `target` holds (h, v) for FIRST_OF_TWO, and otherwise U.
+    `target` holds (h, v) for FIRST_OF_TWO, and otherwise U. `state` gives the first guess, but
+    linear laws start from 0, which loses the fewest digits.
     """
     old, new, guess = slots(implicit.fields), slots(implicit.fields), slots(implicit.unknowns)
     packs = 0
@@ -127,17 +136,20 @@ def gather(
             wet = (new[0] > c.h_min) & (lane_numbers() < first + length - origin)
             if not any_lane(wet):
                 continue
-            load_cells(state, origin, old)
             cell, goal = slots_of(batch.cells, packs), slots_of(batch.targets, packs)
             h = where(wet, new[0], 1.0)
-            inverse, old_inverse = inverse_depth(c, h), inverse_depth(c, old[0])
+            inverse = inverse_depth(c, h)
             to_velocity = spread(1.0) if solve == FIRST_OF_TWO else inverse
             duration = dt * load(share, origin) if solve == LAST_OF_TWO else spread(dt)
             response = where(wet, duration * inverse, 0.0)
+            if not implicit.linear:
+                load_cells(state, origin, old)
+                old_inverse = inverse_depth(c, old[0])
+                for i in range(implicit.unknowns):
+                    guess[i] = where(wet, old_inverse * old[1 + i], 0.0)
             bed_velocity = shear_scale = spread(0.0)
             for i in range(implicit.unknowns):
                 goal[i] = where(wet, to_velocity * new[1 + i], 0.0)
-                guess[i] = where(wet, old_inverse * old[1 + i], 0.0)
                 bed_velocity += guess[i]
                 if i > 0:
                     shear_scale = maximum(maximum(abs(goal[i]), abs(guess[i])), shear_scale)
@@ -162,21 +174,30 @@ def gather(
 
 
 @inlined
-def scatter(implicit: Implicit, c: Coefficients, batch: Batch, packs: int, target: Array, solve: int) -> None:
-    """Write the solutions to `target`. What only creeps below a yield stress is exactly at rest."""
+def deliver(
+    implicit: Implicit,
+    c: Coefficients,
+    cell: Slots,
+    x: Slots,
+    ready: Mask,
+    target: Array,
+    origin: int,
+    solve: int,
+) -> None:
+    """Write the `ready` lanes of x to `target`. What only creeps below a yield stress is exactly at rest."""
     fields, v = slots(implicit.fields), slots(implicit.unknowns)
-    for pack in range(packs):
-        cell, x = slots_of(batch.cells, pack), slots_of(batch.solutions, pack)
-        v[0], shear = x[0], spread(0.0)
+    v[0], shear = x[0], spread(0.0)
+    for i in range(1, implicit.unknowns):
+        v[0], v[i], shear = v[0] - x[i], x[i], maximum(shear, abs(x[i]))
+    if implicit.yields:
+        rigid = shear <= cell[BULK_CREEP]
+        v[0] = where(rigid & (abs(x[0]) <= cell[BED_CREEP]), 0.0, v[0])
         for i in range(1, implicit.unknowns):
-            v[0], v[i], shear = v[0] - x[i], x[i], maximum(shear, abs(x[i]))
-        if implicit.yields:
-            rigid = shear <= cell[BULK_CREEP]
-            v[0] = where(rigid & (abs(x[0]) <= cell[BED_CREEP]), 0.0, v[0])
-            for i in range(1, implicit.unknowns):
-                v[i] = where(rigid, 0.0, v[i])
-        from_velocity = spread(1.0) if solve == FIRST_OF_TWO else 1.0 / inverse_depth(c, cell[DEPTH])
-        load_cells(target, batch.origins[pack], fields)
-        for i in range(implicit.unknowns):
-            fields[1 + i] = where(cell[RESPONSE] > 0.0, from_velocity * v[i], fields[1 + i])
-        store_cells(target, batch.origins[pack], fields)
+            v[i] = where(rigid, 0.0, v[i])
+    from_velocity = spread(1.0) if solve == FIRST_OF_TWO else 1.0 / inverse_depth(c, cell[DEPTH])
+    if any_lane(~ready):
+        load_cells(target, origin, fields)
+    fields[0] = where(ready, cell[DEPTH], fields[0])
+    for i in range(implicit.unknowns):
+        fields[1 + i] = where(ready, from_velocity * v[i], fields[1 + i])
+    store_cells(target, origin, fields)

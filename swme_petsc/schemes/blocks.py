@@ -1,62 +1,54 @@
 """The block-diagonal Jacobian of the implicit friction step, and its solve.
 
-Blocks are symmetric positive definite. `blocks[pack, i (i + 1) / 2 + j, lane]` is entry j <= i.
+Blocks are symmetric positive definite. They follow from the stiffnesses that the last residual left
+in the batch, and are cheaper to form again than to store.
 """
 
 from ..compiled.lanes import WIDTH, any_lane, maximum, multiply_add, spread, where
 from ..compiled.specialise import inlined
-from ..compiled.storage import load_cells, slots, slots_of, store_cells
+from ..compiled.storage import Slots, load_cells, slots, slots_of, store_cells
 from ..physics.basis import Array
 from .batch import UNCONVERGED, Batch, Implicit
 
 
 @inlined
 def _entry(i: int, j: int) -> int:
+    """Where entry j <= i of a triangle is kept."""
     return i * (i + 1) // 2 + j
 
 
 @inlined
-def assemble_blocks(implicit: Implicit, batch: Batch, packs: int, blocks: Array) -> None:
-    """The Jacobian at the point of the last residual. Packs that are all frozen are left out."""
-    row = slots(implicit.unknowns)
-    for pack in range(packs):
-        if not any_lane(slots_of(batch.cells, pack)[UNCONVERGED] > 0.0):
-            continue
-        block, stiffness = slots_of(blocks, pack), slots_of(batch.stiffness, pack)
-        block[0] = 1.0 + stiffness[0]
-        for i in range(1, implicit.unknowns):
-            for j in range(1, implicit.unknowns):
-                row[j] = 1.0 + implicit.norms[i] if j == i else 1.0
-            if implicit.bulk.active:
-                for node in range(implicit.bulk.nodes):
-                    weighted = implicit.weighted_probes[node, i] * stiffness[1 + node]
-                    for j in range(1, i + 1):
-                        row[j] = multiply_add(implicit.bulk.probes[node, j], weighted, row[j])
-            block[_entry(i, 0)] = -1.0
+def block_row(implicit: Implicit, stiffness: Slots, i: int, row: Slots) -> None:
+    """row[j] = J[i, j] for j <= i."""
+    row[0] = spread(-1.0) if i else 1.0 + stiffness[0]
+    for j in range(1, i + 1):
+        row[j] = 1.0 + implicit.norms[i] if j == i else 1.0
+    if implicit.bulk.active:
+        for node in range(implicit.bulk.nodes):
+            weighted = implicit.weighted_probes[node, i] * stiffness[1 + node]
             for j in range(1, i + 1):
-                block[_entry(i, j)] = row[j]
+                row[j] = multiply_add(implicit.bulk.probes[node, j], weighted, row[j])
 
 
 @inlined
-def solve_blocks(
-    implicit: Implicit, batch: Batch, packs: int, blocks: Array, right_side: Array, solution: Array
-) -> None:
+def solve_blocks(implicit: Implicit, batch: Batch, packs: int, right_side: Array, solution: Array) -> None:
     """solution = J^-1 right_side by L D L^T without pivoting; 0 in frozen cells."""
     n = implicit.unknowns
     y, factor = slots(implicit.unknowns), slots(implicit.block_entries)
-    scaled, inverse_pivots = slots(implicit.unknowns), slots(implicit.unknowns)
+    row, inverse_pivots = slots(implicit.unknowns), slots(implicit.unknowns)
     for pack in range(len(batch.origins)):
         unconverged = slots_of(batch.cells, pack)[UNCONVERGED] > 0.0
         if pack < packs and any_lane(unconverged):
-            block = slots_of(blocks, pack)
+            stiffness = slots_of(batch.stiffness, pack)
             load_cells(right_side, pack * WIDTH, y)
             for i in range(n):
-                pivot = block[_entry(i, i)]
+                block_row(implicit, stiffness, i, row)
+                pivot = row[i]
                 for j in range(i):
-                    entry = block[_entry(i, j)]
+                    entry = row[j]
                     for k in range(j):
-                        entry = multiply_add(-scaled[k], factor[_entry(j, k)], entry)
-                    scaled[j], factor[_entry(i, j)] = entry, entry * inverse_pivots[j]
+                        entry = multiply_add(-row[k], factor[_entry(j, k)], entry)
+                    row[j], factor[_entry(i, j)] = entry, entry * inverse_pivots[j]
                     pivot = multiply_add(-entry, factor[_entry(i, j)], pivot)
                     y[i] = multiply_add(-factor[_entry(i, j)], y[j], y[i])
                 # Inertia alone gives a pivot this large; only rounding can make it smaller.

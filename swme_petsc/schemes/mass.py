@@ -6,7 +6,17 @@ fluctuations D- and D+ of the momenta.
 
 import math
 
-from ..compiled.lanes import WIDTH, Lanes, any_lane, lane_numbers, maximum, minimum, sum_of_lanes, where
+from ..compiled.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    lane_numbers,
+    maximum,
+    minimum,
+    multiply_add,
+    sum_of_lanes,
+    where,
+)
 from ..compiled.specialise import inlined
 from ..compiled.storage import Rows
 from ..physics.coefficients import Coefficients, inverse_depth
@@ -71,4 +81,4 @@ def settle_fluxes(
 @inlined
 def new_depth(conserved: Rows, to_left: Rows, p: int, ratio: float) -> Lanes:
     # A cell emptied exactly can end one rounding error below zero.
-    return maximum(conserved[0, p] - ratio * (to_left[0, p] - to_left[0, p - 1]), 0.0)
+    return maximum(multiply_add(ratio, to_left[0, p - 1] - to_left[0, p], conserved[0, p]), 0.0)

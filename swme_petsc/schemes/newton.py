@@ -21,7 +21,7 @@ from ..compiled.storage import Slots, load_cells, slots, slots_of, store_cells
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
 from ..physics.friction import Layer, probe, stress_size
-from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, UNCONVERGED, Batch, Implicit
+from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, UNCONVERGED, Batch, Implicit, deliver
 
 _ROUNDING = 4 * 2.0**-53
 _BISECTIONS = 50
@@ -113,9 +113,12 @@ def residual(
     stepped: bool,
     unknowns: Array,
     residuals: Array,
+    result: Array,
+    solve: int,
 ) -> int:
     """Fill `residuals`, with 0 for frozen cells, and count the cells not yet converged.
 
+    A cell goes to `result` the moment it converges, since some SNES types would move it again.
     None converges before Newton has `stepped` once: a slow change would be lost for good.
     """
     x, gradient = slots(implicit.unknowns), slots(implicit.unknowns)
@@ -124,7 +127,7 @@ def residual(
         cell = slots_of(batch.cells, pack)
         if pack < packs and any_lane(cell[UNCONVERGED] > 0.0):
             stiffness, intercepts = slots_of(batch.stiffness, pack), slots_of(batch.intercepts, pack)
-            target, solution = slots_of(batch.targets, pack), slots_of(batch.solutions, pack)
+            target = slots_of(batch.targets, pack)
             load_cells(unknowns, pack * WIDTH, x)
             _gradient(implicit, c, cell, target, x, gradient, stiffness, intercepts, stepped)
             unconverged = cell[UNCONVERGED] > 0.0
@@ -134,7 +137,8 @@ def residual(
                 small = unconverged
                 for i in range(implicit.unknowns):
                     small = small & (abs(gradient[i]) <= multiply_add(implicit.norms[i], tolerance, noise))
-                    solution[i] = where(unconverged, x[i], solution[i])
+                if any_lane(small):
+                    deliver(implicit, c, cell, x, small, result, batch.origins[pack], solve)
                 unconverged = unconverged & ~small
                 cell[UNCONVERGED] = where(unconverged, 1.0, 0.0)
             count += cell[UNCONVERGED]

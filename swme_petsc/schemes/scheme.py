@@ -1,5 +1,6 @@
 """The compile-time choices of a time step, and its run-time sizes."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ class Scheme(Spec):
         holds = implicit and friction.can_hold and (flux, order) != ("price_c", 1)
         holding = friction if holds else Friction.of(model.moments, "none", "none", 0)
         return Scheme(model, flux, order, explicit, holding, implicit)
+
+    @property
+    def unroll_fully(self) -> bool:
+        return not self.model.dense
 
     @property
     def as_published(self) -> bool:
@@ -57,3 +62,10 @@ class Step(NamedTuple):
     full_dt: float  #: dt before it was cut to meet an output time; it sets the numerical viscosity
     left_flux: float  #: the mass flux imposed at each end of this rank's cells, or NaN
     right_flux: float
+
+
+def step_size(cfl: float, dx: float, speed: float, acceleration: float) -> float:
+    """CFL dx / speed, but no longer than keeps (speed + acceleration dt) dt below dx."""
+    if speed == 0:
+        return math.inf
+    return min(cfl * dx / speed, 2 * dx / (speed + math.sqrt(speed * speed + 4 * acceleration * dx)))

@@ -69,8 +69,10 @@ def survey(
             h, inverse, speed = _examine(model, c, state, cell, first + length - cell, v)
             fastest = maximum(fastest, speed)
             thinnest = maximum(thinnest, where(h > c.h_min, inverse, 0.0))
-            for i in range(model.velocities):
-                energy = multiply_add(model.norms[i] * h * v[i], v[i], energy)
+            squared = v[0] * v[0]
+            for i in range(1, model.velocities):
+                squared = multiply_add(model.norms[i] * v[i], v[i], squared)
+            energy = multiply_add(h, squared, energy)
             store(max_depth, cell, maximum(load(max_depth, cell), h))
             store(max_speed, cell, maximum(load(max_speed, cell), abs(v[0])))
     return largest_lane(fastest), largest_lane(thinnest), 0.5 * sum_of_lanes(energy), busy

@@ -15,7 +15,7 @@ from ..compiled.lanes import WIDTH
 from ..errors import InputError
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
-from ..schemes.batch import PACKS_PER_TILE, UNCONVERGED, Batch, Implicit, gather, scatter
+from ..schemes.batch import PACKS_PER_TILE, UNCONVERGED, Batch, Implicit, gather
 from ..schemes.newton import residual, shorten_steps
 from ..schemes.tiles import Flags, aligned_zeros
 from .database import options_set, reason_of
@@ -36,17 +36,20 @@ class FrictionSnes:
     def __init__(self, implicit: Implicit, c: Coefficients, tiles: int, assembled: bool) -> None:
         most_tiles = max(_BATCH_UNKNOWNS // (PACKS_PER_TILE * WIDTH * implicit.unknowns), 4)
         capacity = PACKS_PER_TILE * -(-tiles // -(-tiles // most_tiles))
-        self._c, self._assembled, self._yields = c, assembled, implicit.yields
+        self._implicit, self._c, self._assembled = implicit, c, assembled
         self._batch = batch = Batch.allocate(implicit, capacity)
         self._x = x = aligned_zeros(capacity * WIDTH * implicit.unknowns)
+        self._f = aligned_zeros(len(x))
         self._packs = self._unconverged = 0
         self._tolerances = (1e-10, 0.0)
         self._stepped = False
 
         state, idle = np.zeros((1, 1)), np.zeros(1, bool)
         self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
-        self._scatter = compile_kernel(scatter, implicit, c, batch, 0, state, 0)
-        self._residual = compile_kernel(residual, implicit, c, batch, 0, self._tolerances, False, x, x)
+        self._destination = state, 0
+        self._residual = compile_kernel(
+            residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
+        )
         if implicit.yields:
             self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
         self._jacobian = BlockJacobian(implicit, batch)
@@ -54,14 +57,16 @@ class FrictionSnes:
 
     def set_from_options(self) -> None:
         self._unknowns, self._residuals = (
-            PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF)
-            for array in (self._x, aligned_zeros(len(self._x)))
+            PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF) for array in (self._x, self._f)
         )
         self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
         matrix = self._jacobian.create_matrix(self._assembled)
         self._objects = [snes, matrix, self._unknowns, self._residuals]
         snes.setOptionsPrefix("friction_")
-        snes.setType("newtonls")
+        given = PETSc.Options().getAll()
+        steered = any(name.startswith("friction_") for name in given)
+        # Both types take the same step, but ksponly spares three passes over the vectors.
+        snes.setType("ksponly" if self._implicit.linear and not steered else "newtonls")
         snes.setFunction(self._form_function, self._residuals)
         snes.setJacobian(self._form_jacobian, matrix)
         snes.setTolerances(*self._tolerances, max_it=200)
@@ -71,8 +76,7 @@ class FrictionSnes:
             snes.ksp.pc.setPythonContext(self._jacobian)
         # PETSc's line searches take one length for all cells, which would tie results to the ranks.
         defaults = {"friction_snes_linesearch_type": "basic"}
-        given = PETSc.Options().getAll()
-        if not any(name.startswith("friction_snes_") for name in given):
+        if not steered:
             defaults["friction_snes_linesearch_norms"] = "false"  # Only monitors would look at them.
         with options_set(Entry(name, text) for name, text in defaults.items() if name not in given):
             snes.setFromOptions()
@@ -81,7 +85,7 @@ class FrictionSnes:
                 "-friction_pc_type: PETSc's preconditioners need a matrix; add -friction_mat_type baij"
             )
         snes.setConvergenceTest(self._test_convergence)
-        if self._yields:
+        if self._implicit.yields:
             snes.setLineSearchPreCheck(self._safeguard)
         self._tolerances = snes.getTolerances()[:2]
 
@@ -98,12 +102,12 @@ class FrictionSnes:
 
     def _evaluate(self, x: Array, f: Array) -> None:
         self._unconverged = self._residual(
-            self._c, self._batch, self._packs, self._tolerances, self._stepped, x, f
+            self._c, self._batch, self._packs, self._tolerances, self._stepped, x, f, *self._destination
         )
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
         self._stepped = True
-        self._jacobian.update(self._packs)
+        self._jacobian.packs = self._packs
         if self._assembled:
             self._jacobian.fill(matrix)
 
@@ -127,7 +131,7 @@ class FrictionSnes:
             reason = reason_of(error)
         if self._unconverged:  # Some SNES types end without looking at their last iterate.
             self._stepped = True
-            self._evaluate(self._x, self._residuals.getArray())
+            self._evaluate(self._x, self._f)
         if self._unconverged:
             pack, lane = np.argwhere(self._batch.cells[: self._packs, UNCONVERGED])[0]
             reason = reason or _REASONS.get(self._snes.getConvergedReason(), "")
@@ -140,11 +144,10 @@ class FrictionSnes:
         self, state: Array, target: Array, share: Array, idle: Flags, cells: int, dt: float, which: int
     ) -> None:
         """Apply backward Euler friction over `dt` to `target`; see `gather` for the arguments."""
-        tile = 0
+        tile, self._destination = 0, (target, which)
         while tile < len(idle):
             self._packs, tile = self._gather(
                 self._c, self._batch, self._x, state, target, share, idle, cells, dt, which, tile
             )
             if self._packs:
                 self._solve_batch()
-                self._scatter(self._c, self._batch, self._packs, target, which)

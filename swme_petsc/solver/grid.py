@@ -1,8 +1,6 @@
 """The DMDA that deals the cells out to the ranks, and the traffic between them."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,42 +8,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..case.case import Case, pieces
-from ..errors import InputError
 from ..physics.basis import Array
 from ..schemes.tiles import FIRST, GHOSTS
-from .parallel import together
-
-
-def _memory_limit() -> int:
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    container = Path("/sys/fs/cgroup/memory.max")
-    text = container.read_text().strip() if os.access(container, os.R_OK) else ""
-    return min(limit, int(text)) if text.isdigit() else limit
-
-
-def check_size(case: Case, comm: MPI.Comm) -> None:
-    """Refuse, on every rank, a grid that the ranks cannot share or hold."""
-    node = MPI.Get_processor_name()
-    ranks_on_node = comm.allgather(node).count(node)
-    with together(comm):
-        _check_size(case, comm, ranks_on_node)
-
-
-def _check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
-    label = case.given["da_grid_x"].label if "da_grid_x" in case.given else "-da_grid_x"
-    if case.cells < GHOSTS * comm.size:
-        raise InputError(
-            f"{label}: {comm.size} ranks are too many for {case.cells} cells, as each needs {GHOSTS}; "
-            f"use at most {case.cells // GHOSTS} ranks, or more cells"
-        )
-    need = 6 * 8 * case.model.fields * case.cells * ranks_on_node / comm.size
-    if need > _memory_limit():
-        raise InputError(
-            f"{label}: {case.cells} cells need {need / 1e9:.0f} GB of memory on a node that has "
-            f"{_memory_limit() / 1e9:.0f} GB; use fewer cells or more nodes"
-        )
-    if (case.cells + 2 * GHOSTS) * case.model.fields > np.iinfo(PETSc.IntType).max:
-        raise InputError(f"{label}: too many unknowns for this PETSc; use fewer cells or 64-bit indices")
 
 
 class Grid:
@@ -64,7 +28,7 @@ class Grid:
         self.start, self.stop = self.bounds[comm.rank : comm.rank + 2]
         self.count = self.stop - self.start
         self.owned = slice(FIRST, FIRST + self.count)
-        self._exchanges = case.periodic or comm.size > 1
+        self.exchanges = case.periodic or comm.size > 1  #: whether any ghost has an owner
         self._vectors: dict[int, tuple[PETSc.Vec, PETSc.Vec]] = {}
         self._scatter: PETSc.Scatter | None = None
 
@@ -84,8 +48,6 @@ class Grid:
         return PETSc.Scatter().create(owned, source, padded, target)
 
     def exchange_ghosts(self, state: Array) -> None:
-        if not self._exchanges:
-            return
         if id(state) not in self._vectors:
             owned = state[self.owned].ravel()
             self._vectors[id(state)] = (

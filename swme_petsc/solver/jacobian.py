@@ -5,42 +5,39 @@ from petsc4py import PETSc
 
 from ..compiled.cache import compile_kernel
 from ..compiled.lanes import WIDTH
+from ..compiled.storage import slots
 from ..physics.basis import Array
 from ..schemes.batch import UNCONVERGED, Batch, Implicit
-from ..schemes.blocks import assemble_blocks, solve_blocks
-from ..schemes.tiles import aligned_zeros
+from ..schemes.blocks import block_row, solve_blocks
 
 
 class BlockJacobian:
     """Also the context of the Python Mat (`mult`) and of the Python PC (`apply`)."""
 
     def __init__(self, implicit: Implicit, batch: Batch) -> None:
-        self._batch, self._size = batch, implicit.unknowns
-        self._blocks = aligned_zeros(len(batch.origins), implicit.block_entries, WIDTH)
-        self._packs = 0
+        self._implicit, self._batch, self._size = implicit, batch, implicit.unknowns
+        self.packs = 0  #: how much of the batch is in use
         vector = np.zeros(1)
-        self._assemble = compile_kernel(assemble_blocks, implicit, batch, 0, self._blocks)
-        self._solve = compile_kernel(solve_blocks, implicit, batch, 0, self._blocks, vector, vector)
+        self._solve = compile_kernel(solve_blocks, implicit, batch, 0, vector, vector)
 
     def create_matrix(self, assembled: bool) -> PETSc.Mat:
-        rows = len(self._blocks) * WIDTH * self._size
+        rows = len(self._batch.origins) * WIDTH * self._size
         if assembled:
             return PETSc.Mat().createBAIJ(rows, self._size, nnz=1, comm=PETSc.COMM_SELF)
         matrix = PETSc.Mat().createPython(rows, self, comm=PETSc.COMM_SELF)
         matrix.setUp()
         return matrix
 
-    def update(self, packs: int) -> None:
-        self._packs = packs
-        self._assemble(self._batch, packs, self._blocks)
-
     def dense_blocks(self) -> Array:
         """[cell, i, j], with the identity for frozen cells."""
-        i, j = np.indices((self._size, self._size))
-        low, high = np.minimum(i, j), np.maximum(i, j)
-        dense = np.moveaxis(self._blocks[:, high * (high + 1) // 2 + low], -1, 1)
+        dense = np.empty((len(self._batch.origins), WIDTH, self._size, self._size))
+        row = slots(self._size)
+        for i in range(self._size):
+            block_row(self._implicit, self._batch.stiffness.swapaxes(0, 1), i, row)
+            for j in range(i + 1):
+                dense[..., i, j] = dense[..., j, i] = row[j]
         frozen = self._batch.cells[:, UNCONVERGED] == 0
-        frozen[self._packs :] = True
+        frozen[self.packs :] = True
         dense[frozen] = np.eye(self._size)
         return dense.reshape(-1, self._size, self._size)
 
@@ -55,6 +52,4 @@ class BlockJacobian:
         product.getArray()[:] = (self.dense_blocks() @ columns).ravel()
 
     def apply(self, pc: PETSc.PC, right_side: PETSc.Vec, solution: PETSc.Vec) -> None:
-        self._solve(
-            self._batch, self._packs, self._blocks, right_side.getArray(readonly=True), solution.getArray()
-        )
+        self._solve(self._batch, self.packs, right_side.getArray(readonly=True), solution.getArray())

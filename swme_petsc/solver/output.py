@@ -7,7 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..case.case import Case, pieces
+from ..case.case import Case
 from ..case.record import differences, identity
 from ..errors import InputError
 from ..io.result import Result
@@ -55,14 +55,6 @@ class Output:
             "max_speed": stepper.max_speed[local],
         }
 
-    def initialise(self, stepper: Stepper) -> Progress:
-        case, grid = self._case, stepper.grid
-        with together(self._comm):
-            for cells in pieces(grid.start, grid.stop):
-                stepper.state[grid.local(cells)] = case.initial_state(case.centres(cells))
-        stepper.max_depth[:] = stepper.state[:, 0]
-        return Progress(initial_max_depth=self._comm.allreduce(float(stepper.max_depth.max()), MPI.MAX))
-
     def restore(self, stepper: Stepper, previous: Result) -> Progress:
         problems = []
 
@@ -104,7 +96,7 @@ class Output:
 
         self._on_root(lambda: self._writer.add_snapshot(progress.time))
         stepper.grid.stream_to_root(fields, self._writer.write)
-        self._on_root(lambda: None)
+        on_root(self._comm, self._writer.check)
         progress.snapshots += 1
 
     def _attributes(self, progress: Progress, complete: bool) -> dict[str, Any]:

@@ -7,16 +7,16 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..case import petsc_options
-from ..case.case import Case
+from ..case.case import Case, pieces
 from ..case.declare import options_of, unknown_option
 from ..case.options import Options
 from ..errors import InputError
 from . import database
-from .grid import check_size
 from .observer import Observer, Outcome
 from .output import Output
 from .parallel import abort_on_surprise, one_rank_first, together
-from .stages import Stages
+from .progress import Progress
+from .size_check import check_size
 from .stepper import Stepper
 from .time_loop import TimeLoop
 
@@ -42,6 +42,15 @@ def _apply_petsc_options(case: Case, stepper: Stepper) -> list[str]:
     return [f"{entry.label} is ignored: this case has no implicit friction" for entry in ignored]
 
 
+def _start_afresh(case: Case, stepper: Stepper) -> Progress:
+    grid = stepper.grid
+    with together(grid.comm):
+        for cells in pieces(grid.start, grid.stop):
+            stepper.state[grid.local(cells)] = case.initial_state(case.centres(cells))
+    stepper.max_depth[:] = stepper.state[:, 0]
+    return Progress(initial_max_depth=grid.comm.allreduce(float(stepper.max_depth.max()), MPI.MAX))
+
+
 def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
     """Run `case` on all ranks of `comm`. Our errors are raised on every rank alike."""
     if case.options.end_time is None:
@@ -54,12 +63,11 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
         output = Output(case, comm)
         cleanup.callback(output.close)
         previous = output.claim()
-        stages = Stages.create()
-        stepper = Stepper(case, comm, stages)
+        stepper = Stepper(case, comm)
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
         cleanup.enter_context(abort_on_surprise(comm))
-        progress = output.restore(stepper, previous) if previous else output.initialise(stepper)
+        progress = output.restore(stepper, previous) if previous else _start_afresh(case, stepper)
         with together(comm):
             stepper.allocate()
         with one_rank_first(comm):
@@ -75,4 +83,4 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
             for warning in [*warnings, *progress.warnings.values()]:
                 observer.warn(warning)
         last_snapshot = previous.time[progress.snapshots - 1] if previous else -math.inf
-        return TimeLoop(case, stepper, output, progress, observer, stages).run(last_snapshot)
+        return TimeLoop(case, stepper, output, progress, observer).run(last_snapshot)

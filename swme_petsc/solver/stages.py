@@ -1,21 +1,22 @@
 """Our stages in the report of -log_view."""
 
-import contextlib
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 from petsc4py import PETSc
 
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
-class Stages(NamedTuple):
-    survey: Any
-    transport: Any
-    friction: Any
-    output: Any
-    balance: Any
 
-    @staticmethod
-    def create() -> "Stages":
-        if not PETSc.Options().hasName("log_view"):
-            return Stages(*[contextlib.nullcontext()] * 5)
-        names = ("Ghosts and dt", "Transport", "Friction", "Output", "Load balance")
-        return Stages(*map(PETSc.Log.Stage, names))
+def staged(name: str, function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """`function`, with its time booked to the stage `name`. All ranks must make stages in the same order."""
+    if not PETSc.Options().hasName("log_view"):
+        return function
+    stage = PETSc.Log.Stage(name)
+
+    def in_stage(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        with stage:
+            return function(*arguments, **keywords)
+
+    return in_stage

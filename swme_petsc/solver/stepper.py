@@ -20,7 +20,7 @@ from .balance import migrate
 from .bed import bed_rise
 from .friction_snes import FrictionSnes
 from .grid import Grid
-from .stages import Stages
+from .stages import staged
 
 
 def _ends(case: Case, comm: MPI.Comm) -> tuple[End, End]:
@@ -31,9 +31,9 @@ def _ends(case: Case, comm: MPI.Comm) -> tuple[End, End]:
 
 
 class Stepper:
-    def __init__(self, case: Case, comm: MPI.Comm, stages: Stages) -> None:
+    def __init__(self, case: Case, comm: MPI.Comm) -> None:
         options = case.options
-        self._case, self._stages, self._dx = case, stages, case.dx
+        self._case, self._dx = case, case.dx
         self.scheme = Scheme.of(
             case.model, options.scheme, options.order, case.friction, options.source == "implicit"
         )
@@ -53,56 +53,67 @@ class Stepper:
     def allocate(self) -> None:
         """Make the arrays that need not outlive a step."""
         cells, fields = self.grid.count, self._case.model.fields
-        self.rise = bed_rise(self._case, self.grid, mirror_walls=not self._as_published)
+        self.rise = bed_rise(self._case, self.grid, well_balanced=not self._as_published)
         self.idle = np.zeros(tile_count(cells), bool)
         self._following = cell_array(cells, fields)
         self._stage = cell_array(cells * self._two_solves, fields)
         self._share = cell_array(cells * self._two_solves)
 
     def compile(self) -> None:
-        case, scheme = self._case, self.scheme
-        self._survey = compile_kernel(survey, scheme.model, *self._survey_arguments())
-        examples = self._c, Step(0, 0.0, 0.0, 0.0, 0.0, 0.0), self.state, self.state, self.rise, self.idle
+        case, scheme, state, rise, idle = self._case, self.scheme, self.state, self.rise, self.idle
+        self._survey = compile_kernel(
+            survey, scheme.model, self._lawless, self._ends, True, state, state, rise, rise, idle, 0
+        )
+        examples = self._c, Step(0, 0.0, 0.0, 0.0, 0.0, 0.0), state, state, rise, idle
         if self._as_published:
-            self._advance = compile_kernel(advance_price_c, scheme, *examples)
+            advance = compile_kernel(advance_price_c, scheme, *examples)
         else:
-            self._advance = compile_kernel(advance_balanced, scheme, *examples, self._stage, self._share)
+            advance = compile_kernel(advance_balanced, scheme, *examples, self._stage, self._share)
+        self._advance = staged("Transport", advance)
         if self._two_solves:
-            self._predict = compile_kernel(predict, scheme, *examples)
+            self._predict = staged("Transport", compile_kernel(predict, scheme, *examples))
         if scheme.implicit:
             implicit = Implicit(case.friction.part(dissipative=True))
             assembled = case.options.friction_mat_type == "baij"
-            self.snes = FrictionSnes(implicit, case.coefficients, len(self.idle), assembled)
-
-    def _survey_arguments(self) -> tuple[object, ...]:
-        arrays = self.state, self._following, self.max_depth, self.max_speed, self.idle
-        return self._lawless, self._ends, self._as_published, *arrays, self.grid.count
+            self.snes = FrictionSnes(implicit, case.coefficients, len(idle), assembled)
+            self._solve = staged("Friction", self.snes.solve)
 
     def survey(self) -> tuple[float, float, float, int]:
         """Fill the ghosts; return this rank's fastest wave, largest 1/h, energy and busy tiles."""
-        self.grid.exchange_ghosts(self.state)
-        measures: tuple[float, float, float, int] = self._survey(*self._survey_arguments())
+        if self.grid.exchanges:
+            self.grid.exchange_ghosts(self.state)
+        measures: tuple[float, float, float, int] = self._survey(
+            self._lawless,
+            self._ends,
+            self._as_published,
+            self.state,
+            self._following,
+            self.max_depth,
+            self.max_speed,
+            self.idle,
+            self.grid.count,
+        )
         return measures
 
     def advance(self, dt: float, full_dt: float) -> tuple[float, float, float]:
         """Step the surveyed state; return the mass flux at this rank's two ends, and the overshoot."""
-        cells, state, following = self.grid.count, self.state, self._following
+        cells, state, following, idle = self.grid.count, self.state, self._following, self.idle
         step = Step(cells, self._dx, dt, full_dt, self._imposed[0], self._imposed[1])
         self.state, self._following = following, state  # All ranks swap, even one whose solve fails.
-        if self.snes and self._two_solves:
-            with self._stages.transport:
-                self._predict(self._c, step, state, self._stage, self.rise, self.idle)
-            with self._stages.friction:
-                self.snes.solve(state, self._stage, self._share, self.idle, cells, GAMMA * dt, FIRST_OF_TWO)
-        with self._stages.transport:
-            extra = () if self._as_published else (self._stage, self._share)
-            outcome: tuple[float, float, float] = self._advance(
-                self._c, step, state, following, self.rise, self.idle, *extra
+        if self._two_solves:
+            self._predict(self._c, step, state, self._stage, self.rise, idle)
+            self._solve(state, self._stage, self._share, idle, cells, GAMMA * dt, FIRST_OF_TWO)
+        outcome: tuple[float, float, float]
+        if self._as_published:
+            outcome = self._advance(self._c, step, state, following, self.rise, idle)
+        else:
+            outcome = self._advance(
+                self._c, step, state, following, self.rise, idle, self._stage, self._share
             )
         if self.snes:
-            with self._stages.friction:
-                which = LAST_OF_TWO if self._two_solves else ONLY
-                self.snes.solve(state, following, self._share, self.idle, cells, dt, which)
+            self._solve(
+                state, following, self._share, idle, cells, dt, LAST_OF_TWO if self._two_solves else ONLY
+            )
         return outcome
 
     def repartition(self, counts: Sequence[int]) -> None:
