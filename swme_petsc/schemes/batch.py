@@ -27,7 +27,7 @@ PACKS_PER_TILE = TILE // WIDTH + 1
 ONLY, FIRST_OF_TWO, LAST_OF_TWO = range(3)
 
 # Slots of Batch.cells. RESPONSE is the velocity change per unit stress, 0 in unused lanes.
-DEPTH, RESPONSE, SCALE, BED_CREEP, BULK_CREEP, UNCONVERGED = range(6)
+DEPTH, RESPONSE, SCALE, UNCONVERGED, BED_CREEP, BULK_CREEP = range(6)
 
 # Below these fractions of a cell's velocity scale a yield stress fades linearly to 0.
 _BED_CREEP, _BULK_CREEP = 1e-14, 1e-9
@@ -103,7 +103,8 @@ class Batch(NamedTuple):
 
     @staticmethod
     def allocate(implicit: Implicit, packs: int) -> "Batch":
-        sizes = UNCONVERGED + 1, implicit.unknowns, implicit.samples, implicit.samples
+        per_cell = 1 + (BULK_CREEP if implicit.yields else UNCONVERGED)
+        sizes = per_cell, implicit.unknowns, implicit.samples, implicit.samples
         return Batch(np.zeros(packs, np.int64), *(aligned_zeros(packs, n, WIDTH) for n in sizes))
 
 
