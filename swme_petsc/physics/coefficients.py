@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled.lanes import Lanes, any_lane, where
+from ..compiled.lanes import Lanes, Mask, any_lane, where
 from ..compiled.specialise import inlined
 from .basis import Array
 
@@ -25,13 +25,18 @@ class Coefficients(NamedTuple):
 
 
 @inlined
+def is_thin(c: Coefficients, h: Lanes) -> Mask:
+    """Where `inverse_depth` is not simply 1/h."""
+    return h < max(c.cutoff, c.h_min)
+
+
+@inlined
 def inverse_depth(c: Coefficients, h: Lanes) -> Lanes:
     """2 h / (h^2 + max(h^2, cutoff^2)): 1/h above the cutoff, fading to 0 below it."""
     inverse = 1.0 / h
-    thin = h < max(c.cutoff, c.h_min)
-    if any_lane(thin):
+    if any_lane(is_thin(c, h)):
         faded = where(h < c.h_min, 0.0, 2.0 * h / (h * h + c.cutoff * c.cutoff))
-        inverse = where(thin, faded, inverse)
+        inverse = where(is_thin(c, h), faded, inverse)
     return inverse
 
 

@@ -2,11 +2,21 @@
 
 import numpy as np
 
-from ..compiled.lanes import WIDTH, lane_numbers, largest_lane, maximum, multiply_add, spread, where
+from ..compiled.lanes import (
+    WIDTH,
+    any_lane,
+    lane_numbers,
+    largest_lane,
+    maximum,
+    minimum,
+    multiply_add,
+    spread,
+    where,
+)
 from ..compiled.specialise import inlined
 from ..compiled.storage import Rows, Slots, load, load_cells, slots, store_cells, tile_rows
 from ..physics.basis import Array, gauss_rule
-from ..physics.coefficients import Coefficients, inverse_depth
+from ..physics.coefficients import Coefficients, inverse_depth, is_thin
 from ..physics.models import Model, apply_matrix, depth_column
 from .explicit_source import explicit_force
 from .fluctuations import price_c_weights
@@ -18,18 +28,32 @@ _PATH_POINTS, _PATH_WEIGHTS = map(np.ascontiguousarray, gauss_rule(3))
 
 
 @inlined
+def _invert_three(c: Coefficients, h: Slots, inverses: Slots) -> None:
+    """`inverse_depth` of three rising or falling depths, for the price of one division."""
+    outer = h[0] * h[2]
+    shared = 1.0 / (outer * h[1])
+    inverses[0], inverses[1], inverses[2] = shared * h[1] * h[2], shared * outer, shared * h[1] * h[0]
+    thin = is_thin(c, minimum(h[0], h[2]))
+    if any_lane(thin):
+        for point in range(3):
+            inverses[point] = where(thin, inverse_depth(c, h[point]), inverses[point])
+
+
+@inlined
 def _average_matrix(
     model: Model, c: Coefficients, left: Slots, jump: Slots, mean_column: Slots, mean_v: Slots
 ) -> None:
     """The mean of A(left + s jump) over 0 < s < 1."""
+    h, inverses = slots(3), slots(3)
+    for point in range(3):
+        h[point] = multiply_add(_PATH_POINTS[point], jump[0], left[0])
+    _invert_three(c, h, inverses)
     v, column = slots(model.velocities), slots(model.velocities)
     for point in range(3):
         s, weight = _PATH_POINTS[point], _PATH_WEIGHTS[point]
-        h = multiply_add(s, jump[0], left[0])
-        inverse = inverse_depth(c, h)
         for i in range(model.velocities):
-            v[i] = inverse * multiply_add(s, jump[1 + i], left[1 + i])
-        depth_column(model, c.pressure * h, v, column)
+            v[i] = inverses[point] * multiply_add(s, jump[1 + i], left[1 + i])
+        depth_column(model, c.pressure * h[point], v, column)
         for i in range(model.velocities):
             mean_v[i] = multiply_add(weight, v[i], mean_v[i])
             mean_column[i] = multiply_add(weight, column[i], mean_column[i])

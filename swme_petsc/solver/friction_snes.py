@@ -24,6 +24,8 @@ from .jacobian import BlockJacobian
 _BATCH_UNKNOWNS = 2**16
 # Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
 _FREE_ITERATIONS = 12
+_SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
+_NOWHERE = np.zeros((1, 1)), 0
 _REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
 
@@ -43,10 +45,10 @@ class FrictionSnes:
         self._packs = self._unconverged = 0
         self._tolerances = (1e-10, 0.0)
         self._stepped = False
+        self._destination = _NOWHERE  #: the target of the present solve, and which solve it is
 
         state, idle = np.zeros((1, 1)), np.zeros(1, bool)
         self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
-        self._destination = state, 0
         self._residual = compile_kernel(
             residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
         )
@@ -64,7 +66,7 @@ class FrictionSnes:
         self._objects = [snes, matrix, self._unknowns, self._residuals]
         snes.setOptionsPrefix("friction_")
         given = PETSc.Options().getAll()
-        steered = any(name.startswith("friction_") for name in given)
+        steered = self._assembled or any(name.startswith(_SOLVER_OPTIONS) for name in given)
         # Both types take the same step, but ksponly spares three passes over the vectors.
         snes.setType("ksponly" if self._implicit.linear and not steered else "newtonls")
         snes.setFunction(self._form_function, self._residuals)
@@ -107,7 +109,6 @@ class FrictionSnes:
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
         self._stepped = True
-        self._jacobian.packs = self._packs
         if self._assembled:
             self._jacobian.fill(matrix)
 
@@ -124,6 +125,7 @@ class FrictionSnes:
 
     def _solve_batch(self) -> None:
         self._stepped, self._unconverged, reason = False, 1, ""
+        self._jacobian.packs = self._packs
         self._unknowns.getArray()  # Tells PETSc that the values changed, so that it forgets their norm.
         try:
             self._snes.solve(None, self._unknowns)
@@ -151,3 +153,4 @@ class FrictionSnes:
             )
             if self._packs:
                 self._solve_batch()
+        self._destination = _NOWHERE  # Rebalancing must be able to free the target.

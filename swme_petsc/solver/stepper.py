@@ -61,6 +61,7 @@ class Stepper:
 
     def compile(self) -> None:
         case, scheme, state, rise, idle = self._case, self.scheme, self.state, self.rise, self.idle
+        # The arguments only show their types, so one array stands in for its like.
         self._survey = compile_kernel(
             survey, scheme.model, self._lawless, self._ends, True, state, state, rise, rise, idle, 0
         )

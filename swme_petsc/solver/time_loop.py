@@ -3,26 +3,21 @@
 import bisect
 import math
 import time
-from collections.abc import Iterable
-from typing import NoReturn
 
 from mpi4py import MPI
 
 from ..case.case import Case
-from ..errors import RunError
 from ..schemes.scheme import step_size
-from ..schemes.tiles import FIRST
 from .balance import Balancer
 from .friction_snes import NotConverged
 from .observer import Observer, Outcome
 from .output import Output
 from .progress import Progress
 from .stages import staged
-from .status import CHECKPOINT, FAILED, OUT_OF_TIME, SIGNALLED, Poll, Status
+from .status import CHECKPOINT, OUT_OF_TIME, SIGNALLED, Poll, Status
 from .stepper import Stepper
-from .suspicions import first_place, lost_hyperbolicity, reversed_columns
+from .watch import Watch
 
-_STEPS_BETWEEN_LOOKS = 200
 # A jump in the initial data sends out waves faster than any cell shows, so HLL starts gently.
 _RAMP_STEPS = 10
 
@@ -41,76 +36,35 @@ class TimeLoop:
         self._gravity, self._surface_stress = c.pressure * steepest / case.dx, abs(c.surface_stress)
         max_steps = case.options.max_steps
         self._step_limit = math.inf if max_steps is None else progress.steps + max_steps
-        self._failure, self._overshoot = "", 0.0
-
-    def _when_and_where(self, x: float | None) -> str:
-        place = "" if x is None else f", x = {x:.6g}"
-        return f"at t = {self._progress.time:.6g} (step {self._progress.steps}){place}"
-
-    def _fail(self, message: str) -> NoReturn:
-        if self._progress.snapshots:
-            self._output.keep_snapshots(self._progress)
-            message += f"; {self._case.output} holds the snapshots so far"
-        raise RunError(message)
-
-    def _check(self, status: Status, last_speed: float) -> None:
-        if status.request == FAILED:
-            self._fail(next(filter(None, self._comm.allgather(self._failure))))
-        if not math.isfinite(status.energy + status.speed):
-            x = first_place(self._case, self._stepper, lambda state: ~(abs(state) < 1e100).all(axis=1))
-            self._fail(
-                f"the state is not finite {self._when_and_where(x)}; try a smaller -cfl or -source implicit"
-            )
-        if status.overshoot > (0.5 * last_speed) ** 2:
-            advice = "use -source implicit, or lower -cfl"
-            self._warn(
-                "stiff", [f"the explicit friction is too stiff for its step and smears the result; {advice}"]
-            )
-
-    def _warn(self, topic: str, findings: Iterable[str]) -> None:
-        """Give the first warning on a topic. Later `findings` are not even computed."""
-        if topic not in self._progress.warnings:
-            for finding in findings:
-                self._progress.warnings[topic] = f"at t = {self._progress.time:.6g}, {finding}"
-                if self._is_root:
-                    self._observer.warn(self._progress.warnings[topic])
+        self._watch = Watch(case, stepper, output, progress, observer)
+        self._overshoot = 0.0
 
     def _snapshot(self) -> bool:
         """Write one, and say whether it is cheap enough to publish it now."""
         output = self._output
         output.snapshot(self._stepper, self._progress)
-        self._warn("hyperbolicity", lost_hyperbolicity(self._case, self._stepper))
-        self._warn("reversal", reversed_columns(self._case, self._stepper))
+        self._watch.check_snapshot()
         waited = time.monotonic() - output.published_at
         return bool(
             self._comm.bcast(self._progress.snapshots == 1 or waited > 2 + 20 * output.publishing_seconds)
         )
 
     def _step(self, status: Status, until: float) -> None:
-        progress, grid = self._progress, self._stepper.grid
+        progress = self._progress
         acceleration = self._gravity + self._surface_stress * status.inverse_depth
         cfl = self._options.cfl
         if progress.steps < _RAMP_STEPS and self._stepper.scheme.upwind:
             cfl *= (progress.steps + 1) / _RAMP_STEPS
         full_dt = step_size(cfl, self._dx, status.speed, acceleration)
         if progress.time + full_dt == progress.time:
-            fastest = 0.1 * status.speed
-            x = first_place(
-                self._case, self._stepper, lambda state: (abs(state[:, 1:]) > fastest * state[:, :1]).any(1)
-            )
-            self._fail(f"the time step vanished {self._when_and_where(x)}; try a smaller -cfl")
+            self._watch.fail_for_no_step(status.speed)
         dt = min(full_dt, until - progress.time)
         if status.speed:  # A dry domain only lets time pass.
             try:
                 left, right, self._overshoot = self._stepper.advance(dt, full_dt)
                 progress.add_inflow(dt * left, -dt * right)
             except NotConverged as error:
-                cell = min(max(grid.start + error.cell - FIRST, 0), self._case.cells - 1)
-                x = self._case.centres(slice(cell, cell + 1))[0]
-                self._failure = (
-                    f"the friction solve did not converge {self._when_and_where(x)}: {error.reason}; "
-                    "check the friction law and any -friction_* options, or raise -friction_snes_max_it"
-                )
+                self._watch.note_failure(error)
         progress.time = min(progress.time + dt, until) if dt == full_dt else until
         progress.steps += 1
 
@@ -141,10 +95,10 @@ class TimeLoop:
         upcoming = bisect.bisect_right(times, max(last_snapshot, math.nextafter(progress.time, -1)))
         poll = staged("Ghosts and dt", Poll(options, self._stepper, self._output, self._observer).status)
         write, rebalance = staged("Output", self._write), staged("Load balance", self._rebalance)
-        last_speed, began = math.inf, time.perf_counter()
+        watch, began = self._watch, time.perf_counter()
         while True:
-            status = poll(self._overshoot, bool(self._failure))
-            self._check(status, last_speed)
+            status = poll(self._overshoot, bool(watch.failure))
+            watch.check(status)
             at_rest = progress.is_at_rest(status.energy, options.rest_fraction) and options.stop_at_rest
             complete = at_rest or progress.time == times[-1]
             snapshot = progress.time > last_snapshot and (complete or progress.time == times[upcoming])
@@ -157,11 +111,8 @@ class TimeLoop:
                     return Outcome(complete, reason, progress.time, progress.steps, summary)
                 upcoming += snapshot
                 began = time.perf_counter()
-            if progress.steps % _STEPS_BETWEEN_LOOKS == 0:
-                self._warn("reversal", reversed_columns(self._case, self._stepper))
             if self._is_root:
                 self._observer.advanced(progress.time, progress.steps)
             if not self._alone and self._balancer.is_due(status.most_busy, status.all_busy):
                 rebalance(status)
             self._step(status, times[upcoming])
-            last_speed = status.speed
