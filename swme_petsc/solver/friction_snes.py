@@ -1,7 +1,7 @@
 """The implicit friction substep, through PETSc's SNES.
 
 Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches
-that fit the cache. Newton's method then needs no communication at all.
+of a fixed size. Newton's method then needs no communication at all.
 """
 
 from typing import Any
@@ -21,7 +21,8 @@ from ..schemes.tiles import Flags, aligned_zeros
 from .database import options_set, reason_of
 from .jacobian import BlockJacobian
 
-_BATCH_UNKNOWNS = 2**16
+# Smaller batches pay the fixed cost of a solve too often. In larger ones PETSc works on more padding.
+_BATCH_UNKNOWNS = 2**15
 # Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
 _FREE_ITERATIONS = 12
 _SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
