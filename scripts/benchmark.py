@@ -19,8 +19,9 @@ import numpy as np
 import swme_petsc
 
 OPTIONS = Path(__file__).resolve().parent.parent / "options"
-ENVIRONMENT = dict(os.environ)  # Before MPI starts here and adds to it.
-REPEATS = 5
+# Taken before MPI starts here and adds to it. A warm start includes Python's own cache.
+ENVIRONMENT = dict(os.environ, PYTHONDONTWRITEBYTECODE="")
+REPEATS, TURNS = 5, 21
 
 DAM = dict(domain=(-1, 1), initial_h="where(x < 0, 2, 1)", gravity=1, end_time=0.5)
 SLIP = DAM | dict(bed_friction="slip", bulk_friction="newtonian", viscosity=0.01, slip_length=0.1, density=1)
@@ -130,27 +131,29 @@ def coarsest(error_at, cells, goal):
     return cells, error
 
 
+def quartiles(values):
+    low, middle, high = np.percentile(values, [25, 50, 75])
+    return f"{middle:.3g} ({low:.3g} to {high:.3g})"
+
+
 def steps():
     """Time per cell and step on 10000 wet cells."""
-    print("| Case | ns | P | Target |\n|---|---|---|---|")
-    yardstick, ours = math.inf, [math.inf] * len(STEP_CASES)
-    for _ in range(REPEATS):  # In turns, so that a busy spell of the machine hits all alike.
-        seconds, count, _ = pyclaw(10000, 1, 0.1)
-        yardstick = min(yardstick, 1e5 * seconds / count)
-        ours = [
-            min(best, nanoseconds(case[2], 10000, 1000, 1))
-            for best, case in zip(ours, STEP_CASES, strict=True)
-        ]
-    print(f"| PyClaw, order 1 | {yardstick:.1f} | 1 | |")
-    for (name, target, _), cost in zip(STEP_CASES, ours, strict=True):
-        print(f"| {name} | {cost:.1f} | {cost / yardstick:.2f} | {target or ''} |")
+    print("| Case | Best ns | PyClaw's best ns | Ratio of the best | Ratio in each turn | Target |")
+    for name, target, options in STEP_CASES:
+        turns = []
+        for _ in range(TURNS):  # A busy spell of the machine then hits both alike.
+            seconds, count, _ = pyclaw(10000, 1, 0.04)
+            turns.append((nanoseconds(options, 10000, 500, 1), 1e5 * seconds / count))
+        ours, theirs = np.transpose(turns)
+        best = f"{ours.min():.1f} | {theirs.min():.1f} | {ours.min() / theirs.min():.3g}"
+        print(f"| {name} | {best} | {quartiles(ours / theirs)} | {target or ''} |", flush=True)
 
 
 def accuracy():
     """Time to a given error."""
     seconds, _, h = min((pyclaw(10000, 2, 0.5) for _ in range(3)), key=lambda outcome: outcome[0])
     dam, goal = DAM | dict(moments=0), stoker_error(h)
-    cells, error = coarsest(lambda cells: stoker_error(run(dam | dict(da_grid_x=cells)).h[-1]), 5000, goal)
+    cells, error = coarsest(lambda cells: stoker_error(run(dam | dict(da_grid_x=cells)).h[-1]), 2000, goal)
     ours = best_seconds(dam | dict(da_grid_x=cells))
     print(f"dam break: PyClaw at order 2 has error {goal:.2e} on 10000 cells in {seconds:.2f} s")
     print(f"  ours has {error:.2e} on {cells} cells in {ours:.2f} s: {ours / seconds:.2f} of the time")
@@ -180,7 +183,9 @@ def size():
         state = np.ones((2, 10**7, options.get("moments", 2) + 2))
         copy = 100 * min(timeit.repeat(lambda state=state: np.copyto(*state), number=1))
         print(f"{name}: {small:.1f} ns at 1e5 cells, {large:.1f} at 1e7; a copy of the state {copy:.1f}")
-    costs = {n: round(nanoseconds(DAM | PRICE_C | dict(moments=n), 10000, 500), 1) for n in (4, 8, 16, 32)}
+    costs = {
+        n: round(nanoseconds(DAM | PRICE_C | dict(moments=n), 10000, 500), 1) for n in (4, 8, 16, 24, 32)
+    }
     print(f"Price-C transport, ns by N: {costs}")
     dry = nanoseconds(SLIP | dict(initial_h="abs(x) < 1e-5"), 10**6, 50)
     print(f"a dry cell: {dry:.2f} ns")
@@ -188,7 +193,7 @@ def size():
 
 def memory():
     """Peak memory of the largest rank on 10^7 cells, beyond that on 1000, in copies of the state."""
-    for name, _, options in (STEP_CASES[k] for k in (6, 2)):
+    for name, _, options in (STEP_CASES[k] for k in (6, 2, 7)):
         case = options | dict(max_steps=2)
         state = 8e7 * (swme_petsc.make_case(**case).options.moments + 2)
         base = min(launch(case)[2] for _ in range(2))
@@ -198,26 +203,47 @@ def memory():
         print(f"{name}: {base / 1e6:.0f} MB plus, on one rank, restarted and on two: {copies}")
 
 
+def _compare_ranks():
+    """On two ranks, time in turns: one rank alone, both together, and both apart on half the cells."""
+    from mpi4py import MPI
+
+    from swme_petsc.solver.parallel import wait_for_all
+
+    world = MPI.COMM_WORLD
+
+    def seconds(options, comm, active=True):
+        case = swme_petsc.make_case(**options, output=f"run{world.rank - comm.rank}.h5", overwrite=True)
+        own = swme_petsc.run(case, comm).attributes["solve_seconds"] if active else 0
+        wait_for_all(world)  # An idle rank must sleep, or it would slow the other.
+        return world.allreduce(own, MPI.MAX)
+
+    for name, options, cells in (
+        (STEP_CASES[1][0], STEP_CASES[1][2] | dict(max_steps=60), 10**6),
+        (STEP_CASES[7][0], STEP_CASES[7][2] | dict(max_steps=20), 10**6),
+        ("Example 1, default scheme", EXAMPLE_1 | dict(max_steps=1000), 10**5),
+    ):
+        whole, half = (options | dict(da_grid_x=count) for count in (cells, cells // 2))
+        turns = [
+            (
+                seconds(whole, MPI.COMM_SELF, world.rank == 0),
+                seconds(whole, world),
+                seconds(half, MPI.COMM_SELF),
+            )
+            for _ in range(9)
+        ]
+        alone, together, apart = np.transpose(turns)
+        if world.rank == 0:
+            print(
+                f"| {name}, {cells:.0e} cells | {quartiles(alone / together)} | {quartiles(alone / apart)} |"
+            )
+
+
 def ranks():
     """Two ranks against one."""
-    block = EXAMPLE_1 | dict(da_grid_x=10**5, max_steps=1000)
-    million = dict(da_grid_x=10**6, max_steps=30)
-    cases = {f"{STEP_CASES[k][0]}, 1e6 wet cells": STEP_CASES[k][2] | million for k in (1, 7)}
-    for name, options in (cases | {"Example 1, default scheme, 1e5 cells": block}).items():
-        one, two = np.min([[launch(options, count)[1] for count in (1, 2)] for _ in range(3)], axis=0)
-        print(f"{name}: {one:.2f} s on one rank, {two:.2f} s on two: {one / two:.2f} times as fast")
-
-    half = repr(SLIP | EXPLICIT | dict(da_grid_x=500000, max_steps=200, overwrite=True))
-    apart = f"""import swme_petsc as s; from mpi4py import MPI
-case = s.make_case(**{half}, output=f'apart{{MPI.COMM_WORLD.rank}}.h5')
-for _ in range(3):
-    seconds = MPI.COMM_WORLD.allreduce(s.run(case, MPI.COMM_SELF).attributes['solve_seconds'], MPI.MAX)
-    MPI.COMM_WORLD.rank or print(seconds)"""
-    commands = (["mpiexec", "-n", count, sys.executable, "-c", apart] for count in "12")
-    one, two = (
-        min(map(float, subprocess.check_output(words, env=ENVIRONMENT).split())) for words in commands
-    )
-    print(f"two independent runs, which is all this machine allows: {2 * one / two:.2f} times as fast")
+    print("| Case | Speed-up on two ranks | Of two independent runs of half the cells |", flush=True)
+    program = [sys.executable, "-c", "import benchmark; benchmark._compare_ranks()"]
+    path = os.pathsep.join([str(Path(__file__).resolve().parent), *sys.path])
+    subprocess.run(["mpiexec", "-n", "2", *program], env=ENVIRONMENT | {"PYTHONPATH": path}, check=True)
 
 
 def model():
