@@ -179,7 +179,7 @@ def accuracy():
 def size():
     """Large grids, many moments and dry stretches."""
     for name, _, options in (STEP_CASES[k] for k in (0, 1, 2, 6)):
-        small, large = nanoseconds(options, 10**5, 300), nanoseconds(options, 10**7, 30, 1)
+        small, large = nanoseconds(options, 10**5, 300), nanoseconds(options, 10**7, 100, 1)
         state = np.ones((2, 10**7, options.get("moments", 2) + 2))
         copy = 100 * min(timeit.repeat(lambda state=state: np.copyto(*state), number=1))
         print(f"{name}: {small:.1f} ns at 1e5 cells, {large:.1f} at 1e7; a copy of the state {copy:.1f}")

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .lanes import DOUBLE, LANES, VECTOR, WIDTH, shuffle
+from .lanes import DOUBLE, INT32, LANES, VECTOR, WIDTH, shuffle
 
 #: Cells in a row of `tile_rows`: small enough that a tile's work stays in the fastest caches.
 ROW_LENGTH = 256
@@ -209,6 +209,26 @@ def load_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
 def store_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
     """array[cell : cell + WIDTH, k] = fields[k], for an array with one column per slot."""
     return _transposer(array, fields, loading=False)
+
+
+@intrinsic(prefer_literal=True)
+def prefetch_cells(typing: Any, array: Any, cell: Any, columns: Any) -> Any:
+    """Ask the processor to start fetching array[cell : cell + WIDTH]. Any `cell` is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, start = _data(context, builder, signature, args), builder.mul(args[1], args[2])
+        byte = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, INT32, INT32, INT32])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(columns.literal_value):
+            address = builder.gep(data, [builder.add(start, INDEX(line * WIDTH))])
+            # For reading, into the second cache, as data.
+            builder.call(prefetch, [builder.bitcast(address, byte), INT32(0), INT32(2), INT32(1)])
+        return context.get_dummy_value()
+
+    return (
+        (types.none(array, types.intp, columns), emit) if isinstance(columns, types.IntegerLiteral) else None
+    )
 
 
 @intrinsic

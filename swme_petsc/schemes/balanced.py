@@ -25,7 +25,7 @@ from .mass import new_depth, settle_fluxes
 from .predictor import load_tile
 from .resting import resting_slopes
 from .scheme import Scheme, Step
-from .tiles import MARGIN, Flags, tile_span
+from .tiles import MARGIN, Flags, fetch_ahead, tile_span
 
 
 @inlined
@@ -141,6 +141,7 @@ def advance_balanced(
                 scheme, c, step, conserved, primitive, stage, rise, origin, p, lower, upper, cell, drag
             )
         for p in range(0, width, WIDTH):
+            fetch_ahead(model, state, following, rise, first + p)
             climb = load(rise, origin + p)
             solve_face(scheme, c, step, conserved, lower, upper, cell, climb, p, face, to_left, to_right)
         end_fluxes = settle_fluxes(model, c, step, first, length, conserved, to_left, to_right, end_fluxes)

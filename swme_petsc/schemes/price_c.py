@@ -22,7 +22,7 @@ from .explicit_source import explicit_force
 from .fluctuations import price_c_weights
 from .mass import new_depth, settle_fluxes
 from .scheme import Scheme, Step
-from .tiles import MARGIN, Flags, tile_span
+from .tiles import MARGIN, Flags, fetch_ahead, tile_span
 
 _PATH_POINTS, _PATH_WEIGHTS = map(np.ascontiguousarray, gauss_rule(3))
 
@@ -113,6 +113,7 @@ def advance_price_c(
             for k in range(model.fields):
                 conserved[k, p] = fields[k]
         for p in range(0, length + 2 * MARGIN, WIDTH):
+            fetch_ahead(model, state, following, rise, first + p)
             _fluctuations(model, c, step, conserved, p, to_left, to_right)
         end_fluxes = settle_fluxes(model, c, step, first, length, conserved, to_left, to_right, end_fluxes)
         for p in range(MARGIN, MARGIN + length, WIDTH):

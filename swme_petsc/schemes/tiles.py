@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 from ..compiled.lanes import WIDTH
 from ..compiled.specialise import inlined
-from ..compiled.storage import ROW_LENGTH
+from ..compiled.storage import ROW_LENGTH, prefetch_cells
 from ..physics.basis import Array
+from ..physics.models import Model
 
 GHOSTS = 3
 FIRST = WIDTH
 MARGIN = WIDTH // 2
 TILE = ROW_LENGTH - 2 * MARGIN
+# A state up to this size stays in the cache, and fetching ahead would only cost time.
+_CACHED_VALUES = 2**17
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -44,6 +47,15 @@ def tile_span(tile: int, cells: int, reach: int) -> tuple[int, int]:
     """A tile's first cell and its length, when the tiles also cover `reach` ghosts at each end."""
     remaining = cells - tile * TILE
     return FIRST + tile * TILE - reach, TILE if remaining > TILE else remaining + 2 * reach
+
+
+@inlined
+def fetch_ahead(model: Model, state: Array, following: Array, rise: Array, cell: int) -> None:
+    """While a tile computes, let memory deliver what it will write and what the next one will read."""
+    if state.size > _CACHED_VALUES:
+        prefetch_cells(state, cell + ROW_LENGTH, model.fields)
+        prefetch_cells(following, cell, model.fields)
+        prefetch_cells(rise, cell + ROW_LENGTH, 1)
 
 
 @inlined
