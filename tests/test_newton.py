@@ -93,6 +93,20 @@ def test_a_monitor_changes_no_digit(solve):
     assert abs(lean.alpha).max() > 0.01
 
 
+def test_batches_follow_the_wet_cells_and_change_no_digit():
+    guess, target = random_states(np.random.default_rng(3), 30000, 2)
+    with solver_for(laws(2, "voellmy", "mu_i"), len(target)) as snes:
+        expected, capacities = backward_euler(snes, guess, target), []
+        for wet in (300, 0, 5000, 30000):
+            mask = np.arange(len(target))[:, None] < wet
+            for _ in range(2):
+                np.testing.assert_array_equal(
+                    backward_euler(snes, guess * mask, target * mask), expected * mask
+                )
+            capacities.append(8 * len(snes._batch.origins))
+    assert capacities[0] == capacities[1] < 1000 < 5000 < capacities[2] < 6000
+
+
 def test_jacobian_blocks_match_finite_differences():
     random = np.random.default_rng(1)
     with solver_for(laws(2, "voellmy", "mu_i"), 8) as snes:

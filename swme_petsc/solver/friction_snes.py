@@ -1,7 +1,7 @@
 """The implicit friction substep, through PETSc's SNES.
 
-Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches
-of a fixed size. Newton's method then needs no communication at all.
+Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches.
+Newton's method then needs no communication at all.
 """
 
 from typing import Any
@@ -15,14 +15,13 @@ from ..compiled.lanes import WIDTH
 from ..errors import InputError
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
-from ..schemes.batch import PACKS_PER_TILE, UNCONVERGED, Batch, Implicit, gather
+from ..schemes.batch import UNCONVERGED, Batch, Implicit, gather
 from ..schemes.newton import residual, shorten_steps
-from ..schemes.tiles import Flags, aligned_zeros
+from ..schemes.tiles import TILE, Flags, aligned_zeros
+from .batch_size import capacity_for, is_wasteful
 from .database import options_set, reason_of
 from .jacobian import BlockJacobian
 
-# Smaller batches pay the fixed cost of a solve too often. In larger ones PETSc works on more padding.
-_BATCH_UNKNOWNS = 2**15
 # Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
 _FREE_ITERATIONS = 12
 _SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
@@ -37,26 +36,27 @@ class NotConverged(Exception):
 
 class FrictionSnes:
     def __init__(self, implicit: Implicit, c: Coefficients, tiles: int, assembled: bool) -> None:
-        most_tiles = max(_BATCH_UNKNOWNS // (PACKS_PER_TILE * WIDTH * implicit.unknowns), 4)
-        capacity = PACKS_PER_TILE * -(-tiles // -(-tiles // most_tiles))
         self._implicit, self._c, self._assembled = implicit, c, assembled
-        self._batch = batch = Batch.allocate(implicit, capacity)
-        self._x = x = aligned_zeros(capacity * WIDTH * implicit.unknowns)
-        self._f = aligned_zeros(len(x))
+        self._allocate(capacity_for(tiles * TILE // WIDTH, implicit.unknowns))
         self._packs = self._unconverged = 0
         self._tolerances = (1e-10, 0.0)
         self._stepped = False
         self._destination = _NOWHERE  #: the target of the present solve, and which solve it is
 
-        state, idle = np.zeros((1, 1)), np.zeros(1, bool)
+        batch, x, state, idle = self._batch, self._x, np.zeros((1, 1)), np.zeros(1, bool)
         self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
         self._residual = compile_kernel(
             residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
         )
         if implicit.yields:
             self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
-        self._jacobian = BlockJacobian(implicit, batch)
         self._objects: list[Any] = []
+
+    def _allocate(self, capacity: int) -> None:
+        self._batch = Batch.allocate(self._implicit, capacity)
+        self._x, self._f = (aligned_zeros(capacity * WIDTH * self._implicit.unknowns) for _ in range(2))
+        self._jacobian = BlockJacobian(self._implicit, self._batch)
+        self._fitted_to = 0  #: the packs for which the capacity was last found right
 
     def set_from_options(self) -> None:
         self._unknowns, self._residuals = (
@@ -67,7 +67,7 @@ class FrictionSnes:
         self._objects = [snes, matrix, self._unknowns, self._residuals]
         snes.setOptionsPrefix("friction_")
         given = PETSc.Options().getAll()
-        steered = self._assembled or any(name.startswith(_SOLVER_OPTIONS) for name in given)
+        self._steered = steered = self._assembled or any(name.startswith(_SOLVER_OPTIONS) for name in given)
         # Both types take the same step, but ksponly spares three passes over the vectors.
         snes.setType("ksponly" if self._implicit.linear and not steered else "newtonls")
         snes.setFunction(self._form_function, self._residuals)
@@ -147,11 +147,23 @@ class FrictionSnes:
         self, state: Array, target: Array, share: Array, idle: Flags, cells: int, dt: float, which: int
     ) -> None:
         """Apply backward Euler friction over `dt` to `target`; see `gather` for the arguments."""
-        tile, self._destination = 0, (target, which)
+        tile = batches = packs = 0
+        self._destination = target, which
         while tile < len(idle):
             self._packs, tile = self._gather(
                 self._c, self._batch, self._x, state, target, share, idle, cells, dt, which, tile
             )
             if self._packs:
                 self._solve_batch()
+                batches, packs = batches + 1, packs + self._packs
         self._destination = _NOWHERE  # Rebalancing must be able to free the target.
+        if packs != self._fitted_to and not self._steered:  # A new SNES would reopen a monitor's file.
+            self._refit(batches, packs)
+
+    def _refit(self, batches: int, packs: int) -> None:
+        """Let the size of a batch follow the number of wet cells."""
+        if is_wasteful(len(self._batch.origins), batches, packs, self._implicit.unknowns):
+            self.destroy()
+            self._allocate(capacity_for(packs, self._implicit.unknowns))
+            self.set_from_options()
+        self._fitted_to = packs
