@@ -20,4 +20,5 @@ def capacity_for(packs: int, unknowns: int) -> int:
 def is_wasteful(capacity: int, batches: int, packs: int, unknowns: int) -> bool:
     """Whether `packs` took a quarter more work in these batches than they would in fitting ones."""
     fitting, fixed = capacity_for(packs, unknowns), _SOLVE_COST / (WIDTH * unknowns)
-    return batches * (capacity + fixed) > 1.25 * math.ceil(packs / fitting) * (fitting + fixed)
+    fitting_batches = math.ceil(packs / (fitting - PACKS_PER_TILE))  # Room for a tile may stay empty.
+    return batches * (capacity + fixed) > 1.25 * fitting_batches * (fitting + fixed)

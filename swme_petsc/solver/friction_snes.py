@@ -56,7 +56,6 @@ class FrictionSnes:
         self._batch = Batch.allocate(self._implicit, capacity)
         self._x, self._f = (aligned_zeros(capacity * WIDTH * self._implicit.unknowns) for _ in range(2))
         self._jacobian = BlockJacobian(self._implicit, self._batch)
-        self._fitted_to = 0  #: the packs for which the capacity was last found right
 
     def set_from_options(self) -> None:
         self._unknowns, self._residuals = (
@@ -157,7 +156,7 @@ class FrictionSnes:
                 self._solve_batch()
                 batches, packs = batches + 1, packs + self._packs
         self._destination = _NOWHERE  # Rebalancing must be able to free the target.
-        if packs != self._fitted_to and not self._steered:  # A new SNES would reopen a monitor's file.
+        if packs and not self._steered:  # A new SNES would reopen a monitor's file.
             self._refit(batches, packs)
 
     def _refit(self, batches: int, packs: int) -> None:
@@ -166,4 +165,3 @@ class FrictionSnes:
             self.destroy()
             self._allocate(capacity_for(packs, self._implicit.unknowns))
             self.set_from_options()
-        self._fitted_to = packs
