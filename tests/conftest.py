@@ -26,6 +26,7 @@ def solve():
     def run(example=None, **options):
         options.setdefault("output", f"run{next(numbers)}.h5")
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return swme_petsc.run(swme_petsc.make_case(example and OPTIONS / f"{example}.opts", **options))
+            file = OPTIONS / f"{example}.opts" if isinstance(example, str) else example
+            return swme_petsc.run(swme_petsc.make_case(file, **options))
 
     return run

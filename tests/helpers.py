@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
-OPTIONS = ROOT / "options"
+OPTIONS, INPUTS = ROOT / "options", ROOT / "tests" / "inputs"
 # Taken before MPI starts in this process and adds variables that would confuse a child's mpiexec.
 ENVIRONMENT = dict(os.environ)
 
@@ -21,6 +21,8 @@ GRAINS = dict(mu_s=0.48, mu_2=0.73, inertial_i0=0.279, grain_diameter=7e-4, grai
 PARAMETERS = {
     "none": {},
     "slip": dict(viscosity=0.5, slip_length=0.01),
+    "no_slip": {},
+    "bagnold": dict(bulk_mu=0.4, mixing_length=0.004),
     "manning": dict(manning_n=0.03),
     "coulomb": dict(bed_angle=25),
     "voellmy": dict(bed_angle=25, voellmy_xi=500),

@@ -85,6 +85,10 @@ class Setup:
         return {
             "none": lambda: 0 * u,
             "slip": lambda: self.viscosity / self.slip_length * u,
+            "no_slip": lambda: 1e30 * np.sign(u),
+            "bagnold": lambda: (
+                np.sign(shear) * (self.bulk_mu * pressure + self.density * (self.mixing_length * shear) ** 2)
+            ),
             "manning": lambda: self.density * 9.81 * self.manning_n**2 * u * abs(u) / h ** (1 / 3),
             "coulomb": lambda: (
                 pressure
@@ -109,6 +113,9 @@ class Setup:
         nodes, weights = np.polynomial.legendre.leggauss(max(8, n + 2))
         zeta, weight = (nodes + 1) / 2, self.density * self.normal_gravity * h
         bed = self.stress(self.bed_friction, h, profile(0), profile.deriv()(0) / h, weight, True)
+        if n and self.bulk_friction in ("coulomb", "mu_i") and self.options.get("scheme") != "price_c":
+            limit = weight * (self.mu_2 if self.bulk_friction == "mu_i" else self.bulk_mu)
+            bed = np.clip(bed, -limit, limit)
         bulk = self.stress(
             self.bulk_friction, h, profile(zeta), profile.deriv()(zeta) / h, weight * (1 - zeta), False
         )

@@ -66,3 +66,14 @@ def test_the_command():
     assert "no steady uniform flow" in cli(*example, "-depth", 0.05).stdout
     assert "linearly stable as a uniform state" in cli(*example, "-depth", 0.05, "-slope", 30).stdout
     assert "-depth is missing" in the_error(cli(*example, status=2))
+
+
+def test_a_bounded_bulk_cannot_carry_voellmys_drag_but_bagnold_can():
+    steep = dict(slope=40)
+    assert (
+        "never exceeds 0.73" in equilibrium(make_case(**laws(2, "voellmy", "mu_i"), **steep), 1).description
+    )
+    state = equilibrium(make_case(**laws(8, "no_slip", "bagnold"), **steep), 1)
+    excess = 9.81 * (np.sin(np.radians(40)) - 0.4 * np.cos(np.radians(40)))
+    assert state.velocities[0] == pytest.approx(0.4 * np.sqrt(excess) / 0.004, rel=1e-3)
+    assert state.velocity(0) == pytest.approx(0, abs=1e-9)

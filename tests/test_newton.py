@@ -1,7 +1,6 @@
 """The implicit friction solve on its own, and how options steer it."""
 
 import contextlib
-import itertools
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ import reference
 from helpers import OPTIONS, cli, laws, the_error
 
 from swme_petsc import InputError, RunError, load, make_case
-from swme_petsc.case.options import BED_NAMES, BULK_NAMES
 from swme_petsc.schemes.batch import ONLY, Implicit
 from swme_petsc.schemes.tiles import FIRST, cell_array, tile_count
 
@@ -46,16 +44,24 @@ def random_states(random, cells, moments):
     ]
 
 
-# The mu(I) bed and the Savage-Hutter bulk are explicit, so the other law of such a pair is solved alone.
+# Each law that is solved implicitly, with a smooth and with a yielding partner.
 PAIRS = [
-    pair
-    for pair in itertools.product(BED_NAMES, BULK_NAMES)
-    if pair[0] != "mu_i" and pair[1] != "savage_hutter"
+    ("none", "coulomb"),
+    ("slip", "newtonian"),
+    ("slip", "mu_i"),
+    ("manning", "newtonian"),
+    ("manning", "coulomb"),
+    ("coulomb", "none"),
+    ("coulomb", "newtonian"),
+    ("voellmy", "mu_i"),
+    ("voellmy", "bagnold"),
+    ("no_slip", "mu_i"),
+    ("no_slip", "bagnold"),
 ]
 
 
 @pytest.mark.parametrize(
-    ("moments", "bed", "bulk"), [*((2, *pair) for pair in PAIRS[1:]), (16, "coulomb", "mu_i")]
+    ("moments", "bed", "bulk"), [*((2, *pair) for pair in PAIRS), (16, "coulomb", "mu_i")]
 )
 def test_every_pair_converges_to_the_minimum(moments, bed, bulk):
     random, options = np.random.default_rng(0), laws(moments, bed, bulk)

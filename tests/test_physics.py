@@ -56,7 +56,7 @@ def test_projection_of_every_pair(bed, bulk):
         np.testing.assert_array_equal(friction_of(make_case(**options), h, -v), -force)
 
 
-@pytest.mark.parametrize(("bed", "bulk"), list(zip(BED_NAMES[1:], (*BULK_NAMES[1:], "mu_i"), strict=True)))
+@pytest.mark.parametrize(("bed", "bulk"), list(zip(BED_NAMES[1:], itertools.cycle(BULK_NAMES[1:]))))
 def test_derivatives_of_the_laws(bed, bulk):
     case = make_case(**laws(2, bed, bulk), **SCALED)
     for layer in (case.friction.bed, case.friction.bulk):

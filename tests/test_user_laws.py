@@ -86,5 +86,22 @@ def test_a_law_file_that_fails_on_one_rank_does_not_hang():
 
 def test_a_law_that_raises_stops_the_run(solve):
     source = "def mine(speed, pressure, depth):\n    if 0.3 < speed < 0.9: raise ValueError\n    return speed"
-    with pytest.raises(RunError, match="at t = "):
+    with pytest.raises(RunError, match=r"at t = .*law.py, line 3: mine raises ValueError at rate 0\.[3-8]"):
         solve(**with_law(source))
+
+
+def test_a_users_names_win_over_later_built_in_ones(solve):
+    source = "def no_slip(speed, pressure, depth, mixing_length, smoothing=1):\n"
+    source += "    return -mixing_length * smoothing * pressure"
+    own = solve(**with_law(source, bed_friction="no_slip", mixing_length=-0.25, smoothing=2))
+    built_in = solve(**with_law("", bed_friction="coulomb", bed_angle=np.degrees(np.arctan(0.5))))
+    np.testing.assert_allclose(own.h, built_in.h, atol=1e-12)
+    assert "no_slip is the function in -friction_module" in own.attributes["warnings"]
+
+
+def test_a_users_bulk_law_limits_the_bed_stress(solve):
+    source = "def mine(rate, pressure, depth): return 0.55 * pressure"
+    flow = with_law(source) | laws(2, "no_slip", "coulomb")
+    own, built_in = solve(**flow | dict(bulk_friction="mine")), solve(**flow)
+    assert abs(built_in.u_bed).max() > 0.1
+    np.testing.assert_allclose(own.h, built_in.h, atol=1e-7)

@@ -13,7 +13,7 @@ from .case import Case
 from .declare import options_of, read_table_options, unknown_option
 from .entries import Entry
 from .fields import Field, read_profile
-from .friction_setup import choose_law, module_parameters
+from .friction_setup import choose_law, module_parameters, names_taken_by, shadowed_names
 from .options import MATERIAL, MAX_SNAPSHOTS, Options
 from .table import Table
 from .terrain import Terrain
@@ -47,7 +47,7 @@ def _read_terrain(options: Options, given: Given) -> Terrain | None:
             )
     with given["terrain"].blamed():
         survey = read_profile(given["terrain"], given.get("terrain_columns"))
-        return Terrain.fit(survey, options.slope if "slope" in given else None)
+        return Terrain.fit(survey, options.slope if "slope" in given else None, options.smoothing)
 
 
 def _resolve(options: Options, given: Given, terrain: Terrain | None) -> Options:
@@ -94,13 +94,24 @@ def _check_laws(case: Case) -> Iterator[str]:
             raise InputError(
                 f"-friction_module: both laws have a parameter {name}, with two defaults; rename one"
             )
-    if case.bed_law.name == "mu_i":
+    if case.bed_law.table_name == "no_slip":
+        label = given["bed_friction"].label
+        if moments == 0:
+            raise InputError(f"{label} no_slip would hold all of a flow with N = 0; give -moments 1 or more")
+        if case.options.source == "explicit":
+            raise InputError(f"{label} no_slip needs the implicit solve; give -source implicit")
+    if case.bed_law.table_name == "mu_i":
         label = given["bed_friction"].label
         if moments == 0:
             raise InputError(f"{label} mu_i follows the shear, and N = 0 has none; use coulomb or -moments 1")
         shear = [field for name, field in case.fields.items() if "alpha" in name]
         if all(field.source.fingerprint in ("0", "0.0") for field in shear):
             yield "the mu_i bed stress follows the shear, so an unsheared start feels no friction"
+    if case.model.primitive and case.bulk_law.table_name in ("coulomb", "mu_i"):
+        yield (
+            f"with {case.options.model} and this bulk law, shear can drive a film ahead of a dry front "
+            "at any speed; compare the runout with -model hswme"
+        )
     if case.bed_law.name != "none" and case.bulk_law.name == "none" and moments:
         effect = "the bed law stops only the foot of the profile, and the rest slides on"
         if "bulk_friction" not in given:
@@ -123,6 +134,8 @@ def _ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
         reasons["bulk_quadrature"] = "this bulk law needs no quadrature"
     if not (case.bed_law.module or case.bulk_law.module):
         reasons["friction_module"] = "neither -bed_friction nor -bulk_friction names a function in it"
+    if not case.terrain:
+        reasons["smoothing"] = "there is no terrain"
     if not options.stop_at_rest:
         reasons["rest_fraction"] = "-stop_at_rest is not set"
     for side in ("left", "right"):
@@ -135,7 +148,7 @@ def _ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
             reasons[name] = f"N = {options.moments}"
         elif name.endswith("_columns") and name[:-8] not in tables | ({"terrain"} & given.keys()):
             reasons[name] = f"-{name[:-8]} is not a file"
-        if name in reasons:
+        if name in reasons and name not in case.law_parameters:
             yield f"{entry.label} is ignored: {reasons[name]}"
     if any(time > case.snapshot_times[-1] for time in options.output_times) and options.end_time is not None:
         yield f"{given['output_times'].label}: times after -end_time are ignored"
@@ -162,7 +175,8 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = ()) -> Ca
             module = FrictionModule.read(given["friction_module"].path)
     own_parameters = module_parameters(module)
     for_petsc = tuple(_petsc_entries(given, [*options_of(Options), *own_parameters, *also_known]))
-    options = read_table_options(Options, given)
+    taken = names_taken_by(module)
+    options = read_table_options(Options, {name: entry for name, entry in given.items() if name not in taken})
     terrain = _read_terrain(options, given)
     options = _resolve(options, given, terrain)
     _check_together(options, given)
@@ -173,7 +187,7 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = ()) -> Ca
     }
     bed, bulk = (choose_law(is_bed, options, given, module) for is_bed in (True, False))
     case = Case(options, given, fields, terrain, bed, bulk, _snapshot_times(options, given), for_petsc, ())
-    stretch = terrain.stretch_warning() if terrain else None
-    return replace(
-        case, warnings=(*_check_laws(case), *_ignored(case, own_parameters), *filter(None, [stretch]))
-    )
+    warnings = [*_check_laws(case), *_ignored(case, own_parameters), *shadowed_names(given, taken, bed, bulk)]
+    if terrain:
+        warnings += filter(None, [*terrain.warnings, terrain.stretch_warning()])
+    return replace(case, warnings=tuple(warnings))

@@ -20,6 +20,8 @@ from .terrain import Terrain
 
 #: Cells handled at a time wherever NumPy makes temporary arrays.
 PIECE = 2**16
+#: Material thinner than this share of the largest initial depth is a film.
+FILM_SHARE = 1e-3
 
 
 def pieces(start: int, stop: int, size: int = PIECE) -> Iterator[slice]:
@@ -55,6 +57,11 @@ class Case:
         return self.options.bc_left == "periodic"
 
     @property
+    def as_published(self) -> bool:
+        """Whether the scheme is the paper's."""
+        return (self.options.scheme, self.options.order) == ("price_c", 1)
+
+    @property
     def output(self) -> Path:
         return Path(self.options.output or "")
 
@@ -65,7 +72,8 @@ class Case:
     @property
     def friction(self) -> Friction:
         laws = self.bed_law.table_name, self.bulk_law.table_name
-        return Friction.of(self.options.moments, *laws, self.options.bulk_quadrature or 0)
+        nodes = self.options.bulk_quadrature or 0
+        return Friction.of(self.options.moments, *laws, nodes, limit_bed=not self.as_published)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -75,6 +83,9 @@ class Case:
     @property
     def law_parameters(self) -> dict[str, float]:
         return dict(self.bed_law.parameters + self.bulk_law.parameters)
+
+    def front_depth(self, initial_max_depth: float) -> float:
+        return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)
 
     def centres(self, cells: slice) -> Array:
         return self.options.domain[0] + (np.arange(cells.start, cells.stop) + 0.5) * self.dx

@@ -1,7 +1,7 @@
 """Match the chosen friction laws with their parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,21 @@ from .entries import VALUE_WORDS, Entry
 from .options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options
 from .user_laws import FrictionModule
 from .values import Choice, Real
+
+# The options that a user's law shares with us, or may not use. These sets never grow: any other name
+# belongs to the law file that declares it, so a new built-in option cannot change what that file means.
+_SHARED = """
+    density gravity viscosity slip_length manning_n bed_angle voellmy_xi internal_angle bulk_mu mu_s
+    mu_2 inertial_i0 grain_diameter grain_density
+""".split()
+_RESERVED = """
+    h help model moments da_grid_x domain slope scale_length scale_height bed_friction bulk_friction
+    friction_module bulk_quadrature surface_stress bed initial_h initial_u initial_alpha1 terrain
+    bed_columns bc_left bc_right left_discharge left_depth right_discharge right_depth scheme order
+    source cfl h_min velocity_cutoff end_time output_times output_interval stop_at_rest
+    rest_fraction front_depth output overwrite restart max_steps wall_time checkpoint_interval
+    friction_mat_type
+""".split()
 
 
 @dataclass(frozen=True)
@@ -26,7 +41,7 @@ class ChosenLaw:
 
     @property
     def values(self) -> tuple[float, ...]:
-        angles = {name for name, item in options_of(Options).items() if item.unit == DEGREES}
+        angles = {name for name in _SHARED if options_of(Options)[name].unit == DEGREES}
         return tuple(
             math.tan(math.radians(value)) if name in angles else value for name, value in self.parameters
         )
@@ -42,15 +57,33 @@ def module_parameters(module: FrictionModule | None) -> set[str]:
     return {name.lower() for code in codes for name in code.co_varnames[3 : code.co_argcount]}
 
 
-def _parameter(name: str, default: Any, options: Options, given: Mapping[str, Entry], law: Entry) -> float:
-    declared = options_of(Options).get(name)
-    is_material = name in ("density", "gravity") or (declared and declared.group == MATERIAL)
-    if (declared and not is_material) or name in {"h", "help", *VALUE_WORDS}:
+def names_taken_by(module: FrictionModule | None) -> set[str]:
+    """The parameters of a module's laws that are theirs alone, even where we have an option of that name."""
+    names = {name for law in module.laws for name in module.parameters(law)} if module else set()
+    return names - {*_SHARED, *_RESERVED}
+
+
+def shadowed_names(given: Mapping[str, Entry], taken: set[str], *laws: ChosenLaw) -> Iterator[str]:
+    for name in sorted(taken & given.keys() & options_of(Options).keys()):
+        yield (
+            f"{given[name].label} sets the parameter in -friction_module; rename that to get the "
+            "built-in option"
+        )
+    for law in laws:
+        if law.module and law.name in BED_NAMES + BULK_NAMES:
+            yield f"{law.name} is the function in -friction_module; rename it to get the built-in law"
+
+
+def _parameter(
+    name: str, default: Any, options: Options, given: Mapping[str, Entry], law: Entry, is_users: bool
+) -> float:
+    if name in {*_RESERVED, *VALUE_WORDS}:
         raise InputError(f"{law.label}: the name of the law's parameter {name} is taken; rename it")
+    declared = None if is_users and name not in _SHARED else options_of(Options)[name]
     value = getattr(options, name) if declared else None
     if value is None and (name in given or default is not None):
         entry = given.get(name) or Entry(name, as_text(default), f"the default in {law.text}")
-        value = Option(MATERIAL, Real(), None, "").read(entry)
+        value = (declared if declared and not is_users else Option(MATERIAL, Real(), None, "")).read(entry)
     if value is None:
         unit = f" ({declared.unit})" if declared and declared.unit else ""
         raise InputError(f"{law.label} {law.text} needs -{name}{unit}; give it")
@@ -67,15 +100,16 @@ def choose_law(
     own = tuple(module.functions) if module else ()
     with entry.blamed():
         name = Choice(builtin + own).parse(entry.text)
-        if name in builtin and name in own:
-            raise InputError(f"{name} is both built in and in -friction_module; rename your function")
     if name == "none" or (options.moments == 0 and not is_bed):
         return ChosenLaw()
     if module and name in own:
         defaults = module.parameters(name)
     else:
         module, defaults = None, dict.fromkeys((BED_LAWS if is_bed else BULK_LAWS)[name].parameters)
-    values = {key: _parameter(key, default, options, given, entry) for key, default in defaults.items()}
+    values = {
+        key: _parameter(key, default, options, given, entry, bool(module))
+        for key, default in defaults.items()
+    }
     law = ChosenLaw(name, tuple(values.items()), module)
     if module:
         module.check(name, law.values)

@@ -60,7 +60,8 @@ class Options:
     bed_angle: float | None = option(MATERIAL, _ANGLE, None, "delta, for a coulomb or voellmy bed", DEGREES)
     voellmy_xi: float | None = option(MATERIAL, POSITIVE, None, "xi, for voellmy", "m/s^2")
     internal_angle: float | None = option(MATERIAL, _ANGLE, None, "varphi, for savage_hutter", DEGREES)
-    bulk_mu: float | None = option(MATERIAL, NOT_NEGATIVE, None, "mu, for a coulomb bulk")
+    bulk_mu: float | None = option(MATERIAL, NOT_NEGATIVE, None, "mu, for a coulomb or bagnold bulk")
+    mixing_length: float | None = option(MATERIAL, POSITIVE, None, "l, for bagnold", "m")
     mu_s: float | None = option(MATERIAL, NOT_NEGATIVE, None, "the friction of mu_i at rest")
     mu_2: float | None = option(MATERIAL, NOT_NEGATIVE, None, "the friction of mu_i at high shear")
     inertial_i0: float | None = option(MATERIAL, POSITIVE, None, "I_0, for mu_i")
@@ -77,6 +78,9 @@ class Options:
         None,
         "a surveyed path (horizontal distance s, elevation); sets domain, bed and slope",
         "m",
+    )
+    smoothing: float | None = option(
+        START, POSITIVE, None, "average stepped or noisy terrain by a Gaussian of this width", "m"
     )
     bed_columns: str | None = option(
         START,
@@ -118,13 +122,14 @@ class Options:
         TIMES,
         Real(0, 1, open_high=True),
         1e-4,
-        "at rest means below this fraction of the peak kinetic energy",
+        "at rest means below this fraction of the peak kinetic energy, or that only films still move",
     )
     front_depth: float | None = option(
         TIMES,
         POSITIVE,
         None,
-        "the depth that marks the front; by default 1/1000 of the largest initial depth",
+        "the depth that marks the front, its arrival and the flow speed; by default 1/1000 of the "
+        "largest initial depth",
     )
 
     output: str | None = option(JOB, _FILE, None, "the result; by default the options file's stem with .h5")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
+from .survey_faults import faults, smoothed
 from .table import Table
 
 #: Beyond this angle between ground and plane, lengths along the ground are off by over 6 %.
@@ -21,10 +22,13 @@ class Terrain:
     slope: float
     x: Array
     bed: Array
+    warnings: tuple[str, ...]
 
     @staticmethod
-    def fit(survey: Table, slope: float | None) -> "Terrain":
+    def fit(survey: Table, slope: float | None, smoothing: float | None) -> "Terrain":
         """Rotate into the plane of `slope` degrees, by default the least-squares one."""
+        warnings = tuple(faults(survey, bool(smoothing)))
+        survey = smoothed(survey, smoothing) if smoothing else survey
         s, z = survey.positions - survey.positions[0], survey.values - survey.values[0]
         if slope is None:
             even = np.linspace(0, s[-1], 4096)  # Densely surveyed stretches must not weigh more.
@@ -34,10 +38,12 @@ class Terrain:
         x = s * cosine - z * sine
         for k in np.flatnonzero(np.diff(x) <= 0)[:1]:
             raise InputError(
-                f"{survey.path}: seen from a plane of {slope:g} degrees, the ground overhangs at distance "
-                f"{survey.positions[k]:g}; choose a -slope nearer to the ground's, or cut the path there"
+                "".join(f"{warning}. Also, " for warning in warnings)
+                + f"{survey.path}: seen from a plane of {slope:g} degrees, the ground overhangs at distance "
+                f"{survey.positions[k]:g}; give -slope 0, or round off steps in the data with -smoothing "
+                "LENGTH"
             )
-        return Terrain(survey, slope, x, s * sine + z * cosine)
+        return Terrain(survey, slope, x, s * sine + z * cosine, warnings)
 
     def bed_at(self, x: Array) -> Array:
         return np.interp(x, self.x, self.bed)

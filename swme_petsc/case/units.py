@@ -39,6 +39,7 @@ def coefficients(options: Options, bed: ChosenLaw, bulk: ChosenLaw) -> Coefficie
         si_per_velocity=units.velocity,
         pascal_per_depth=options.density * options.gravity * math.cos(angle) * units.height,
         stress_per_pascal=stress_per_pascal,
+        pascal_per_speed_squared=options.density * units.velocity**2,
         bed_parameters=bed.kernel_arguments,
         bulk_parameters=bulk.kernel_arguments,
     )

@@ -1,11 +1,13 @@
 """A friction law from the user's own Python file, checked and compiled."""
 
+import contextlib
+import ctypes
 import functools
 import hashlib
 import inspect
 import math
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from ..compiled.foreign import call_at
 from ..errors import InputError
+from ..physics.laws import INFINITE_SHEAR
 from .text import read_lines
 
 
@@ -44,6 +47,14 @@ class FrictionModule:
     def functions(self) -> dict[str, Callable[..., float]]:
         return _import(self)
 
+    @property
+    def laws(self) -> Iterator[str]:
+        """The functions that are declared as a law must be. The others are helpers."""
+        for name in self.functions:
+            with contextlib.suppress(InputError):
+                self.parameters(name)
+                yield name
+
     def parameters(self, name: str) -> dict[str, Any]:
         """The law's arguments after (rate, pressure, depth), each with its default or None."""
         arguments = list(inspect.signature(self.functions[name]).parameters.values())
@@ -69,15 +80,28 @@ class FrictionModule:
         return int(_compile(self, name).address)
 
     def check(self, name: str, parameters: tuple[float, ...]) -> None:
-        rates = np.array([0.0, 1e-3, 1.0, 1e3])
+        _failures.pop((self, name), None)
         with np.errstate(all="ignore"):
-            stresses = call_at(self.address(name), (rates, 1e3, 0.1), parameters)
-        for rate, stress in zip(rates, stresses, strict=True):
-            if not 0 <= stress < math.inf:
-                raise InputError(
-                    f"{self.path}: {name} gives {stress} at rate {rate:g}, pressure 1000 Pa and depth 0.1 m; "
-                    "it must return a finite stress >= 0 for every rate >= 0"
-                )
+            call_at(self.address(name), (np.array([0.0, 1e-3, 1.0, 1e3]), 1e3, 0.1), parameters)
+        if failure := self.take_failure(name, parameters):
+            raise InputError(failure)
+
+    def take_failure(self, name: str, parameters: tuple[float, ...]) -> str | None:
+        """What went wrong in the first call on this process that gave no stress, if any did."""
+        if (arguments := _failures.pop((self, name), None)) is None:
+            return None
+        try:
+            place, outcome = str(self.path), f"gives {self.functions[name](*arguments, *parameters)}"
+        except Exception as error:
+            place, outcome = _place(self.path, error), f"raises {type(error).__name__}: {error}".rstrip(": ")
+        rate, pressure, depth = arguments
+        return (
+            f"{place}: {name} {outcome} at rate {rate:.6g}, pressure {pressure:.6g} Pa and depth "
+            f"{depth:.6g} m; make it return a finite stress >= 0 there"
+        )
+
+
+_failures: dict[tuple[FrictionModule, str], tuple[float, ...]] = {}
 
 
 @functools.cache
@@ -101,6 +125,10 @@ def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
 def _compile(module: FrictionModule, name: str) -> Any:
     law = module.functions[name]
 
+    @ctypes.CFUNCTYPE(None, *[ctypes.c_double] * 3)
+    def note_failure(*arguments: float) -> None:
+        _failures.setdefault((module, name), arguments)
+
     @numba.njit
     def guarded(*arguments: float) -> float:
         # C cannot pass an exception on, and would return 0. NaN stops the run instead.
@@ -108,7 +136,12 @@ def _compile(module: FrictionModule, name: str) -> Any:
             stress = float(law(*arguments))
         except Exception:
             stress = math.nan
-        return stress if stress >= 0 else math.nan
+        if 0 <= stress < math.inf:
+            return stress
+        # A law need not reach infinite shear: it then sets no limit to the bed stress.
+        if arguments[0] < 0.5 * INFINITE_SHEAR and arguments[1] >= 0 and arguments[2] > 0:
+            note_failure(arguments[0], arguments[1], arguments[2])
+        return math.nan
 
     count = 3 + len(module.parameters(name))
 

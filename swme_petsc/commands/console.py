@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 from ..case.case import Case
 from ..case.units import paper_numbers
+from ..physics.friction import bed_limit
 from ..solver.observer import Observer, Outcome
 from ..version import __version__
 from . import launcher
@@ -23,6 +24,16 @@ def warn(message: str) -> None:
     say(f"warning: {message}", sys.stderr)
 
 
+def _bed_limit(case: Case) -> str | None:
+    coefficient, always = bed_limit(case.friction.bed, case.coefficients)
+    if math.isinf(coefficient):
+        return None
+    effect = "which overrides the bed law" + ("" if always else " in fast or thin flow")
+    return (
+        f"            the bed stress is limited to the {coefficient:.4g} p that the bulk can bear, {effect}"
+    )
+
+
 def describe(case: Case, ranks: int) -> str:
     options, c = case.options, case.coefficients
     numbers = {"pressure coefficient": c.pressure, "downslope gravity": c.downslope}
@@ -33,6 +44,7 @@ def describe(case: Case, ranks: int) -> str:
         f"  model     {options.model}, N = {options.moments}, slope {options.slope:g} degrees, "
         + ("scaled variables" if case.scaled else "SI units"),
         f"  friction  bed {case.bed_law.name}, bulk {case.bulk_law.name}",
+        *filter(None, [_bed_limit(case)]),
         f"  grid      {case.cells} cells on [{options.domain[0]:g}, {options.domain[1]:g}], "
         f"ends {options.bc_left} and {options.bc_right}",
         f"  scheme    {options.scheme}, order {options.order}, {options.source} source, CFL {options.cfl:g}",
@@ -50,7 +62,7 @@ def summarise(case: Case, outcome: Outcome) -> str:
         f"{outcome.reason} at t = {outcome.time:.6g} after {outcome.steps} steps",
         f"  mass      {initial:.10g} at first, {inflow:+.4g} through the ends, {final:.10g} now; "
         f"relative balance error {error:.1e}",
-        f"  largest   depth {figures['max_depth']:.5g}{metres}, speed {figures['top_speed']:.5g}{speed}",
+        f"  largest   depth {figures['max_depth']:.5g}{metres}, speed {figures['flow_speed']:.5g}{speed}",
     ]
     for label, front, runout in (
         ("x", "front_position", "runout"),

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..physics import basis
 from ..physics.basis import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
 _DATASETS = ("x", "bed", "time", "max_h", "max_speed", "checkpoint/state", *SNAPSHOT_FIELDS)
 

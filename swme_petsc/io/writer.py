@@ -36,6 +36,8 @@ _LAYOUT = {
     "alpha": (("time", "x", "moment"), "m s-1", "moments of the velocity profile"),
     "max_h": (("x",), "m", "largest depth so far"),
     "max_speed": (("x",), "m s-1", "largest size of the mean velocity so far"),
+    "max_pressure": (("x",), "Pa", "largest density times depth mean of the squared velocity so far"),
+    "arrival_time": (("x",), "s", "when the depth first exceeded the front depth"),
     "distance": (("x",), "m", "horizontal distance along the survey"),
     "elevation": (("x",), "m", "elevation of the ground"),
     "checkpoint/field": (("checkpoint/field",), "1", "index into (h, h u, h alpha_1, ...)"),
@@ -43,23 +45,27 @@ _LAYOUT = {
 }
 
 
-def _lay_out(file: h5py.File, case: Case) -> None:
+def _create_missing_datasets(file: h5py.File, case: Case) -> None:
     moments = case.options.moments
     sizes = {"time": 0, "x": case.cells, "moment": moments, "checkpoint/field": moments + 2}
     chunk = sizes | {"x": -(-case.cells // -(-case.cells // PIECE))}
     for name, (dimensions, unit, description) in _LAYOUT.items():
-        if name in ("distance", "elevation") and not case.terrain:
+        if name in file or (name in ("distance", "elevation") and not case.terrain):
             continue
         shape = [sizes[dimension] for dimension in dimensions]
         chunks = tuple(max(chunk[dimension], 1) for dimension in dimensions) if 0 in shape else None
         limits = chunks and [size or None for size in shape]
         dataset = file.create_dataset(name, shape, "f8", chunks=chunks, maxshape=limits)
-        dataset.attrs.update(units="1" if case.scaled else unit, long_name=description)
+        dataset.attrs.update(units="1" if case.scaled and unit != "Pa" else unit, long_name=description)
         if dimensions == (name,):
             dataset.make_scale(name)
         else:
             for axis, dimension in zip(dataset.dims, dimensions, strict=True):
                 axis.attach_scale(file[dimension])
+
+
+def _write_coordinates(file: h5py.File, case: Case) -> None:
+    moments = case.options.moments
     file["moment"][:] = np.arange(1, moments + 1)
     file["checkpoint/field"][:] = np.arange(moments + 2)
     for cells in pieces(0, case.cells):
@@ -105,7 +111,7 @@ class ResultWriter:
         """Near the end there are two copies: the last checkpoint and the draft."""
         options = self._case.options
         snapshots = 2 if options.stop_at_rest else len(self._case.snapshot_times)
-        need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 2)
+        need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 3)
         free = shutil.disk_usage(self._path.parent).free + (self._path.exists() and self._path.stat().st_size)
         if need > free:
             raise InputError(
@@ -143,8 +149,9 @@ class ResultWriter:
             if self._published:
                 self._draft.start_from_final()
             self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=0)
+            _create_missing_datasets(self._file, self._case)
             if not self._published:
-                _lay_out(self._file, self._case)
+                _write_coordinates(self._file, self._case)
             self._resize()  # A failed run keeps snapshots from after its checkpoint.
 
     def _resize(self) -> None:
@@ -163,6 +170,8 @@ class ResultWriter:
         """Store some cells of the named datasets, in the last snapshot where they have one."""
         self.open()
         for name, array in values.items():
+            if name == "arrival_time":
+                array = np.where(np.isinf(array), np.nan, array)
             if array.size and not self._error:
                 with self._writing():
                     self._file[name][(-1, cells) if name in SNAPSHOT_FIELDS else cells] = array
@@ -178,7 +187,6 @@ class ResultWriter:
         with self._writing():
             self._file.attrs.update(
                 attributes,
-                format_version=FORMAT_VERSION,
                 version=__version__,
                 options=options_file(self._case),
                 slope=options.slope,
@@ -186,6 +194,7 @@ class ResultWriter:
                 epsilon=(options.scale_height or 1.0) / (options.scale_length or 1.0),
             )
             if progress is not None:
+                self._file.attrs["format_version"] = FORMAT_VERSION
                 self._file["checkpoint"].attrs.update(
                     identity=json.dumps(identity(self._case)),
                     schedule=json.dumps(schedule(self._case)),

@@ -5,6 +5,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 
 def gauss_rule(nodes: int) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ class Coefficients(NamedTuple):
     si_per_velocity: float
     pascal_per_depth: float
     stress_per_pascal: float
+    pascal_per_speed_squared: float  #: the density, for the impact pressure
     bed_parameters: tuple[Any, ...]
     bulk_parameters: tuple[Any, ...]
 

@@ -1,11 +1,17 @@
 """Projection of any bed law and any bulk law onto the moments.
 
 The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau).
+
+The bed cannot grip harder than the bulk can bear: a real flow would slip in a thin sheet just above
+it. A polynomial cannot form that sheet, so the bed stress is limited in its place.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from ..compiled.lanes import Lanes, minimum, multiply_add, spread, where
 from ..compiled.specialise import Spec, inlined
@@ -13,7 +19,10 @@ from ..compiled.storage import Slots
 from . import basis
 from .basis import Array
 from .coefficients import Coefficients
-from .laws import BED_LAWS, BULK_LAWS, Law, Stress
+from .laws import BED_LAWS, BULK_LAWS, INFINITE_SHEAR, Law, Stress
+
+# A bulk law that reaches this friction coefficient has no bound worth the name.
+_LARGEST_COEFFICIENT = 100.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,7 @@ class Layer(Spec):
     moments: int
     is_bed: bool
     nodes: int
+    limited_by: str = ""  #: for the bed, the bulk law whose largest stress it cannot exceed
 
     @property
     def law(self) -> Law:
@@ -32,6 +42,14 @@ class Layer(Spec):
     @property
     def stress(self) -> Callable[..., Stress]:
         return self.law.stress
+
+    @property
+    def limiting_stress(self) -> Callable[..., Stress]:
+        return BULK_LAWS[self.limited_by or "none"].stress
+
+    @property
+    def limited(self) -> bool:
+        return bool(self.limited_by)
 
     @property
     def active(self) -> bool:
@@ -43,7 +61,12 @@ class Layer(Spec):
 
     @property
     def linear(self) -> bool:
-        return self.law.linear
+        return self.law.linear and not self.limited
+
+    @property
+    def kinked(self) -> bool:
+        """Whether the stress has a corner: at rest, or where it meets its limit."""
+        return self.yields or self.limited
 
     @property
     def follows_shear(self) -> bool:
@@ -94,18 +117,21 @@ class Friction(Spec):
     bulk: Layer
 
     @staticmethod
-    def of(moments: int, bed: str, bulk: str, nodes: int) -> "Friction":
+    def of(moments: int, bed: str, bulk: str, nodes: int, limit_bed: bool = True) -> "Friction":
         if bulk == "none" or moments == 0:
             bulk, nodes = "none", 0
         elif BULK_LAWS[bulk].linear:
             nodes = moments
-        return Friction(Layer(bed, moments, True, int(bed != "none")), Layer(bulk, moments, False, nodes))
+        limit = bulk if limit_bed and bed != "none" and BULK_LAWS[bulk].bounded else ""
+        return Friction(
+            Layer(bed, moments, True, int(bed != "none"), limit), Layer(bulk, moments, False, nodes)
+        )
 
     def part(self, dissipative: bool) -> "Friction":
         """Only the laws that can, or only those that cannot, be taken implicitly."""
         return Friction(
             *(
-                layer if layer.dissipative == dissipative else replace(layer, name="none", nodes=0)
+                layer if layer.dissipative == dissipative else Layer("none", layer.moments, layer.is_bed, 0)
                 for layer in (self.bed, self.bulk)
             )
         )
@@ -144,6 +170,9 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
     pressure = c.pascal_per_depth * (1.0 - height) * h
     if layer.is_bed:
         stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
+        if layer.limited:
+            limit = layer.limiting_stress(spread(INFINITE_SHEAR), pressure, depth, *c.bulk_parameters)[0]
+            stress, slope = where(limit < stress, limit, stress), where(limit < stress, 0.0, slope)
     else:
         stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bulk_parameters)
     return c.stress_per_pascal * stress, c.stress_per_pascal * slope * to_rate
@@ -184,3 +213,15 @@ def yield_stress(friction: Friction, c: Coefficients, h: Lanes) -> Lanes:
     if friction.bulk.active:
         weakest = minimum(weakest, stress_size(friction.bulk, c, h, 0.0, spread(0.0))[0])
     return weakest
+
+
+def bed_limit(bed: Layer, c: Coefficients) -> tuple[float, bool]:
+    """The limit as a friction coefficient, infinite if it never acts, and whether it acts even at rest."""
+    h, speeds = 0.1 / c.metres_per_depth, np.array([0.0, 1e9])
+    with np.errstate(all="ignore"):
+        asked, borne = (
+            stress_size(law, c, h, 0.0, speeds)[0] + 0 * speeds for law in (replace(bed, limited_by=""), bed)
+        )
+    coefficient = borne[-1] / (c.stress_per_pascal * c.pascal_per_depth * h)
+    acts = borne[-1] < asked[-1] * (1 - 1e-12) and coefficient < _LARGEST_COEFFICIENT
+    return float(coefficient) if acts else math.inf, bool(borne[0] < asked[0])

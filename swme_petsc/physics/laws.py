@@ -17,6 +17,9 @@ from ..compiled.specialise import inlined
 
 Stress = tuple[Lanes, Lanes]
 
+#: A shear rate in 1/s at which every bounded law has reached its bound, to the last digit.
+INFINITE_SHEAR = 1e30
+
 
 @inlined
 def no_stress(rate: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
@@ -28,6 +31,12 @@ def slip(speed: Lanes, pressure: Lanes, depth: Lanes, viscosity: float, slip_len
     """eta u / Lambda"""
     drag = spread(viscosity / slip_length)
     return drag * speed, drag
+
+
+@inlined
+def no_slip(speed: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
+    """More than any load."""
+    return spread(1e30), spread(0.0)
 
 
 @inlined
@@ -79,6 +88,15 @@ def coulomb_bulk(rate: Lanes, pressure: Lanes, depth: Lanes, bulk_mu: float) -> 
 
 
 @inlined
+def bagnold(
+    rate: Lanes, pressure: Lanes, depth: Lanes, density: float, bulk_mu: float, mixing_length: float
+) -> Stress:
+    """mu p + rho (l du/dz)^2"""
+    drag = density * mixing_length * mixing_length * rate
+    return bulk_mu * pressure + drag * rate, 2.0 * drag
+
+
+@inlined
 def mu_i(
     rate: Lanes,
     pressure: Lanes,
@@ -110,6 +128,7 @@ class Law:
     follows: Literal["velocity", "shear"]  #: what gives the stress its rate and its sign
     yields: bool = False  #: the stress may be above zero at rate 0
     linear: bool = False  #: stress / rate is constant, so that N nodes integrate it exactly
+    bounded: bool = False  #: a bulk law whose stress may stay finite at infinite shear
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -121,6 +140,7 @@ CUSTOM = "custom"
 BED_LAWS = {
     "none": Law(no_stress, "velocity"),
     "slip": Law(slip, "velocity", linear=True),
+    "no_slip": Law(no_slip, "velocity", yields=True),
     "manning": Law(manning, "velocity"),
     "coulomb": Law(coulomb_bed, "velocity", yields=True),
     "voellmy": Law(voellmy, "velocity", yields=True),
@@ -132,7 +152,8 @@ BULK_LAWS = {
     "none": Law(no_stress, "shear"),
     "newtonian": Law(newtonian, "shear", linear=True),
     "savage_hutter": Law(savage_hutter, "velocity", yields=True),
-    "coulomb": Law(coulomb_bulk, "shear", yields=True),
-    "mu_i": Law(mu_i, "shear", yields=True),
-    CUSTOM: Law(custom, "shear", yields=True),
+    "coulomb": Law(coulomb_bulk, "shear", yields=True, bounded=True),
+    "mu_i": Law(mu_i, "shear", yields=True, bounded=True),
+    "bagnold": Law(bagnold, "shear", yields=True),
+    CUSTOM: Law(custom, "shear", yields=True, bounded=True),
 }

@@ -143,7 +143,12 @@ def advance_balanced(
         for p in range(0, width, WIDTH):
             fetch_ahead(model, state, following, rise, first + p)
             climb = load(rise, origin + p)
-            solve_face(scheme, c, step, conserved, lower, upper, cell, climb, p, face, to_left, to_right)
+            slope_like = spread(0.0)
+            if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
+                slope_like = 2.0 * maximum(abs(load(rise, origin + p - 1)), abs(load(rise, origin + p + 1)))
+            solve_face(
+                scheme, c, step, conserved, lower, upper, cell, climb, slope_like, p, face, to_left, to_right
+            )
         end_fluxes = settle_fluxes(model, c, step, first, length, conserved, to_left, to_right, end_fluxes)
         for p in range(MARGIN, MARGIN + length, WIDTH):
             rises = load(rise, origin + p - 1), load(rise, origin + p)

@@ -31,6 +31,8 @@ DEPTH, RESPONSE, SCALE, UNCONVERGED, BED_CREEP, BULK_CREEP = range(6)
 
 # Below these fractions of a cell's velocity scale a yield stress fades linearly to 0.
 _BED_CREEP, _BULK_CREEP = 1e-14, 1e-9
+# The least velocity scale. Ahead of a wave velocities underflow, and have no digits to converge in.
+_SLOWEST = 1e-80
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,8 @@ class Implicit(Spec):
         return self.block_entries * (self.samples + self.unknowns) <= 1300  # Up to about N = 9.
 
     @property
-    def yields(self) -> bool:
-        return self.bed.yields or self.bulk.yields
+    def kinked(self) -> bool:
+        return self.bed.kinked or self.bulk.kinked
 
     @property
     def linear(self) -> bool:
@@ -103,7 +105,7 @@ class Batch(NamedTuple):
 
     @staticmethod
     def allocate(implicit: Implicit, packs: int) -> "Batch":
-        per_cell = 1 + (BULK_CREEP if implicit.yields else UNCONVERGED)
+        per_cell = 1 + (BULK_CREEP if implicit.kinked else UNCONVERGED)
         sizes = per_cell, implicit.unknowns, implicit.samples, implicit.samples
         return Batch(np.zeros(packs, np.int64), *(aligned_zeros(packs, n, WIDTH) for n in sizes))
 
@@ -154,16 +156,16 @@ def gather(
                 bed_velocity += guess[i]
                 if i > 0:
                     shear_scale = maximum(maximum(abs(goal[i]), abs(guess[i])), shear_scale)
-            scale = maximum(maximum(abs(goal[0]), abs(guess[0])), shear_scale)
+            scale = maximum(maximum(abs(goal[0]), abs(guess[0])), shear_scale) + _SLOWEST
             if implicit.bulk.yields:
                 at_yield = response * stress_size(implicit.bulk, c, h, 0.0, spread(0.0))[0]
                 shear_scale = maximum(maximum(shear_scale, at_yield), 1e-3 * scale)
                 scale = maximum(scale, shear_scale)
-                cell[BULK_CREEP] = _BULK_CREEP * shear_scale + 1e-100
+                cell[BULK_CREEP] = _BULK_CREEP * shear_scale
             if implicit.bed.yields:
-                at_yield = response * stress_size(implicit.bed, c, h, 0.0, spread(0.0))[0]
-                scale = maximum(scale, at_yield)
-                cell[BED_CREEP] = _BED_CREEP * scale + 1e-100
+                cell[BED_CREEP] = _BED_CREEP * scale
+            elif implicit.bed.kinked:
+                cell[BED_CREEP] = _SLOWEST * scale
             cell[DEPTH], cell[RESPONSE], cell[SCALE] = h, response, scale
             cell[UNCONVERGED] = where(wet, 1.0, 0.0)
             guess[0] = bed_velocity
@@ -190,7 +192,7 @@ def deliver(
     v[0], shear = x[0], spread(0.0)
     for i in range(1, implicit.unknowns):
         v[0], v[i], shear = v[0] - x[i], x[i], maximum(shear, abs(x[i]))
-    if implicit.yields:
+    if implicit.kinked:
         rigid = shear <= cell[BULK_CREEP]
         v[0] = where(rigid & (abs(x[0]) <= cell[BED_CREEP]), 0.0, v[0])
         for i in range(1, implicit.unknowns):

@@ -25,6 +25,9 @@ from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, UNCONVERGED, B
 
 _ROUNDING = 4 * 2.0**-53
 _BISECTIONS = 50
+# Friction changes no mean velocity by more than the energy norm of the target, which is below this
+# many velocity scales for every N.
+_STOPPING_IMPULSE = 4.0
 
 
 @inlined
@@ -46,12 +49,15 @@ def _impulse(
     """
     sample = 0 if layer.is_bed else 1 + node
     creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP]
-    size = maximum(abs(motion), creep) if layer.yields else abs(motion)
+    size = maximum(abs(motion), creep) if layer.kinked else abs(motion)
     stress, slope = stress_size(layer, c, cell[DEPTH], layer.heights[node], size)
     stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
-    if not layer.yields:
+    if not layer.kinked:
         stiffness[sample] = slope
         return slope * motion if layer.linear else where(motion < 0.0, -stress, stress)
+    if layer.is_bed:  # More than stops the cell would change nothing, and only cost digits.
+        enough = _STOPPING_IMPULSE * cell[SCALE]
+        stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
     inverse = 1.0 / size
     impulse = stress * (motion * inverse)
     predicted = multiply_add(stiffness[sample], motion, intercepts[sample]) if informed else impulse

@@ -22,11 +22,17 @@ REACH = 2
 
 
 @inlined
-def limited_slope(behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
-    """The monotonised central limiter for steepness 2, minmod for 1, and no slope for 0."""
+def _monotone(slope: Lanes, behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
+    """`slope`, kept between 0 and `steepness` times the smaller of the two differences."""
     ceiling = steepness * maximum(minimum(behind, ahead), 0.0)
     floor = steepness * minimum(maximum(behind, ahead), 0.0)
-    return maximum(minimum(0.5 * (behind + ahead), ceiling), floor)
+    return maximum(minimum(slope, ceiling), floor)
+
+
+@inlined
+def limited_slope(behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
+    """The monotonised central limiter for steepness 2, minmod for 1, and no slope for 0."""
+    return _monotone(0.5 * (behind + ahead), behind, ahead, steepness)
 
 
 @inlined
@@ -76,7 +82,8 @@ def slopes_and_rates(
     """Set the changes of (h, v) across a cell and their rates in time; return the bed's change.
 
     Depth and surface are limited separately and the bed is their difference, so that a level
-    surface stays level and a uniform layer keeps the whole slope.
+    surface stays level and a uniform layer keeps the whole slope. That difference must
+    stay a slope of the bed: beside a drop it would tilt level ground into a dam.
     """
     model = scheme.model
     h, inverse = conserved[0, p], primitive[0, p]
@@ -88,6 +95,8 @@ def slopes_and_rates(
     # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
     surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
     slopes[0] = limited_slope(behind, ahead, steepness)
+    bed = _monotone(surface - slopes[0], rises[0], rises[1], spread(2.0))
+    surface = slopes[0] + bed
     steepness = where(minimum(conserved[0, p - 1], conserved[0, p + 1]) > c.h_min, steepness, 0.0)
     v, dv, force = slots(model.velocities), slots(model.velocities), slots(model.velocities)
     for i in range(model.velocities):
@@ -103,7 +112,7 @@ def slopes_and_rates(
     for i in range(model.velocities):
         change = multiply_add(per_length, product[1 + i] - v[i] * product[0], force[i])
         rates[1 + i] = where(wet, inverse * change, 0.0)
-    return surface - slopes[0]
+    return bed
 
 
 @inlined

@@ -1,11 +1,16 @@
 """The pass between two steps: boundaries, idle tiles, and what the next step size depends on."""
 
+import math
+from typing import NamedTuple
+
 from ..compiled.lanes import (
     WIDTH,
     Lanes,
+    any_lane,
     lane_numbers,
     largest_lane,
     maximum,
+    minimum,
     multiply_add,
     spread,
     sum_of_lanes,
@@ -18,6 +23,27 @@ from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.models import Model, celerity
 from .boundaries import End, fill_ghosts
 from .tiles import FIRST, Flags, mark_idle_tiles, tile_span
+
+# Not 0: a flow that has spread into nothing but film is still moving.
+_FILM_WEIGHT = 0.1
+
+
+class Peaks(NamedTuple):
+    """Each cell's extremes over all steps, under the names that they have in the result."""
+
+    max_h: Array
+    max_speed: Array
+    max_pressure: Array
+    arrival_time: Array  #: infinite until the flow arrives
+
+
+class Marks(NamedTuple):
+    """What the state is measured against."""
+
+    time: float = 0.0
+    front_depth: float = 0.0
+    film_depth: float = 0.0  #: thinner material counts for less in the moving mass
+    creep: float = 0.0  #: the squared speed up to which material does not count as moving
 
 
 @inlined
@@ -45,20 +71,20 @@ def survey(
     level: bool,
     state: Array,
     following: Array,
-    max_depth: Array,
-    max_speed: Array,
+    peaks: Peaks,
     idle: Flags,
     cells: int,
-) -> tuple[float, float, float, int]:
-    """Return the fastest wave, the largest 1/h, the sum of kinetic energies and the busy tiles.
+    marks: Marks,
+) -> tuple[float, float, float, float, float, int]:
+    """Return the fastest wave, largest 1/h and flow speed, the energy, the moving mass and the busy tiles.
 
-    The energy is finite exactly if the state is.
+    The kinetic energy is finite exactly if the state is.
     """
     fill_ghosts(c, ends[0], state, FIRST, -1)
     fill_ghosts(c, ends[1], state, FIRST + cells - 1, 1)
     busy = mark_idle_tiles(state, following, idle, cells, c.h_min, level)
     v = slots(model.velocities)
-    fastest = thinnest = energy = spread(0.0)
+    fastest = thinnest = flow_speed = energy = moving = spread(0.0)
     for ghost in (FIRST - 1, FIRST + cells):  # An inflow can be faster than anything inside.
         fastest = maximum(fastest, _examine(model, c, state, ghost, 1, v)[2])
     for tile in range(len(idle)):
@@ -73,6 +99,16 @@ def survey(
             for i in range(1, model.velocities):
                 squared = multiply_add(model.norms[i] * v[i], v[i], squared)
             energy = multiply_add(h, squared, energy)
-            store(max_depth, cell, maximum(load(max_depth, cell), h))
-            store(max_speed, cell, maximum(load(max_speed, cell), abs(v[0])))
-    return largest_lane(fastest), largest_lane(thinnest), 0.5 * sum_of_lanes(energy), busy
+            moving += where(squared > marks.creep, where(h > marks.film_depth, h, _FILM_WEIGHT * h), 0.0)
+            deep = h > marks.front_depth
+            flow_speed = maximum(flow_speed, where(deep, abs(v[0]), 0.0))
+            deepest = load(peaks.max_h, cell)
+            if any_lane(deep & (deepest <= marks.front_depth)):
+                arrival = minimum(load(peaks.arrival_time, cell), where(deep, marks.time, math.inf))
+                store(peaks.arrival_time, cell, arrival)
+            store(peaks.max_h, cell, maximum(deepest, h))
+            store(peaks.max_speed, cell, maximum(load(peaks.max_speed, cell), abs(v[0])))
+            pressure = c.pascal_per_speed_squared * squared
+            store(peaks.max_pressure, cell, maximum(load(peaks.max_pressure, cell), pressure))
+    largest = largest_lane(fastest), largest_lane(thinnest), largest_lane(flow_speed)
+    return (*largest, 0.5 * sum_of_lanes(energy), sum_of_lanes(moving), busy)

@@ -48,7 +48,7 @@ class FrictionSnes:
         self._residual = compile_kernel(
             residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
         )
-        if implicit.yields:
+        if implicit.kinked:
             self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
         self._objects: list[Any] = []
 
@@ -87,7 +87,7 @@ class FrictionSnes:
                 "-friction_pc_type: PETSc's preconditioners need a matrix; add -friction_mat_type baij"
             )
         snes.setConvergenceTest(self._test_convergence)
-        if self._implicit.yields:
+        if self._implicit.kinked:
             snes.setLineSearchPreCheck(self._safeguard)
         self._tolerances = snes.getTolerances()[:2]
 
@@ -136,7 +136,8 @@ class FrictionSnes:
             self._evaluate(self._x, self._f)
         if self._unconverged:
             pack, lane = np.argwhere(self._batch.cells[: self._packs, UNCONVERGED])[0]
-            reason = reason or _REASONS.get(self._snes.getConvergedReason(), "")
+            code = self._snes.getConvergedReason()
+            reason = reason or (_REASONS.get(code, "") if code < 0 else "a cell is above the tolerance")
             raise NotConverged(
                 int(self._batch.origins[pack] + lane),
                 f"{reason} after {self._snes.getIterationNumber()} iterations",

@@ -10,10 +10,12 @@ from mpi4py import MPI
 from ..case.case import Case
 from ..case.record import differences, identity
 from ..errors import InputError
+from ..io.earlier import EarlierRun
 from ..io.result import Result
 from ..io.writer import ResultWriter
 from ..physics.basis import Array
 from ..physics.coefficients import velocities
+from .doubts import doubts
 from .figures import figures
 from .parallel import on_root, together
 from .progress import Progress
@@ -36,6 +38,7 @@ class Output:
         self._writer = ResultWriter(case)
         self.published_at = time.monotonic()
         self.publishing_seconds = 0.0
+        self.doubts: list[str] = []  #: about the figures of the last checkpoint; on rank 0 only
 
     def claim(self) -> Result | None:
         """Reserve the output. Return the run that -restart continues, if there is one."""
@@ -49,18 +52,16 @@ class Output:
 
     def _arrays(self, stepper: Stepper, cells: slice) -> dict[str, Array]:
         local = stepper.grid.local(cells)
-        return {
-            "checkpoint/state": stepper.state[local],
-            "max_h": stepper.max_depth[local],
-            "max_speed": stepper.max_speed[local],
-        }
+        arrays = {"checkpoint/state": stepper.state, **stepper.peaks._asdict()}
+        return {name: array[local] for name, array in arrays.items()}
 
     def restore(self, stepper: Stepper, previous: Result) -> Progress:
-        problems = []
+        problems, names = [], self._arrays(stepper, slice(0, 0))
+        earlier = EarlierRun(previous, self._case)
 
         def read(cells: slice) -> dict[str, Array]:
             try:
-                return {name: previous.read(name, cells) for name in self._arrays(stepper, slice(0, 0))}
+                return {name: earlier.array(name, cells) for name in names}
             except InputError as error:  # The other ranks are waiting for their piece.
                 problems.append(error)
                 return {}
@@ -73,7 +74,7 @@ class Output:
         with together(self._comm):
             for problem in problems:
                 raise problem
-        return Progress(**previous.checkpoint["progress"])
+        return Progress(**on_root(self._comm, earlier.progress))
 
     def _on_root(self, work: Callable[[], Any]) -> Any:
         def checked() -> Any:
@@ -105,7 +106,7 @@ class Output:
             "ranks": self._comm.size,
             "solve_seconds": progress.solve_seconds,
             "complete": int(complete),
-            "warnings": "\n".join([*self._case.warnings, *progress.warnings.values()]),
+            "warnings": "\n".join([*self._case.warnings, *progress.warnings.values(), *self.doubts]),
         }
 
     def checkpoint(
@@ -119,6 +120,7 @@ class Output:
         def publish() -> dict[str, float]:
             self._writer.check()
             summary = figures(self._case, progress, self._writer.read)
+            self.doubts = list(doubts(self._case, progress, summary, self._writer.read))
             self._writer.publish(self._attributes(progress, complete) | summary, dataclasses.asdict(progress))
             if not last:
                 self._writer.open()

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 # An oscillation passes through zero energy in an instant, so rest must last this share of the run.
 _REST_DURATION = 0.02
+# Films drain down steep ground for ever, and fast. This share of the mass that moved may still do so.
+_STRAGGLERS = 1e-3
 
 
 @dataclass
@@ -16,7 +18,9 @@ class Progress:
     inflow_left: list[float] = field(default_factory=lambda: [0.0, 0.0])
     inflow_right: list[float] = field(default_factory=lambda: [0.0, 0.0])
     initial_max_depth: float = 0.0
+    flow_speed: float = 0.0
     peak_energy: float = 0.0
+    peak_moving_mass: float = 0.0
     last_moving: float = 0.0  #: the last time with more energy than counts as rest
     warnings: dict[str, str] = field(default_factory=dict)  #: by topic, so that each is given once
 
@@ -28,10 +32,20 @@ class Progress:
                 account[0] = before + owed
                 account[1] = owed - (account[0] - before)
 
-    def is_at_rest(self, energy: float, fraction: float) -> bool:
-        """Note the present kinetic energy, and say whether the flow has come to rest."""
-        if energy > 1.001 * self.peak_energy:
-            self.peak_energy = float(f"{energy:.6g}")  # The later digits depend on the rank count.
-        if energy > fraction * self.peak_energy:
+    def creep(self, fraction: float) -> float:
+        """The squared speed at which all that ever moved would have `fraction` of the peak energy."""
+        return 2 * fraction * self.peak_energy / self.peak_moving_mass if self.peak_moving_mass else 0.0
+
+    def is_at_rest(self, energy: float, moving_mass: float, fraction: float) -> bool:
+        """Note the present kinetic energy and moving mass, and say whether the flow has come to rest."""
+        self.peak_energy = _raised(self.peak_energy, energy)
+        self.peak_moving_mass = _raised(self.peak_moving_mass, moving_mass)
+        stragglers = min(_STRAGGLERS, 10 * fraction) * self.peak_moving_mass
+        if energy > fraction * self.peak_energy and moving_mass > stragglers:
             self.last_moving = self.time
         return self.time - self.last_moving > _REST_DURATION * self.time
+
+
+def _raised(peak: float, total: float) -> float:
+    """The later digits of a sum depend on the rank count, so a peak keeps only six."""
+    return float(f"{total:.6g}") if total > 1.001 * peak else peak

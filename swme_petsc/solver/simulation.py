@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from ..case import petsc_options
 from ..case.case import Case, pieces
 from ..case.declare import options_of, unknown_option
+from ..case.misfits import misfits
 from ..case.options import Options
 from ..errors import InputError
 from . import database
@@ -47,8 +48,11 @@ def _start_afresh(case: Case, stepper: Stepper) -> Progress:
     with together(grid.comm):
         for cells in pieces(grid.start, grid.stop):
             stepper.state[grid.local(cells)] = case.initial_state(case.centres(cells))
-    stepper.max_depth[:] = stepper.state[:, 0]
-    return Progress(initial_max_depth=grid.comm.allreduce(float(stepper.max_depth.max()), MPI.MAX))
+    deepest = grid.comm.allreduce(float(stepper.state[:, 0].max()), MPI.MAX)
+    stepper.peaks.max_h[:] = stepper.state[:, 0]
+    stepper.peaks.arrival_time[:] = math.inf
+    stepper.peaks.arrival_time[stepper.state[:, 0] > case.front_depth(deepest)] = 0.0
+    return Progress(initial_max_depth=deepest, warnings=dict(misfits(case, deepest)))
 
 
 def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..case.options import Options
+from ..schemes.survey import Marks
 from .observer import Observer
 from .output import Output
 from .stepper import Stepper
@@ -16,14 +17,16 @@ GO_ON, CHECKPOINT, OUT_OF_TIME, SIGNALLED, FAILED = range(5)
 
 
 class Status(NamedTuple):
-    """Over all ranks: five maxima, then two sums."""
+    """Over all ranks: six maxima, then three sums."""
 
     speed: float
     inverse_depth: float
+    flow_speed: float
     overshoot: float
     most_busy: float
     request: float
     energy: float
+    moving_mass: float
     all_busy: float
 
 
@@ -32,8 +35,8 @@ class Poll:
         self._options, self._stepper, self._output, self._observer = options, stepper, output, observer
         self._comm = stepper.grid.comm
         self._is_root, self._alone = self._comm.rank == 0, self._comm.size == 1
-        self._mine, self._all = np.zeros(7), np.zeros(7)
-        self._maxima, self._sums = (self._mine[:5], self._all[:5]), (self._mine[5:], self._all[5:])
+        self._mine, self._all = np.zeros(9), np.zeros(9)
+        self._maxima, self._sums = (self._mine[:6], self._all[:6]), (self._mine[6:], self._all[6:])
         self._last_look: float | None = None
 
     def _request(self) -> int:
@@ -49,11 +52,11 @@ class Poll:
                 return OUT_OF_TIME
         return CHECKPOINT if now - self._output.published_at >= self._options.checkpoint_interval else GO_ON
 
-    def status(self, overshoot: float, failed: bool) -> Status:
+    def status(self, marks: Marks, overshoot: float, failed: bool) -> Status:
         """Survey the state. This holds the only blocking collective of a step."""
-        speed, inverse_depth, energy, busy = self._stepper.survey()
+        speed, inverse_depth, flow_speed, energy, moving_mass, busy = self._stepper.survey(marks)
         request = FAILED if failed else self._request()
-        mine = speed, inverse_depth, overshoot, busy, request, energy, busy
+        mine = speed, inverse_depth, flow_speed, overshoot, busy, request, energy, moving_mass, busy
         if self._alone:
             return Status._make(mine)
         self._mine[:] = mine

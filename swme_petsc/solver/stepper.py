@@ -14,7 +14,7 @@ from ..schemes.boundaries import INFLOW, KINDS, WALL, End
 from ..schemes.predictor import GAMMA, predict
 from ..schemes.price_c import advance_price_c
 from ..schemes.scheme import Scheme, Step
-from ..schemes.survey import survey
+from ..schemes.survey import Marks, Peaks, survey
 from ..schemes.tiles import cell_array, tile_count
 from .balance import migrate
 from .bed import bed_rise
@@ -48,7 +48,7 @@ class Stepper:
         self.snes: FrictionSnes | None = None
         self.grid = Grid(case, comm)
         self.state = cell_array(self.grid.count, case.model.fields)
-        self.max_depth, self.max_speed = cell_array(self.grid.count), cell_array(self.grid.count)
+        self.peaks = Peaks(*(cell_array(self.grid.count) for _ in Peaks._fields))
 
     def allocate(self) -> None:
         """Make the arrays that need not outlive a step."""
@@ -63,7 +63,7 @@ class Stepper:
         case, scheme, state, rise, idle = self._case, self.scheme, self.state, self.rise, self.idle
         # The arguments only show their types, so one array stands in for its like.
         self._survey = compile_kernel(
-            survey, scheme.model, self._lawless, self._ends, True, state, state, rise, rise, idle, 0
+            survey, scheme.model, self._lawless, self._ends, True, state, state, self.peaks, idle, 0, Marks()
         )
         examples = self._c, Step(0, 0.0, 0.0, 0.0, 0.0, 0.0), state, state, rise, idle
         if self._as_published:
@@ -79,20 +79,20 @@ class Stepper:
             self.snes = FrictionSnes(implicit, case.coefficients, len(idle), assembled)
             self._solve = staged("Friction", self.snes.solve)
 
-    def survey(self) -> tuple[float, float, float, int]:
-        """Fill the ghosts; return this rank's fastest wave, largest 1/h, energy and busy tiles."""
+    def survey(self, marks: Marks) -> tuple[float, ...]:
+        """Fill the ghosts and update the peaks; return what `schemes.survey` finds on this rank."""
         if self.grid.exchanges:
             self.grid.exchange_ghosts(self.state)
-        measures: tuple[float, float, float, int] = self._survey(
+        measures: tuple[float, ...] = self._survey(
             self._lawless,
             self._ends,
             self._as_published,
             self.state,
             self._following,
-            self.max_depth,
-            self.max_speed,
+            self.peaks,
             self.idle,
             self.grid.count,
+            marks,
         )
         return measures
 
@@ -123,8 +123,7 @@ class Stepper:
         del self._following, self._stage, self._share, self.rise  # Room for the arrays on the move.
         self.grid = Grid(self._case, old.comm, counts)
         self.state = migrate(self.state, old, self.grid)
-        self.max_depth = migrate(self.max_depth, old, self.grid)
-        self.max_speed = migrate(self.max_speed, old, self.grid)
+        self.peaks = Peaks(*(migrate(array, old, self.grid) for array in self.peaks))
         self.allocate()
 
     def destroy(self) -> None:

@@ -6,8 +6,9 @@ import time
 
 from mpi4py import MPI
 
-from ..case.case import Case
+from ..case.case import FILM_SHARE, Case
 from ..schemes.scheme import step_size
+from ..schemes.survey import Marks
 from .balance import Balancer
 from .friction_snes import NotConverged
 from .observer import Observer, Outcome
@@ -38,6 +39,14 @@ class TimeLoop:
         self._step_limit = math.inf if max_steps is None else progress.steps + max_steps
         self._watch = Watch(case, stepper, output, progress, observer)
         self._overshoot = 0.0
+        self._front_depth = case.front_depth(progress.initial_max_depth)
+
+    def _marks(self) -> Marks:
+        progress = self._progress
+        film_depth = min(self._front_depth, FILM_SHARE * progress.initial_max_depth)
+        return Marks(
+            progress.time, self._front_depth, film_depth, progress.creep(self._options.rest_fraction)
+        )
 
     def _snapshot(self) -> bool:
         """Write one, and say whether it is cheap enough to publish it now."""
@@ -72,7 +81,7 @@ class TimeLoop:
         stepper = self._stepper
         if counts := self._balancer.better_counts(stepper.grid, stepper.idle, status.all_busy):
             stepper.repartition(counts)
-            stepper.survey()
+            stepper.survey(self._marks())
 
     def _reason_to_stop(self, status: Status, complete: bool, at_rest: bool) -> str:
         if complete:
@@ -97,9 +106,12 @@ class TimeLoop:
         write, rebalance = staged("Output", self._write), staged("Load balance", self._rebalance)
         watch, began = self._watch, time.perf_counter()
         while True:
-            status = poll(self._overshoot, bool(watch.failure))
+            status = poll(self._marks(), self._overshoot, bool(watch.failure))
             watch.check(status)
-            at_rest = progress.is_at_rest(status.energy, options.rest_fraction) and options.stop_at_rest
+            progress.flow_speed = max(progress.flow_speed, status.flow_speed)
+            at_rest = options.stop_at_rest & progress.is_at_rest(
+                status.energy, status.moving_mass, options.rest_fraction
+            )
             complete = at_rest or progress.time == times[-1]
             snapshot = progress.time > last_snapshot and (complete or progress.time == times[upcoming])
             if snapshot or complete or status.request or progress.steps == self._step_limit:
@@ -108,6 +120,8 @@ class TimeLoop:
                 last = bool(reason)
                 summary = write(snapshot, last or status.request == CHECKPOINT, complete, last)
                 if reason:
+                    for doubt in self._output.doubts * self._is_root:
+                        self._observer.warn(doubt)
                     return Outcome(complete, reason, progress.time, progress.steps, summary)
                 upcoming += snapshot
                 began = time.perf_counter()

@@ -7,6 +7,7 @@ from typing import NoReturn
 from ..case.case import Case
 from ..errors import RunError
 from ..schemes.tiles import FIRST
+from . import advice
 from .friction_snes import NotConverged
 from .observer import Observer
 from .output import Output
@@ -44,13 +45,13 @@ class Watch:
             self._fail(next(filter(None, self._comm.allgather(self.failure))))
         if not math.isfinite(status.energy + status.speed):
             x = first_place(self._case, self._stepper, lambda state: ~(abs(state) < 1e100).all(axis=1))
-            self._fail(
-                f"the state is not finite {self._when_and_where(x)}; try a smaller -cfl or -source implicit"
-            )
+            cause = next(filter(None, self._comm.allgather(advice.law_failure(self._case))), None)
+            cure = cause or advice.for_instability(self._case)
+            self._fail(f"the state is not finite {self._when_and_where(x)}; {cure}")
         if status.overshoot > (0.5 * self._last_speed) ** 2:
-            advice = "use -source implicit, or lower -cfl"
+            cure = "use -source implicit, or lower -cfl"
             self._warn(
-                "stiff", [f"the explicit friction is too stiff for its step and smears the result; {advice}"]
+                "stiff", [f"the explicit friction is too stiff for its step and smears the result; {cure}"]
             )
         self._last_speed = status.speed
         if self._progress.steps % _STEPS_BETWEEN_LOOKS == 0:
@@ -72,12 +73,15 @@ class Watch:
         x = first_place(
             self._case, self._stepper, lambda state: (abs(state[:, 1:]) > 0.1 * speed * state[:, :1]).any(1)
         )
-        self._fail(f"the time step vanished {self._when_and_where(x)}; try a smaller -cfl")
+        self._fail(f"the time step vanished {self._when_and_where(x)}; {advice.for_instability(self._case)}")
 
     def note_failure(self, error: NotConverged) -> None:
         cell = min(max(self._stepper.grid.start + error.cell - FIRST, 0), self._case.cells - 1)
         x = self._case.centres(slice(cell, cell + 1))[0]
-        self.failure = (
-            f"the friction solve did not converge {self._when_and_where(x)}: {error.reason}; "
-            "check the friction law and any -friction_* options, or raise -friction_snes_max_it"
-        )
+        if cause := advice.law_failure(self._case):
+            self.failure = f"a friction law failed {self._when_and_where(x)}: {cause}"
+        else:
+            cure = advice.for_friction_solve(self._case, "MAX_IT" in error.reason)
+            self.failure = (
+                f"the friction solve did not converge {self._when_and_where(x)}: {error.reason}; {cure}"
+            )

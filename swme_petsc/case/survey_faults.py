@@ -1,0 +1,52 @@
+"""Faults that surveyed profiles often have, and smoothing as a cure."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .table import Table
+
+_SAMPLES_PER_LENGTH, _MOST_SAMPLES = 8, 2**20
+_FEWEST_TERRACES = 4
+
+
+def smoothed(survey: Table, length: float) -> Table:
+    """Averaged by a Gaussian with this standard deviation. A straight slope stays as it is."""
+    s, z = survey.positions, survey.values
+    count = min(max(math.ceil(_SAMPLES_PER_LENGTH * np.ptp(s) / length), 8), _MOST_SAMPLES)
+    even, spacing = np.linspace(s[0], s[-1], count + 1, retstep=True)
+    # Means, as samples would pick up any pattern of about their spacing.
+    parts = np.interp(even[1:-1, None] + spacing * np.linspace(-0.5, 0.5, 17)[1::2], s, z)
+    means = np.concatenate([z[:1], parts.mean(axis=1), z[-1:]])
+    reach = min(math.ceil(4 * length / spacing), count)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / length) ** 2)
+    padded = np.pad(means, reach, "reflect", reflect_type="odd")
+    return replace(survey, positions=even, values=np.convolve(padded, weights / weights.sum(), "valid"))
+
+
+def terrace_length(survey: Table) -> float | None:
+    """The usual length of a step, if much of the slope is level treads between risers."""
+    s, climbs = survey.positions, np.diff(survey.values)
+    risers = np.flatnonzero(climbs)
+    is_tread = (np.diff(risers) > 1) & (climbs[risers[1:]] * climbs[risers[:-1]] > 0)
+    steps, treads = np.diff(s[risers])[is_tread], (s[risers[1:]] - s[risers[:-1] + 1])[is_tread]
+    if len(steps) < _FEWEST_TERRACES or treads.sum() < 0.2 * np.ptp(s):
+        return None
+    return float(f"{np.median(steps):.2g}")
+
+
+def faults(survey: Table, is_smoothed: bool) -> Iterator[str]:
+    if not is_smoothed and (length := terrace_length(survey)):
+        yield (
+            f"{survey.path} has terraces about {length:g} m long, as from a raster sampled between its cells "
+            f"or from rounded elevations, and they brake the flow; add -smoothing {length:g}"
+        )
+    s, z = survey.positions, survey.values
+    jumps = abs(np.diff(z))
+    for k in np.flatnonzero(((z[1:] == 0) != (z[:-1] == 0)) & (jumps > np.maximum(3 * np.diff(s), 50)))[:1]:
+        yield (
+            f"{survey.path}: the elevation 0 at distance {s[k + (z[k + 1] == 0)]:g}, beside "
+            f"{z[k] + z[k + 1]:g}, is probably missing data; correct or delete that line"
+        )

@@ -1,0 +1,41 @@
+"""Files of earlier formats open and continue. Those in format1/ were written by commit e2fa2d3."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import ROOT, cli
+
+from swme_petsc import load
+
+FORMAT_1 = {
+    "example1": dict(da_grid_x=40, output_times=0.01),
+    "dam_break": dict(da_grid_x=60, output_interval=0.25),
+    "avalanche": dict(da_grid_x=60),
+    "mudflow": dict(da_grid_x=20, end_time=0.5),
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_1)
+def test_format_1_opens_and_continues(solve, name):
+    old = load(shutil.copy(ROOT / "tests" / "format1" / f"{name}.h5", "old.h5"))
+    assert (old.attributes["format_version"], old.complete) == (1, False)
+    with h5py.File("old.h5") as file:
+        np.testing.assert_array_equal(old.alpha, file["alpha"])
+    before = old.h
+    continued = solve(name, **FORMAT_1[name], output="old.h5", restart=True)
+    whole = solve(name, **FORMAT_1[name])
+    assert continued.complete and continued.attributes["format_version"] > 1
+    assert continued.units == whole.units
+    np.testing.assert_array_equal(continued.h[: len(before)], before)
+    # Over a bed that is no plane, the first steps of the old file have another reconstruction.
+    np.testing.assert_allclose(continued.h[-1], whole.h[-1], atol=0.02 if name == "avalanche" else 1e-9)
+
+
+def test_format_1_is_plotted_and_exported():
+    path = ROOT / "tests" / "format1" / "avalanche.h5"
+    cli("plot", path, "-kind", "slope", "-output", "old.png")
+    cli("export", path, "-output", "old.csv")
+    assert len(Path("old.csv").read_text().splitlines()) == 1 + 60 * len(load(path).time)

@@ -1,0 +1,73 @@
+"""What a run says of itself: runout, rest, and the reasons to doubt them."""
+
+import numpy as np
+import pytest
+from helpers import INPUTS
+
+from swme_petsc import InputError, make_case
+
+PATH, RELEASE = INPUTS / "path.opts", "where(50 <= s <= 200, 1.2, 0)"
+
+
+@pytest.mark.parametrize(
+    ("change", "tolerance"),
+    [
+        ({}, 1),
+        (dict(initial_h=f"{RELEASE} + where(1300 <= s <= 1350, 0.3, 0)"), 1),
+        (dict(initial_h=f"{RELEASE} + where(700 <= s <= 1350, 0.005, 0)"), 10),
+        (dict(terrain=INPUTS / "valley.csv"), 25),  # Its far side tips the plane, which stretches the model.
+    ],
+)
+def test_the_runout_follows_what_moved(solve, change, tolerance):
+    assert solve(PATH, **change).attributes["horizontal_runout"] == pytest.approx(563, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (dict(terrain=INPUTS / "short.csv"), "left through the right end, so the runout is a lower bound"),
+        (dict(terrain=INPUTS / "dam.csv", da_grid_x=101), "the grid misses relief"),
+        (dict(terrain=INPUTS / "zero.csv"), "probably missing data"),
+        (dict(h_min=1), "-h_min 1 is 83% of the largest initial depth"),
+    ],
+)
+def test_doubtful_runs_warn(solve, change, warning):
+    assert warning in solve(PATH, **change).attributes["warnings"]
+
+
+def test_terraces_are_named_and_the_cure_works(solve):
+    s = np.arange(1401.0)
+    np.savetxt("stairs.txt", np.column_stack([s, np.interp(s // 10 * 10, [0, 600, 1400], [1400, 1000, 950])]))
+    assert "add -smoothing 10" in make_case(PATH, terrain="stairs.txt").warnings[0]
+    facts = solve(PATH, terrain="stairs.txt", smoothing=10).attributes
+    assert facts["horizontal_runout"] == pytest.approx(563, rel=0.02)
+    assert "terraces" not in facts["warnings"]
+
+
+@pytest.mark.parametrize("cure", [dict(slope=0), dict(smoothing=2)])
+def test_the_cures_for_an_overhang_work(cure):
+    with pytest.raises(InputError, match=r"give -slope 0, or .* -smoothing"):
+        make_case(PATH, terrain=INPUTS / "pixels.csv")
+    assert make_case(PATH, terrain=INPUTS / "pixels.csv", **cure).terrain
+
+
+def test_films_do_not_prolong_a_run(solve):
+    """Films drain off ground steeper than the friction angle for ever."""
+    slide = dict(bed_friction="coulomb", bed_angle=25, voellmy_xi=None)
+    endless = solve(PATH, **slide, stop_at_rest=False, output_interval=1, end_time=150)
+    moving = (endless.h * (abs(endless.u_mean) > 0.01)).sum(axis=1) / endless.h[0].sum()
+    stopped = endless.time[np.flatnonzero(moving > 1e-3)[-1] + 1]
+    result = solve(PATH, **slide)
+    assert result.time[-1] < 1.5 * stopped
+    assert result.attributes["runout"] == pytest.approx(endless.attributes["runout"], rel=2e-3)
+
+
+def test_pressure_arrival_and_flow_speed_of_a_dam_break(solve):
+    result = solve("dam_break", front_depth=0.1)
+    x, wave = result.x, np.sqrt(9.81)
+    front = 2 * wave - 3 * np.sqrt(9.81 * 0.1)  # The speed at which the depth 0.1 travels.
+    reached = (x > 1) & (x < 1.9 * front)
+    np.testing.assert_allclose(result.read("arrival_time")[reached], x[reached] / front, atol=0.01)
+    assert np.isnan(result.read("arrival_time")[x > 2.1 * front]).all()
+    assert result.attributes["flow_speed"] == pytest.approx(2 * (wave - np.sqrt(0.981)), rel=0.01)
+    np.testing.assert_allclose(result.read("max_pressure"), 1000 * result.read("max_speed") ** 2)
