@@ -11,6 +11,11 @@
 set -u
 # Load the modules that scripts/setup saw here, such as: module load petsc4py
 
+# The scheduler's SIGTERM reaches MPI's daemons on the other nodes, which would kill their ranks a
+# second later. This delay also holds up every exit with a status other than 0, by twice as much.
+if ((${SLURM_JOB_NUM_NODES:-1} > 1)); then
+    export OMPI_MCA_odls_base_sigkill_timeout=25 PRTE_MCA_odls_base_sigkill_timeout=25
+fi
 "${SWME_ROOT:-.}/scripts/run" -n "$SLURM_NTASKS" "$@" -restart &
 job=$!
 cancelled=
@@ -21,6 +26,8 @@ wait "$job"
 status=$?
 
 if [[ $status == 3 && -z $cancelled ]]; then
-    exec scontrol requeue "$SLURM_JOB_ID"
+    # The last task of an array has the whole array's job id.
+    task=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+    exec scontrol requeue "${task:-$SLURM_JOB_ID}"
 fi
 exit "$status"

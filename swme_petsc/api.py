@@ -1,7 +1,6 @@
 """The public Python interface, for notebooks and sweeps."""
 
 import os
-import sys
 from typing import Any
 
 from .case.build import build_case
@@ -12,6 +11,7 @@ from .case.sources import expand
 from .case.values import POSITIVE
 from .io.result import Result
 from .physics.equilibrium import Equilibrium, find_equilibrium
+from .solver.installation import start_petsc
 
 __all__ = ["Case", "Equilibrium", "Result", "equilibrium", "load", "make_case", "run"]
 
@@ -34,13 +34,11 @@ def run(case: Case, comm: Any = None) -> Result:
 
     Each rank gets the result, which is incomplete if the run stopped early. A failure raises RunError.
     """
-    import petsc4py
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD if comm is None else comm
-    if MPI.COMM_WORLD.size > 1 and "petsc4py.PETSc" not in sys.modules:
-        # Starting PETSc on the world would wait for ranks that never come here, or came earlier.
-        petsc4py.init([], comm=MPI.COMM_SELF)
+    # Starting PETSc on the world would wait for ranks that never come here, or came earlier.
+    start_petsc([], MPI.COMM_SELF if MPI.COMM_WORLD.size > 1 else None)
     from .solver.observer import Observer
     from .solver.parallel import on_root
     from .solver.simulation import simulate

@@ -9,11 +9,12 @@ import time
 from collections.abc import Sequence
 
 from .commands import BAD_INPUT, DONE, FAILED, launcher
-from .errors import InputError, RunError
+from .errors import InputError, RunError, import_failure
 from .version import __version__
 
 COMMANDS = ("converge", "equilibrium", "plot", "export", "examples")
 PARALLEL_COMMANDS = ("run", "converge")
+SERIAL_COMMANDS = tuple(name for name in COMMANDS if name not in PARALLEL_COMMANDS)
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
@@ -27,14 +28,18 @@ def _dispatch(arguments: Sequence[str]) -> int:
             )
             raise InputError(f"unknown command {name!r}; {hint}")
     asks = {argument.lstrip("-").lower() for argument in arguments if argument.startswith("-")}
-    if name in PARALLEL_COMMANDS and not asks & {"help", "h", "version"}:
-        launcher.catch_signals()
-    elif launcher.rank():
+    if asks & {"help", "h", "version"} and launcher.rank():
         return DONE
+    if name in PARALLEL_COMMANDS:
+        launcher.catch_signals()
     if "version" in asks:
         print(f"swme-petsc {__version__}")
         return DONE
-    command = importlib.import_module(f".commands.{name}", __package__)
+    os.environ.pop("NUMBA_DISABLE_JIT", None)  # Our kernels exist only compiled.
+    try:
+        command = importlib.import_module(f".commands.{name}", __package__)
+    except (ImportError, OSError, ValueError) as error:
+        raise import_failure("a library", error) from None
     if asks & {"help", "h"}:
         print(command.HELP)
         return DONE
@@ -46,7 +51,8 @@ def main(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(arguments)
     except (InputError, RunError, MemoryError, KeyboardInterrupt) as error:
-        if launcher.rank() == 0:
+        # The copies of any other command are on their own, and may each have another task.
+        if launcher.rank() == 0 or (arguments and arguments[0] in SERIAL_COMMANDS):
             message = {
                 MemoryError: "out of memory; use fewer cells or more nodes",
                 KeyboardInterrupt: "interrupted",

@@ -20,7 +20,7 @@ ROUGHER = dict(
 def slide(seed, setting):
     random = np.random.default_rng(seed)
     size = 10 ** random.uniform(0, 3)
-    depth, tangent = size * random.uniform(0.01, 0.04), random.uniform(0, 0.9)
+    depth, tangent = size * random.uniform(0.01, 0.04), random.uniform(0.55, 1.0)
     s = f"(x / {size})"
     terms = [f"{size * tangent} * max(0, {s} - {random.uniform(0.3, 0.5)})"]
     terms.append(f"{depth * random.uniform(0, 0.3)} * sin({random.uniform(10, 40)} * {s})")
@@ -28,10 +28,11 @@ def slide(seed, setting):
         height = -(10 ** random.uniform(-1, 1)) if random.random() < 0.7 else 10 ** random.uniform(-1.5, 0)
         terms.append(f"{depth * height} * ({s} > {random.integers(22, 60) / 100})")
     block = random.random() < 0.5
-    # No vertical face: its tip is at its fastest in the first instant, which no grid resolves.
-    heap = f"clip(3 - 40 * abs({s} - 0.125), 0, 1)" if block else f"max(0, 1 - (({s} - 0.125) / 0.075)^2)"
+    # No steep face: its tip is a film at its fastest, which converges as slowly as a dam break's.
+    heap = f"clip(1.5 - 15 * abs({s} - 0.125), 0, 1)" if block else f"max(0, 1 - (({s} - 0.125) / 0.075)^2)"
     material = dict(
-        bed_angle=random.uniform(18, 40),
+        # Well below the slope: a heap that slumps by a few cells has no speed that a grid resolves.
+        bed_angle=np.degrees(np.arctan(tangent * random.uniform(0.45, 0.8))),
         voellmy_xi=10 ** random.uniform(2.3, 3.5),
         grain_diameter=depth * 10 ** random.uniform(-2.3, -1.3),
         mixing_length=depth * 10 ** random.uniform(-2, -1),

@@ -30,8 +30,9 @@ def test_format_1_opens_and_continues(solve, name):
     assert continued.complete and continued.attributes["format_version"] > 1
     assert continued.units == whole.units
     np.testing.assert_array_equal(continued.h[: len(before)], before)
-    # Over a bed that is no plane, the first steps of the old file have another reconstruction.
-    np.testing.assert_allclose(continued.h[-1], whole.h[-1], atol=0.02 if name == "avalanche" else 1e-9)
+    # Over a bed, or at a wall on a slope, the first steps of the old file have another reconstruction.
+    tolerance = {"avalanche": 0.02, "mudflow": 0.003}.get(name, 1e-9)
+    np.testing.assert_allclose(continued.h[-1], whole.h[-1], atol=tolerance)
 
 
 def test_format_1_is_plotted_and_exported():

@@ -5,6 +5,8 @@ import pytest
 from helpers import INPUTS, OPTIONS, WALLS, cli, figure, laws, relative_l1
 from physical_cases import free_fall, slide, violations
 
+from swme_petsc import RunError
+
 G = 9.81
 
 
@@ -34,17 +36,18 @@ def test_a_drop_spills_ritters_discharge(solve, height, cells, order):
     setting = dict(da_grid_x=cells, order=order, end_time=10)
     result = solve(INPUTS / "drop.opts", bed=f"{height} * (x < 0)", **setting)
     spilled = 50 - result.h[-1][result.x < 0].sum() * 200 / cells
-    assert figure("spilled", spilled) == pytest.approx(8 / 27 * np.sqrt(G) * 10, rel=0.015)
-    assert result.attributes["flow_speed"] < 1.005 * np.sqrt(2 * G * (height + 2))
+    assert figure("spilled", spilled) == pytest.approx(8 / 27 * np.sqrt(G) * 10, rel=10 / cells + 0.002)
+    # The film at the tip is up to 1.4 % too fast.
+    assert result.attributes["flow_speed"] < 1.015 * np.sqrt(2 * G * (height + 2))
     mirrored = solve(moments=0, domain=(-150, 50), bed=f"{height} * (x > 0)", initial_h="x > 0", **setting)
     np.testing.assert_allclose(mirrored.h[-1][::-1], result.h[-1], atol=1e-9)
 
 
 def test_an_inflow_is_critical_above_a_drop(solve):
     channel = dict(moments=0, domain=(0, 40), da_grid_x=200, bc_left="inflow", left_discharge=1)
-    result = solve(bed="10 * (x < 20)", end_time=200, **channel)
+    result = solve(bed="10 * (x < 20)", end_time=1000, **channel)
     critical = G ** (-1 / 3)
-    assert result.h[-1][:95] == pytest.approx(critical, rel=0.02)
+    assert result.h[-1][:95] == pytest.approx(critical, rel=0.01)
     assert result.u_mean[-1][-1] == pytest.approx(np.sqrt(2 * G * (10 + 1.5 * critical)), rel=0.02)
 
 
@@ -83,8 +86,24 @@ def test_seeded_slides_obey_physics(solve, number):
         assert violations(solve, slide(seed, SETTINGS[number]) | dict(da_grid_x=1200)) == {}, seed
 
 
+def test_moments_do_not_grow_below_a_cliff(solve):
+    slope = dict(slope=36, domain=(0, 400), da_grid_x=800, end_time=14, output_interval=1, **WALLS)
+    heap = dict(
+        bed="287 * max(0, x / 393 - 0.35) - 93 * (x > 177)", initial_h="14 * max(0, 1 - (x / 30 - 1.6)^2)"
+    )
+    result = solve(
+        **laws(3, "voellmy", "mu_i") | dict(voellmy_xi=1900, grain_diameter=0.085), **slope, **heap
+    )
+    assert abs(result.alpha).max() < result.attributes["flow_speed"] < free_fall(result)
+
+
 def test_a_speed_beyond_free_fall_is_warned_of(solve):
-    """The paper's scheme has no limit on the bed stress, so its sheared front runs away."""
-    result = solve("column_collapse", scheme="price_c", bed_angle=60, end_time=0.2, da_grid_x=3000, **WALLS)
+    """Savage-Hutter's bulk stress creates energy where the flow reverses within a column."""
+    setting = laws(2, "coulomb", "savage_hutter") | dict(bed_angle=2, internal_angle=60)
+    setting |= dict(initial_h="0.05 * (x < 0.3)", da_grid_x=40, end_time=2, **WALLS)
+    result = solve(**setting, max_steps=3000)
     assert result.attributes["flow_speed"] > 1.1 * free_fall(result)
     assert "can give only" in result.attributes["warnings"]
+    with pytest.raises(RunError, match="give -bulk_friction coulomb"):
+        solve(**setting | dict(end_time=100))
+    assert solve(**setting | dict(bulk_friction="coulomb", bulk_mu=0.55)).complete

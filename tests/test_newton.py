@@ -178,7 +178,7 @@ def test_a_failed_solve_says_where_and_when(solve):
         (dict(friction_snes_max_itt=3), "did you mean -friction_snes_max_it"),
         (dict(friction_pc_type="jacobi"), "add -friction_mat_type baij"),
         (dict(friction_snes_type="newtons"), "-friction_snes_type: PETSc says: .*newtons"),
-        (dict(da_refine=2), "-da_refine: unknown option"),
+        (dict(da_overlap=2), "-da_overlap: unknown option"),
     ],
 )
 def test_bad_petsc_options_stop_the_run(solve, options, message, tmp_path):

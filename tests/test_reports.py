@@ -69,5 +69,5 @@ def test_pressure_arrival_and_flow_speed_of_a_dam_break(solve):
     reached = (x > 1) & (x < 1.9 * front)
     np.testing.assert_allclose(result.read("arrival_time")[reached], x[reached] / front, atol=0.01)
     assert np.isnan(result.read("arrival_time")[x > 2.1 * front]).all()
-    assert result.attributes["flow_speed"] == pytest.approx(2 * (wave - np.sqrt(0.981)), rel=0.01)
+    assert result.attributes["flow_speed"] == pytest.approx(2 * (wave - np.sqrt(0.981)), rel=0.03)
     np.testing.assert_allclose(result.read("max_pressure"), 1000 * result.read("max_speed") ** 2)

@@ -50,7 +50,7 @@ def wait_until(condition, job):
         time.sleep(0.002)
 
 
-def launch(words, **variables):
+def launch(words, stderr=None, **variables):
     """Start a job in a process group of its own, and wait for its first checkpoint."""
     job = subprocess.Popen(
         list(map(str, words)),
@@ -59,6 +59,7 @@ def launch(words, **variables):
         # Tests started in the background inherit an ignored Ctrl-C.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         stdout=subprocess.PIPE,
+        stderr=stderr,
         text=True,
     )
     wait_until(Path("example1.h5").exists, job)

@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT
 
 MAY_IMPORT = {
-    "compiled": set(),
+    "compiled": {"errors"},
     "physics": {"compiled"},
     "schemes": {"compiled", "physics"},
     "case": {"compiled", "physics", "errors"},

@@ -1,6 +1,10 @@
 """What all figures of results share. They need no display, and thin out large grids."""
 
 from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
 
 from ..io.result import Result
 
@@ -27,3 +31,10 @@ def time_label(result: Result, time: float) -> str:
 def snapshots_at(result: Result, times: Sequence[float] | None) -> list[int]:
     """None stands for the last one."""
     return [len(result.time) - 1] if times is None else [result.snapshot_at(time) for time in times]
+
+
+def save(figure: Figure, path: Path, kind: str) -> None:
+    """Without dates and random names, so that the same figure gives the same file."""
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with matplotlib.rc_context({"svg.hashsalt": "swme-petsc"}):
+        figure.savefig(path, format=kind, dpi=110, metadata=undated)

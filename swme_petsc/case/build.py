@@ -9,12 +9,13 @@ from pathlib import PurePath
 
 from ..errors import InputError
 from . import petsc_options
+from .ambient import without_foreign
 from .case import Case
 from .declare import options_of, read_table_options, unknown_option
 from .entries import Entry
 from .fields import Field, read_profile
 from .friction_setup import choose_law, module_parameters, names_taken_by, shadowed_names
-from .options import MATERIAL, MAX_SNAPSHOTS, Options
+from .options import MATERIAL, MAX_CELLS, MAX_SNAPSHOTS, Options
 from .table import Table
 from .terrain import Terrain
 from .user_laws import FrictionModule
@@ -28,11 +29,15 @@ def _label(given: Given, name: str) -> str:
     return given.get(name, Entry(name)).label
 
 
+def _is_ours(name: str, known: Collection[str]) -> bool:
+    return name in known or bool(re.fullmatch(rf"({_FIELD})(_columns)?|terrain_columns|options_file", name))
+
+
 def _petsc_entries(given: Given, known: Collection[str]) -> Iterator[Entry]:
     for name, entry in given.items():
-        if name in known or re.fullmatch(rf"({_FIELD})(_columns)?|terrain_columns|options_file", name):
+        if _is_ours(name, known) or name == "fp_trap":
             continue
-        if not (entry.ambient or name.startswith(petsc_options.FAMILIES)):
+        if not name.startswith(petsc_options.FAMILIES):
             raise unknown_option(entry, [*known, *petsc_options.COMMON])
         yield entry
 
@@ -57,6 +62,8 @@ def _resolve(options: Options, given: Given, terrain: Terrain | None) -> Options
         options = replace(options, domain=(0.0, float(terrain.x[-1])), slope=terrain.slope)
     return replace(
         options,
+        da_grid_x=options.da_grid_x * 2 ** (options.da_refine or 0),
+        da_refine=None,
         order=order,
         cfl=options.cfl or (0.5 if (options.scheme, order) == ("hll", 1) else 0.8),
         velocity_cutoff=options.velocity_cutoff or options.h_min,
@@ -67,6 +74,8 @@ def _resolve(options: Options, given: Given, terrain: Terrain | None) -> Options
 
 def _check_together(options: Options, given: Given) -> None:
     domain = options.domain
+    if options.da_grid_x > MAX_CELLS:
+        raise InputError(f"{_label(given, 'da_refine')}: this makes more than {MAX_CELLS} cells; lower it")
     if len(domain) != 2 or not domain[0] < domain[1]:
         raise InputError(f"{_label(given, 'domain')}: give two numbers a,b with a < b and decimal points")
     if (domain[1] - domain[0]) / options.da_grid_x < 1e-12 * max(map(abs, domain)):
@@ -134,6 +143,7 @@ def _ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
         reasons["bulk_quadrature"] = "this bulk law needs no quadrature"
     if not (case.bed_law.module or case.bulk_law.module):
         reasons["friction_module"] = "neither -bed_friction nor -bulk_friction names a function in it"
+    reasons["fp_trap"] = "the kernels divide by zero in cells that they then discard"
     if not case.terrain:
         reasons["smoothing"] = "there is no terrain"
     if not options.stop_at_rest:
@@ -168,26 +178,33 @@ def _snapshot_times(options: Options, given: Given) -> tuple[float, ...]:
 
 def build_case(entries: Iterable[Entry], also_known: Collection[str] = ()) -> Case:
     """The Case for `entries`, of which the last wins. Names in `also_known` are a command's own."""
-    given = {entry.name: entry for entry in entries}
-    module = None
-    if "friction_module" in given:
-        with given["friction_module"].blamed():
-            module = FrictionModule.read(given["friction_module"].path)
+    entries, module = list(entries), None
+    for entry in [entry for entry in entries if entry.name == "friction_module"][-1:]:
+        with entry.blamed():
+            module = FrictionModule.read(entry.path)
     own_parameters = module_parameters(module)
-    for_petsc = tuple(_petsc_entries(given, [*options_of(Options), *own_parameters, *also_known]))
+    known = [*options_of(Options), *own_parameters, *also_known]
+    entries, warnings = without_foreign(entries, lambda name: _is_ours(name, known))
+    given = {entry.name: entry for entry in entries}
+    for_petsc = tuple(_petsc_entries(given, known))
     taken = names_taken_by(module)
     options = read_table_options(Options, {name: entry for name, entry in given.items() if name not in taken})
     terrain = _read_terrain(options, given)
     options = _resolve(options, given, terrain)
     _check_together(options, given)
     fields = {
-        name: Field.read(entry, given.get(f"{name}_columns"), terrain)
+        name: Field.read(entry, given.get(f"{name}_columns"), terrain, not options.scale_length)
         for name, entry in given.items()
         if (match := re.fullmatch(_FIELD, name)) and int(match[1] or 0) <= options.moments
     }
     bed, bulk = (choose_law(is_bed, options, given, module) for is_bed in (True, False))
     case = Case(options, given, fields, terrain, bed, bulk, _snapshot_times(options, given), for_petsc, ())
-    warnings = [*_check_laws(case), *_ignored(case, own_parameters), *shadowed_names(given, taken, bed, bulk)]
+    warnings += [
+        *_check_laws(case),
+        *_ignored(case, own_parameters),
+        *shadowed_names(given, taken, bed, bulk),
+    ]
+    warnings += [warning for table in case.tables for warning in table.warnings]
     if terrain:
         warnings += filter(None, [*terrain.warnings, terrain.stretch_warning()])
     return replace(case, warnings=tuple(warnings))

@@ -12,10 +12,11 @@ from ..physics.coefficients import Coefficients
 from ..physics.friction import Friction
 from ..physics.models import Model
 from . import units
-from .entries import Entry
+from .entries import Entry, render
 from .fields import Field
 from .friction_setup import ChosenLaw
 from .options import Options
+from .table import Table
 from .terrain import Terrain
 
 #: Cells handled at a time wherever NumPy makes temporary arrays.
@@ -83,6 +84,18 @@ class Case:
     @property
     def law_parameters(self) -> dict[str, float]:
         return dict(self.bed_law.parameters + self.bulk_law.parameters)
+
+    @property
+    def tables(self) -> list[Table]:
+        sources = [field.source for field in self.fields.values()] + [self.terrain and self.terrain.survey]
+        return [source for source in sources if isinstance(source, Table)]
+
+    @property
+    def notes(self) -> list[str]:
+        """What shapes the case, though the user's own options do not show it."""
+        ambient = [entry for entry in self.given.values() if entry.ambient]
+        notes = [f"{render(entry.name, entry.text)} comes from {entry.origin}" for entry in ambient]
+        return notes + [note for table in self.tables for note in table.notes]
 
     def front_depth(self, initial_max_depth: float) -> float:
         return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)

@@ -18,6 +18,8 @@ _KEY = re.compile(rf"[-{DASHES}]{{1,2}}(([a-z]\w*)[\w-]*)(?:=(.*))?", re.I | re.
 
 #: A minus before one of these starts a value, not an option.
 VALUE_WORDS = formula.NAMES | {"inf", "nan"}
+#: The name of an entry that stands for ambient text that could not be read. Its text says why.
+UNREADABLE = "?"
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Entry:
     text: str = ""
     origin: str = ""  #: such as "case.opts, line 3"; empty on the command line
     folder: Path = Path()  #: where relative input paths start
-    ambient: bool = False  #: from a petscrc file, which also serves other programs
+    ambient: bool = False  #: from PETSC_OPTIONS or a petscrc file, which also serve other programs
 
     @property
     def label(self) -> str:

@@ -20,9 +20,9 @@ _COLUMN_NAMES = {
 }
 
 
-def read_profile(entry: Entry, columns: Entry | None) -> Table:
+def read_profile(entry: Entry, columns: Entry | None, is_si: bool = True) -> Table:
     names = _COLUMN_NAMES.get(entry.name, (entry.name.removeprefix("initial_"),))
-    return read_table(entry.path, columns.text if columns else "", f"{entry.name}_columns", names)
+    return read_table(entry.path, columns.text if columns else "", f"{entry.name}_columns", names, is_si)
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class Field:
     terrain: Terrain | None = None  #: with one, formulas know s, and tables are in s
 
     @staticmethod
-    def read(entry: Entry, columns: Entry | None, terrain: Terrain | None) -> "Field":
+    def read(entry: Entry, columns: Entry | None, terrain: Terrain | None, is_si: bool) -> "Field":
         with entry.blamed():
             try:
                 return Field(entry.label, Formula(entry.text, ("x", "s") if terrain else ("x",)), terrain)
             except InputError:
                 if not (PurePath(entry.text).suffix[1:].isalpha() or entry.names_a_file):
                     raise
-            return Field(entry.label, read_profile(entry, columns), terrain)
+            return Field(entry.label, read_profile(entry, columns, is_si), terrain)
 
     @property
     def text(self) -> str:

@@ -5,16 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from .length_units import Unit, unit_of_label, units_of_title, words_of
 from .text import excerpt, plain
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _POSITION_NAMES = ("x", "s", "distance", "dist", "position", "chainage", "station")
-_OTHER_UNIT = re.compile(r"(^|[\[(_/]|\bin )([mck]m|ft|feet|miles?|(milli|centi|kilo)met\w+)\b", re.I)
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.lower()) or [""]
 
 
 @dataclass(frozen=True)
@@ -31,7 +27,7 @@ class Heading:
         return Heading(path, lines, names, numeric)
 
     def _cells(self) -> list[tuple[int, list[str]]]:
-        return [(column, _words(cell)) for _, cells in self.names for column, cell in enumerate(cells)]
+        return [(column, words_of(cell)) for _, cells in self.names for column, cell in enumerate(cells)]
 
     def _quoted(self) -> str:
         return "".join(f" (line {line} has {excerpt(', '.join(cells))})" for line, cells in self.lines[-1:])
@@ -39,8 +35,8 @@ class Heading:
     def _called(self, name: str) -> set[int]:
         if re.fullmatch(r"[1-9][0-9]{0,5}", name):
             return {int(name) - 1}
-        whole = {column for column, words in self._cells() if words == _words(name)}
-        return whole or {column for column, words in self._cells() if words[:-1] == _words(name)}
+        whole = {column for column, words in self._cells() if words == words_of(name)}
+        return whole or {column for column, words in self._cells() if words[:-1] == words_of(name)}
 
     def columns_chosen(self, choice: str, option: str) -> tuple[int, int]:
         found = [self._called(plain(part)) for part in choice.split(",")]
@@ -70,10 +66,15 @@ class Heading:
             )
         return position.pop(), value.pop()
 
-    def check_units(self, columns: tuple[int, int]) -> None:
-        for line, cells in self.names or self.lines[-1:]:
-            for column, cell in enumerate(cells):
-                if (column in columns or not self.names) and _OTHER_UNIT.search(cell):
-                    raise InputError(
-                        f"{self.path}, line {line}: {excerpt(cell)} is not in metres; convert it"
-                    )
+    def units(self, columns: tuple[int, int], titles: list[tuple[int, str]]) -> list[tuple[Unit, int] | None]:
+        """Of each of the two columns, with the line that names it. A label overrides a title."""
+        found: list[tuple[Unit, int] | None] = [None, None]
+        labelled = {line for line, _ in self.names}
+        for line, title in titles:
+            for k, unit in enumerate(units_of_title(title) if line not in labelled else ()):
+                found[k] = (unit, line) if unit else found[k]
+        for line, cells in self.names:
+            for k, column in enumerate(columns):
+                if column < len(cells) and (unit := unit_of_label(cells[column])):
+                    found[k] = unit, line
+        return found

@@ -35,6 +35,7 @@ class Options:
     model: str = option(MODEL, Choice(tuple(MODELS)), "hswme", "the transport model")
     moments: int = option(MODEL, Whole(0, MAX_MOMENTS), 2, "N, the degree of the velocity profile")
     da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "the number of cells")
+    da_refine: int | None = option(MODEL, Whole(0, 30), None, "halve the cells this many times")
     domain: tuple[float, ...] = option(MODEL, Several(Real()), (0.0, 1.0), "the two ends, along the plane")
     slope: float = option(MODEL, Real(-90, 90, True, True), 0.0, "theta; the plane falls towards +x", DEGREES)
     gravity: float = option(MODEL, POSITIVE, 9.81, "g", "m/s^2")

@@ -21,3 +21,6 @@ COMMON = (
     *(f"friction_snes_{name}" for name in ("monitor", "view", "converged_reason", "rtol", "atol", "max_it")),
     *("friction_snes_type", "friction_snes_linesearch_type", "friction_ksp_type", "friction_pc_type"),
 )
+
+#: What another program may want of these would break our vectors, or our grid.
+NEVER_AMBIENT = ("dm_vec", "dm_mat", "da_", "vec_", "mat_", "vecscatter_", "viewer_", "device_")

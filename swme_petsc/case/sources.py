@@ -5,13 +5,14 @@ option came from. We read the same syntax, and hand PETSc the clean result.
 """
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .entries import Entry, Word, group_words, split_line
+from .entries import UNREADABLE, Entry, Word, group_words, split_line
 from .text import read_lines
 
 MAX_MEGABYTES = 4
@@ -19,14 +20,25 @@ MAX_NESTING = 16
 MAX_ENTRIES = 100_000
 
 
+def _line_entries(line: str, place: Entry) -> list[Entry]:
+    try:
+        words = split_line(line, place.origin)
+        if len(words) == 3 and words[0].text == "alias":
+            return [replace(place, name="alias", text=f"{words[1].text} {words[2].text}".lower())]
+        return group_words(words, place)
+    except InputError as error:
+        if not place.ambient:
+            raise
+        if len(parts := re.split(r"\s(?=-+[a-zA-Z])", line)) == 1:
+            return [replace(place, name=UNREADABLE, text=str(error))]
+        return [entry for part in parts for entry in _line_entries(part, place)]
+
+
 def _text_entries(lines: list[str], name: str, place: Entry) -> Iterator[Entry]:
     for number, line in enumerate(lines, 1):
         origin = f"{name}, line {number}"
-        words = [] if line.lstrip().startswith(("%", "!")) else split_line(line, origin)
-        if len(words) == 3 and words[0].text == "alias":
-            yield replace(place, name="alias", text=f"{words[1].text} {words[2].text}".lower())
-        else:
-            yield from group_words(words, replace(place, origin=origin))
+        if not line.lstrip().startswith(("%", "!")):
+            yield from _line_entries(line, replace(place, origin=origin))
 
 
 def _yaml_entries(text: str, name: str, place: Entry) -> Iterator[Entry]:
@@ -74,22 +86,30 @@ class _Collector:
             self.seen += 1
             if self.seen > MAX_ENTRIES:
                 raise InputError(f"{entry.label}: more than {MAX_ENTRIES} options; remove repeated files")
-            if entry.name in ("options_file", "options_file_yaml"):
-                self._add_file(entry, parents)
-            elif entry.name == "options_string_yaml":
-                self.add(_yaml_entries(entry.text, entry.label, entry), parents)
-            elif entry.name == "prefix_push":
-                self.prefixes.append(entry.text.lower())
-            elif entry.name == "prefix_pop":
-                if not self.prefixes:
-                    raise InputError(f"{entry.label}: there is no -prefix_push to end; remove it")
-                self.prefixes.pop()
-            elif entry.name == "alias":
-                short, _, long = entry.text.partition(" ")
-                self.aliases[short.lstrip("-")] = long.lstrip("-")
-            else:
-                name = "".join(self.prefixes) + entry.name
-                self.entries.append(replace(entry, name=self.aliases.get(name, name)))
+            try:
+                self._add_entry(entry, parents)
+            except InputError as error:
+                if not entry.ambient:
+                    raise
+                self.entries.append(replace(entry, name=UNREADABLE, text=str(error)))
+
+    def _add_entry(self, entry: Entry, parents: tuple[Path, ...]) -> None:
+        if entry.name in ("options_file", "options_file_yaml"):
+            self._add_file(entry, parents)
+        elif entry.name == "options_string_yaml":
+            self.add(_yaml_entries(entry.text, entry.label, entry), parents)
+        elif entry.name == "prefix_push":
+            self.prefixes.append(entry.text.lower())
+        elif entry.name == "prefix_pop":
+            if not self.prefixes:
+                raise InputError(f"{entry.label}: there is no -prefix_push to end; remove it")
+            self.prefixes.pop()
+        elif entry.name == "alias":
+            short, _, long = entry.text.partition(" ")
+            self.aliases[short.lstrip("-")] = long.lstrip("-")
+        else:
+            name = "".join(self.prefixes) + entry.name
+            self.entries.append(replace(entry, name=self.aliases.get(name, name)))
 
     def _add_file(self, entry: Entry, parents: tuple[Path, ...]) -> None:
         is_yaml = entry.name.endswith("yaml") or entry.text.lower().endswith(
@@ -104,7 +124,7 @@ class _Collector:
                 raise InputError(f"{path} includes itself; remove this line")
             if len(parents) >= MAX_NESTING:
                 raise InputError(f"options files nest more than {MAX_NESTING} deep; merge some")
-        if not parents and not entry.ambient:
+        if not parents and (entry.origin or not entry.ambient):  # A petscrc does not name the output.
             self.entries.append(replace(entry, name="options_file", text=str(path)))
         place = replace(entry, folder=path.parent)
         if is_yaml:
@@ -117,17 +137,18 @@ class _Collector:
 def expand(entries: list[Entry]) -> list[Entry]:
     """`entries` with the content of each options file after the entry that names it."""
     collector = _Collector()
-    collector.add(entries)
+    collector.add([entry for entry in entries if entry.ambient])
+    collector.prefixes.clear()
+    collector.add([entry for entry in entries if not entry.ambient])
     return collector.entries
 
 
 def collect(arguments: Sequence[str]) -> list[Entry]:
     """The options of petscrc files, the environment and the command line. Later ones win."""
-    variable = Entry("", origin="PETSC_OPTIONS")
-    words = split_line(" ".join(os.environ.get("PETSC_OPTIONS", "").splitlines()), variable.origin)
-    entries = group_words(words, variable)
+    variable = Entry("", origin="PETSC_OPTIONS", ambient=True)
+    entries = _line_entries(" ".join(os.environ.get("PETSC_OPTIONS", "").splitlines()), variable)
     if in_yaml := os.environ.get("PETSC_OPTIONS_YAML"):
-        entries.append(Entry("options_string_yaml", in_yaml, "PETSC_OPTIONS_YAML"))
+        entries.append(Entry("options_string_yaml", in_yaml, "PETSC_OPTIONS_YAML", ambient=True))
     entries += group_words(map(Word, arguments), Entry(""))
     if all(entry.name != "skip_petscrc" for entry in entries):
         paths = filter(os.path.isfile, (os.path.expanduser("~/.petscrc"), ".petscrc", "petscrc"))

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import InputError
 from .table import Table
 
 _SAMPLES_PER_LENGTH, _MOST_SAMPLES = 8, 2**20
 _FEWEST_TERRACES = 4
+_STEEPEST_PATH = 20  # 87 degrees from end to end.
 
 
 def smoothed(survey: Table, length: float) -> Table:
@@ -35,6 +37,15 @@ def terrace_length(survey: Table) -> float | None:
     if len(steps) < _FEWEST_TERRACES or treads.sum() < 0.2 * np.ptp(s):
         return None
     return float(f"{np.median(steps):.2g}")
+
+
+def check_distances(survey: Table) -> None:
+    length, relief = np.ptp(survey.positions), np.ptp(survey.values)
+    if relief > _STEEPEST_PATH * length:
+        raise InputError(
+            f"{survey.path} falls by {relief:g} over a distance of {length:g}, so the distance cannot be in "
+            "metres; convert degrees to metres along the path, or label the column, as in distance (km)"
+        )
 
 
 def faults(survey: Table, is_smoothed: bool) -> Iterator[str]:

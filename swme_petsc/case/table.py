@@ -4,7 +4,7 @@ import collections
 import csv
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,19 @@ import numpy as np
 from ..errors import InputError
 from ..physics.basis import Array
 from .heading import Heading, Row
+from .length_units import ANY_UNIT, IMPERIAL, Unit
+from .number_marks import Cell, is_number, thousands_mark, to_number
 from .text import excerpt, plain, read_lines
-from .values import NUMBER
 
 MAX_MEGABYTES = 64
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 1000
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")  # But not a spreadsheet's #DIV/0!
+_TOTAL = re.compile(
+    r"(grand |sub)?(totale?s?|sum|summe|somme|gesamt\w*|mean|average|mittel(wert)?|min|max|count|σ):?",
+    re.I,
+)
 _QUOTES = "\"'‘’“”„«» "
 _NO_DATA = {-999.0, -999.9, -999.25, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0}
 
@@ -30,6 +35,8 @@ class Table:
     positions: Array  #: ascending
     values: Array
     lines: tuple[int, int]  #: those of the first and the last position
+    notes: tuple[str, ...] = ()  #: for the header: what was converted
+    warnings: tuple[str, ...] = ()
 
     @property
     def fingerprint(self) -> str:
@@ -38,8 +45,13 @@ class Table:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", plain(line))  # A unit belongs to its name.
+    # A no-break space groups thousands, unless it is all that separates the cells.
+    if re.search(r"\S[ \t;|]+\S", line):
+        line = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))", "'", line)
+    if delimiter == " ":  # A unit belongs to its name.
+        line = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", plain(line))
+        if not re.fullmatch(rf"(({ANY_UNIT})( |$))+", line, re.I):
+            line = re.sub(rf"(?<=[^\W\d]) (?:in )?({ANY_UNIT})(?= |$)", r"_\1", line, flags=re.I)
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -50,12 +62,8 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.replace(",", ".", 1))) and not cell.endswith(",")
-
-
 def _numeric_columns(cells: list[str]) -> tuple[int, ...]:
-    return tuple(k for k, cell in enumerate(cells) if _is_number(cell))
+    return tuple(k for k, cell in enumerate(cells) if is_number(cell))
 
 
 def _find_layout(path: Path, lines: list[tuple[int, str]]) -> tuple[str, tuple[int, ...]]:
@@ -68,40 +76,57 @@ def _find_layout(path: Path, lines: list[tuple[int, str]]) -> tuple[str, tuple[i
     )
     if not votes:
         raise InputError(f"{path} has no line with two numbers; it needs a position and a value column")
-    return max(votes, key=lambda layout: votes[layout])
+    # In "0,1 850.5" either mark may part the cells. The first line, which may hold names, then decides.
+    return max(
+        votes,
+        key=lambda layout: (
+            votes[layout],
+            len(_split(lines[0][1], layout[0])) == len(_split(lines[-1][1], layout[0])),
+        ),
+    )
 
 
-def _check_decimal_marks(path: Path, data: list[Row], columns: tuple[int, int], delimiter: str) -> None:
-    """Refuse numbers whose comma or point might separate thousands."""
-    cells = [(line, row[column], column) for line, row in data for column in columns]
-    commas, points = ([item for item in cells if mark in item[1]] for mark in ",.")
-    if commas and points:
-        line, cell, _ = min(points, commas, key=len)[0]
-        raise InputError(f"{path}, line {line}: {excerpt(cell)} mixes decimal commas and points; use one")
-    marked = commas or points
-    if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", item[1]) for item in marked):
-        line, cell, column = marked[0]
-        beside_hundreds = any(re.fullmatch(r"[+-]?\d{3}", row[column]) for _, row in data)
-        # Where cells are separated by semicolons, the decimal mark is usually the comma.
-        if beside_hundreds or bool(commas) != (delimiter == ";"):
-            raise InputError(
-                f"{path}, line {line}: {excerpt(cell)} could hold a thousands separator; "
-                "save the numbers without one, or with another count of decimals"
-            )
-
-
-def _number(path: Path, row: Row, column: int, is_value: bool) -> float:
+def _cell(path: Path, row: Row, column: int) -> Cell:
     line, cells = row
-    cell = cells[column] if column < len(cells) else ""
-    if not _is_number(cell):
-        found = f"{excerpt(cell)}, not a number" if cell else "no value"
+    text = cells[column] if column < len(cells) else ""
+    if not is_number(text):
+        found = f"{excerpt(text)}, not a number" if text else "no value"
         raise InputError(f"{path}, line {line}: column {column + 1} has {found}; correct or delete the line")
-    number = float(cell.replace(",", "."))
+    return line, text, column
+
+
+def _number(path: Path, cell: Cell, thousands: str, is_value: bool) -> float:
+    number = to_number(cell[1], thousands)
     if abs(number) > 1e30 or (is_value and number in _NO_DATA):
         raise InputError(
-            f"{path}, line {line}: {excerpt(cell)} marks missing data; correct or delete the line"
+            f"{path}, line {cell[0]}: {excerpt(cell[1])} marks missing data; correct or delete the line"
         )
     return number
+
+
+def _drop_totals(path: Path, data: list[Row]) -> list[str]:
+    """Remove the closing rows that sum the others up, and say so."""
+    warnings = []
+    while len(data) > 2 and (labels := list(filter(_TOTAL.fullmatch, data[-1][1]))):
+        warnings.append(f"{path}, line {data.pop()[0]}: {excerpt(labels[0])} is no point, and is skipped")
+    return warnings
+
+
+def _in_metres(table: Table, units: list[tuple[Unit, int] | None], is_si: bool) -> Table:
+    columns, notes = [table.positions, table.values], []
+    for k, (what, found) in enumerate(zip(("positions", "values"), units, strict=True)):
+        if found and found[0].size != 1:
+            unit, place = found[0], f"{table.path}, line {found[1]}"
+            if not is_si:
+                raise InputError(
+                    f"{place}: the {what} are in {unit.name}, but the case is scaled; scale them"
+                )
+            columns[k] = unit.size * columns[k]
+            notes.append(f"{place}: the {what} are converted from {unit.name} to SI")
+            if unit.name in IMPERIAL and not units[1 - k]:
+                warning = f"{place}: the {what} are in {unit.name}, and the other column is taken to be in SI"
+                table = replace(table, warnings=(*table.warnings, f"{warning}; label it too"))
+    return replace(table, positions=columns[0], values=columns[1], notes=tuple(notes))
 
 
 def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
@@ -109,14 +134,14 @@ def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
     named = max((len(cells) for _, cells in headers), default=0)
     width = named or min(len(cells) for _, cells in data)
     for line, cells in data:
-        if any(map(_is_number, cells[width:])):
+        if any(map(is_number, cells[width:])):
             raise InputError(
                 f"{path}, line {line} has {len(cells)} cells where {width} are expected; "
                 "use decimal points, or semicolons between the cells"
             )
 
 
-def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...]) -> Table:
+def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...], is_si: bool) -> Table:
     """`choice` is the text of `option`, such as `s,z` or `1,4`. Without it, names decide."""
     lines = [(number, line) for number, line in enumerate(read_lines(path, MAX_MEGABYTES), 1) if line.strip()]
     comments = [(number, line.lstrip()[1:]) for number, line in lines if _COMMENT.match(line)]
@@ -129,17 +154,23 @@ def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...
         above = [(number, _split(line, delimiter)) for number, line in comments if number < rows[0][0]][-1:]
     heading = Heading.of(path, above, len(rows[start][1]) if delimiter == " " else 0, numeric)
     columns = heading.columns_chosen(choice, option) if choice else heading.columns_named(value_names, option)
-    heading.check_units(columns)
     # Below the last line of text, a line with a number in a chosen column is data, if broken.
     while start and set(columns) & set(_numeric_columns(rows[start - 1][1])):
         start -= 1
     data = rows[start:]
-    positions, values = np.array(
-        [(_number(path, row, columns[0], False), _number(path, row, columns[1], True)) for row in data]
-    ).T
+    warnings = _drop_totals(path, data)
+    numbers = [_cell(path, row, column) for row in data for column in columns]
     if delimiter in ", ":
         _check_widths(path, heading.names, data)
-    _check_decimal_marks(path, data, columns, delimiter)
+    thousands = thousands_mark(path, numbers, delimiter)
+    pairs = [_number(path, cell, thousands, cell[2] == columns[1]) for cell in numbers]
+    positions, values = np.reshape(pairs, (-1, 2)).T
+    if (
+        len(data) > 4
+        and values[-1]
+        and np.allclose([positions[:-1].sum(), values[:-1].sum()], pairs[-2:], 1e-9, 0)
+    ):
+        raise InputError(f"{path}, line {data[-1][0]} is the total of the lines above it; delete it")
     if len(data) < 2:
         raise InputError(f"{path} has only one line of data; it needs two or more")
     direction = 1 if positions[1] > positions[0] else -1
@@ -150,4 +181,13 @@ def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...
             "positions must rise or fall throughout"
         )
     ends = (data[0][0], data[-1][0])[::direction]
-    return Table(path, positions[::direction].copy(), values[::direction].copy(), (ends[0], ends[1]))
+    table = Table(
+        path,
+        positions[::direction].copy(),
+        values[::direction].copy(),
+        (ends[0], ends[1]),
+        (),
+        tuple(warnings),
+    )
+    titles = [line for line in sorted(comments + lines) if line[0] < data[0][0]]
+    return _in_metres(table, heading.units(columns, titles), is_si)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
-from .survey_faults import faults, smoothed
+from .survey_faults import check_distances, faults, smoothed
 from .table import Table
 
 #: Beyond this angle between ground and plane, lengths along the ground are off by over 6 %.
@@ -27,6 +27,7 @@ class Terrain:
     @staticmethod
     def fit(survey: Table, slope: float | None, smoothing: float | None) -> "Terrain":
         """Rotate into the plane of `slope` degrees, by default the least-squares one."""
+        check_distances(survey)
         warnings = tuple(faults(survey, bool(smoothing)))
         survey = smoothed(survey, smoothing) if smoothing else survey
         s, z = survey.positions - survey.positions[0], survey.values - survey.values[0]

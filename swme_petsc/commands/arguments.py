@@ -2,10 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
 
 from ..case.declare import Settings, options_of, read_table_options, unknown_option
 from ..case.entries import Entry, Word, group_words
 from ..case.text import DASHES
+from ..io.draft import replacing
+from . import launcher
 
 
 def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple[list[str], Settings]:
@@ -14,3 +18,8 @@ def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple
     for name in given.keys() - options_of(table).keys():
         raise unknown_option(given[name], options_of(table))
     return names, read_table_options(table, given)
+
+
+def output_file(path: Path, overwrite: bool) -> AbstractContextManager[Path]:
+    """A draft of `path`. A launcher may have given this very command to other tasks too."""
+    return replacing(path, overwrite, accept_equal=launcher.size() > 1)

@@ -49,6 +49,7 @@ def describe(case: Case, ranks: int) -> str:
         f"ends {options.bc_left} and {options.bc_right}",
         f"  scheme    {options.scheme}, order {options.order}, {options.source} source, CFL {options.cfl:g}",
         "  derived   " + ", ".join(f"{name} = {value:.5g}" for name, value in numbers.items()),
+        *(f"  input     {note}" for note in case.notes),
     ]
     return "\n".join(lines)
 

@@ -64,5 +64,7 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("-depth is missing; give the depth of the layer")
     for warning in case.warnings:
         warn(warning)
+    for note in case.notes:
+        print(note)
     print(_report(case, depth, find_equilibrium(case.model, case.friction, case.coefficients, depth)))
     return DONE

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..case.declare import help_text, option
 from ..case.values import Flag
 from ..errors import InputError
+from ..io.draft import replacing
 from . import DONE
 from .arguments import names_and_settings
 
@@ -41,7 +42,8 @@ def main(arguments: Sequence[str]) -> int:
                 raise InputError(f"{path} exists and differs; add -overwrite, or choose another folder")
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
-            path.write_bytes(content)
+            with replacing(path, overwrite=True) as draft:
+                draft.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; choose another folder") from None
     print(f"copied {len(files)} files to {folder}")

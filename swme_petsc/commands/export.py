@@ -10,10 +10,9 @@ from ..analysis.export import write_csv, write_vtk
 from ..case.declare import help_text, option
 from ..case.values import NOT_NEGATIVE, POSITIVE, Flag, Several, Text, Whole
 from ..errors import InputError
-from ..io.draft import replacing
 from ..io.result import Result
 from . import DONE
-from .arguments import names_and_settings
+from .arguments import names_and_settings, output_file
 
 _GROUP = "Options"
 
@@ -51,7 +50,7 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"-times: a .vtk file holds one snapshot; use -output {output}.series")
     snapshots = [result.snapshot_at(time) for time in options.times] or list(range(len(result.time)))
     with contextlib.ExitStack() as files:
-        draft = files.enter_context(replacing(output, options.overwrite))
+        draft = files.enter_context(output_file(output, options.overwrite))
         if suffix == ".csv":
             write_csv(result, snapshots, draft)
         elif suffix == ".vtk":
@@ -60,7 +59,7 @@ def main(arguments: Sequence[str]) -> int:
             stem = output.name[: -len(".vtk.series")]
             members = {k: output.with_name(f"{stem}_{k:04d}.vtk") for k in snapshots}
             for k, member in members.items():
-                piece = files.enter_context(replacing(member, options.overwrite))
+                piece = files.enter_context(output_file(member, options.overwrite))
                 write_vtk(result, k, options.layers, options.exaggeration, piece)
             index = [{"name": member.name, "time": result.time[k]} for k, member in members.items()]
             draft.write_text(json.dumps({"file-series-version": "1.0", "files": index}, indent=1))

@@ -6,7 +6,8 @@ import sys
 import time
 
 STARTED = time.monotonic()
-STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_SURVIVES_HANGUP = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # As under nohup.
+STOP_SIGNALS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM, signal.SIGINT, signal.SIGXCPU, signal.SIGHUP)
 
 #: Variables for (size, rank) under Open MPI, MPICH and Intel MPI, and srun.
 _LAUNCHERS = (
@@ -39,3 +40,5 @@ def rank() -> int:
 def catch_signals() -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, lambda caught, frame: signals_caught.append(caught))
+    if _SURVIVES_HANGUP:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)

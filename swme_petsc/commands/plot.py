@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.line_plots import lines_figure, profiles_figure
+from ..analysis.plot_basics import save
 from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
 from ..case.declare import help_text, option
 from ..case.values import NOT_NEGATIVE, POSITIVE, Choice, Flag, Real, Several, Text
 from ..errors import InputError
-from ..io.draft import replacing
 from ..io.result import Result
 from . import DONE
-from .arguments import names_and_settings
+from .arguments import names_and_settings, output_file
 
 _GROUP = "Options"
 _MAX_PANELS, _MAX_FRAMES = 12, 300
@@ -83,7 +83,7 @@ def main(arguments: Sequence[str]) -> int:
     stems = [result.path.stem for result in results]
     names = [name.replace("$", r"\$") for name in (stems if len(set(stems)) == len(stems) else paths)]
     exaggeration = options.exaggeration or visible_exaggeration(results[0])
-    with replacing(output, options.overwrite) as draft:
+    with output_file(output, options.overwrite) as draft:
         if kind == "animation":
             write_animation(results[0], times or [0.0], exaggeration, draft)
         else:
@@ -93,6 +93,6 @@ def main(arguments: Sequence[str]) -> int:
                 figure = slope_figure(results, names, times, exaggeration)
             else:
                 figure = profiles_figure(results, names, times, options.at)
-            figure.savefig(draft, format=output.suffix[1:].lower(), dpi=110)
+            save(figure, draft, output.suffix[1:].lower())
     print(f"wrote {output}")
     return DONE

@@ -7,13 +7,17 @@ from typing import Any
 from ..case.build import build_case
 from ..case.case import Case
 from ..case.sources import collect
-from ..errors import InputError
+from ..errors import InputError, import_failure
+from ..solver.installation import start_petsc
 from . import launcher
 
 
 def start(arguments: Sequence[str], also_known: Collection[str] = ()) -> tuple[Any, Case]:
     """Return the world communicator and the case. Only rank 0 reads the user's files."""
-    from mpi4py import MPI
+    try:
+        from mpi4py import MPI
+    except Exception as error:
+        raise import_failure("mpi4py", error) from None
 
     from ..solver.parallel import abort_on_surprise, on_root
 
@@ -31,16 +35,10 @@ def start(arguments: Sequence[str], also_known: Collection[str] = ()) -> tuple[A
 
 
 def _start_petsc(case: Case, ranks: int) -> None:
-    import petsc4py
-
     for variable in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"):  # They are in the case already.
         os.environ.pop(variable, None)
     words = [word for entry in case.petsc_options for word in (f"-{entry.name}", entry.text) if word]
-    try:
-        petsc4py.init(["swme_petsc", "-skip_petscrc", "-no_signal_handler", *words])
-    except Exception:
-        names = ", ".join(entry.label for entry in case.petsc_options)
-        raise InputError(f"PETSc could not start; check {names or 'its installation'}") from None
+    start_petsc(["-skip_petscrc", "-no_signal_handler", *words])
     from petsc4py import PETSc
 
     if PETSc.COMM_WORLD.size != ranks:

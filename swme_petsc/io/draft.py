@@ -1,34 +1,74 @@
 """A file that appears under its name only when whole."""
 
 import contextlib
+import fcntl
+import filecmp
 import glob
 import io
 import os
 import secrets
 import shutil
+import socket
+import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RunError
 
+# Locks may hold on one node only, so of another node's draft we know nothing but its age.
+_ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
+
+
+def _node_mark() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
 
 def _draft_name(path: Path) -> Path:
-    return path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    return path.with_name(f"{path.name}.{_node_mark()}{secrets.token_hex(4)}.partial")
 
 
-def remove_stale_drafts(path: Path) -> None:
-    """Clear up after killed jobs. Call it only while holding the output's lock."""
-    for stale in path.parent.glob(f"{glob.escape(path.name)}.{'[0-9a-f]' * 8}.partial"):
-        with contextlib.suppress(OSError):
-            stale.unlink()
+def clear_drafts(path: Path) -> Iterator[Path]:
+    """Remove the drafts of killed jobs, and yield those that may be alive. Refuse if one surely is."""
+    for draft in path.parent.glob(f"{glob.escape(path.name)}.{'[0-9a-f]' * 8}*.partial"):
+        try:
+            with draft.open("r+b") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_old = time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_SECONDS
+                if is_old or draft.name.startswith(f"{path.name}.{_node_mark()}"):
+                    draft.unlink()
+                    continue
+        except BlockingIOError:
+            raise InputError(
+                f"-output: another job is writing {path}; wait for it or choose another name"
+            ) from None
+        except FileNotFoundError:
+            continue
+        except OSError:  # No locks here, or not our file.
+            pass
+        yield draft
+
+
+def _sync_folder(path: Path) -> None:
+    """Until then, a crash of the node can undo a rename. Not every file system offers it."""
+    with contextlib.suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 @contextlib.contextmanager
-def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A temporary name that becomes `path` if the block succeeds."""
-    if os.path.lexists(path) and not (overwrite and path.is_file()):
-        raise InputError(f"-output: {path} exists; add -overwrite to replace a file, or choose another name")
+def replacing(path: Path, overwrite: bool, accept_equal: bool = False) -> Iterator[Path]:
+    """A temporary name that becomes `path` if the block succeeds.
+
+    With `accept_equal`, an existing file is no obstacle if it holds just what the block writes.
+    """
+    refusal = InputError(f"-output: {path} exists; add -overwrite to replace a file, or choose another name")
+    if os.path.lexists(path) and not ((overwrite or accept_equal) and path.is_file()):
+        raise refusal
     temporary = _draft_name(path)
     try:
         try:
@@ -38,6 +78,8 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
                 f"-output: cannot write {path}: {error.strerror}; choose another place"
             ) from None
         yield temporary
+        if not overwrite and path.exists() and not filecmp.cmp(temporary, path, shallow=False):
+            raise refusal
         os.replace(temporary, path)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None
@@ -56,6 +98,8 @@ class Draft(io.FileIO):
         self.final, self.path = final, _draft_name(final)
         self.error: OSError | None = None
         super().__init__(self.path, "x+")
+        with contextlib.suppress(OSError):  # This tells other jobs that the draft is alive.
+            fcntl.flock(self, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
@@ -83,8 +127,9 @@ class Draft(io.FileIO):
         if self.error:
             raise self.error
         os.fsync(self.fileno())
-        self.close()
         os.replace(self.path, self.final)
+        self.close()
+        _sync_folder(self.final)
 
     def discard(self) -> None:
         with contextlib.suppress(OSError):

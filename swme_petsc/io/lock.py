@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 
 
-def _acquire(marker: Path, output: Path) -> tuple[int, bool]:
+def _acquire(marker: Path, output: Path) -> int:
     while True:
         try:
             handle = os.open(marker, os.O_CREAT | os.O_RDWR, 0o666)
@@ -26,20 +26,20 @@ def _acquire(marker: Path, output: Path) -> tuple[int, bool]:
             ) from None
         except OSError:
             # This file system has no locks. Two jobs still cannot mix: each writes its own draft.
-            return handle, False
+            return handle
         with contextlib.suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(handle), marker.stat()):
-                return handle, True
+                return handle
         os.close(handle)  # Its last holder removed the marker just as we opened it.
 
 
 @contextlib.contextmanager
-def exclusive(output: Path) -> Iterator[bool]:
-    """Hold the lock for the block. Yield whether the file system really granted one."""
+def exclusive(output: Path) -> Iterator[None]:
+    """Hold the lock for the block."""
     marker = output.with_name(output.name + ".lock")
-    handle, granted = _acquire(marker, output)
+    handle = _acquire(marker, output)
     try:
-        yield granted
+        yield
     finally:
         with contextlib.suppress(OSError):
             marker.unlink()

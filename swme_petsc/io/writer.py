@@ -20,7 +20,7 @@ from ..case.record import identity, options_file, schedule
 from ..errors import InputError, RunError
 from ..physics.basis import Array
 from ..version import __version__
-from .draft import Draft, remove_stale_drafts
+from .draft import Draft, clear_drafts
 from .lock import exclusive
 from .result import FORMAT_VERSION, SNAPSHOT_FIELDS, Result
 
@@ -87,6 +87,7 @@ class ResultWriter:
         self._cleanup = contextlib.ExitStack()
         self._published = False
         self._snapshots = 0
+        self.foreign_drafts: list[Path] = []
 
     def claim(self) -> Result | None:
         """Lock the output and check that we may write it. Return the run to continue, if any."""
@@ -94,8 +95,8 @@ class ResultWriter:
         exists = os.path.lexists(self._path)
         if exists and not (self._path.is_file() and os.access(self._path, os.W_OK)):
             raise InputError(f"-output: {name} is not a file that can be written; choose another name")
-        if self._cleanup.enter_context(exclusive(self._path)):
-            remove_stale_drafts(self._path)
+        self._cleanup.enter_context(exclusive(self._path))
+        self.foreign_drafts = list(clear_drafts(self._path))
         self._cleanup.callback(self._discard)
         previous = Result(name) if options.restart and self._path.exists() else None
         if previous:

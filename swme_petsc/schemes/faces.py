@@ -18,6 +18,12 @@ _CLIFF_SPEED_HEADS = 0.25
 
 
 @inlined
+def _approach(cliff: Lanes, u: Lanes) -> Lanes:
+    """The velocity u towards a step. What runs away from a cliff neither climbs it nor is held by it."""
+    return u - cliff * minimum(u, 0.0)
+
+
+@inlined
 def _dammed_depth(
     c: Coefficients, step_up: Lanes, cliff: Lanes, h: Lanes, h_beyond: Lanes, dry_beyond: Mask, u: Lanes
 ) -> Lanes:
@@ -27,9 +33,9 @@ def _dammed_depth(
     at a `cliff`, we take only what a drop in depth balances; and never what the flow can climb.
     A little more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
     """
-    drop = h - h_beyond
+    drop, head = h - h_beyond, 0.5 / c.pressure * u * _approach(cliff, u)
     balanced = where(dry_beyond, drop, minimum(1.02 * drop, h))
-    return maximum(minimum(step_up - 0.5 / c.pressure * u * u, maximum(balanced, cliff * h)), 0.0)
+    return maximum(minimum(step_up - head, maximum(balanced, cliff * h)), 0.0)
 
 
 @inlined
@@ -86,12 +92,18 @@ def solve_face(
     h_top, u_top = where(step_up > 0.0, edge_right, edge_left), where(step_up > 0.0, v_right[0], v_left[0])
     cliff = _cliff_share(c, step_up, slope_like, h_top, u_top)
     dammed_left = _dammed_depth(c, step_up, cliff, edge_left, edge_right, dry_right, v_left[0])
-    dammed_right = _dammed_depth(c, -step_up, cliff, edge_right, edge_left, dry_left, v_right[0])
+    dammed_right = _dammed_depth(c, -step_up, cliff, edge_right, edge_left, dry_left, -v_right[0])
     h_left = where(closed, 0.0, edge_left - dammed_left)
     h_right = where(closed, 0.0, edge_right - dammed_right)
     face[LEFT_DEPTH, p], face[RIGHT_DEPTH, p] = h_left, h_right
 
     minus, plus = slots(model.fields), slots(model.fields)
+    u_left, u_right = v_left[0], v_right[0]
+    if any_lane(cliff > 0.0):  # What lies wholly below a cliff is to the face as a dry side.
+        below_left, below_right = (cliff > 0.0) & (h_left == 0.0), (cliff > 0.0) & (h_right == 0.0)
+        for i in range(model.velocities):
+            v_left[i] = where(below_left, v_right[i], v_left[i])
+            v_right[i] = where(below_right, v_left[i], v_right[i])
     face_fluctuations(scheme, c, step, h_left, v_left, h_right, v_right, minus, plus)
     # The rest of the step acts as a slope, half on each side. A film on a dry bank is no load.
     rest = step_up - (dammed_left - dammed_right)
@@ -108,8 +120,8 @@ def solve_face(
         impedance = where(closed, 0.0, sqrt(c.pressure * dammed))
         blocked = dammed / (dammed + maximum(h_left, h_right) + 1e-300)  # A drowned step brakes little.
         impedance = impedance * blocked * blocked
-        minus[1] += impedance * dammed_left * v_left[0]
-        plus[1] += impedance * dammed_right * v_right[0]
+        minus[1] += impedance * dammed_left * _approach(cliff, u_left)
+        plus[1] -= impedance * dammed_right * _approach(cliff, -u_right)
     to_left[0, p] = minus[0]
     for k in range(1, model.fields):
         to_left[k, p], to_right[k, p] = minus[k], plus[k]

@@ -47,6 +47,14 @@ class Output:
             _check_continuable(self._case, previous)
         return previous
 
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{draft} may be the draft of a job on another node, and the last job to finish wins; if none is "
+            "running, delete it"
+            for draft in self._writer.foreign_drafts
+        ]
+
     def close(self) -> None:
         self._writer.close()
 

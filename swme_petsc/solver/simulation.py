@@ -77,7 +77,7 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
         with one_rank_first(comm):
             stepper.compile()
         with together(comm):
-            warnings = [*case.warnings, *_apply_petsc_options(case, stepper)]
+            warnings = [*case.warnings, *output.warnings, *_apply_petsc_options(case, stepper)]
         is_fed = {"inflow", "depth"} & {case.options.bc_left, case.options.bc_right}
         if progress.initial_max_depth <= case.options.h_min and not is_fed:
             warnings.append("the domain is wholly dry, so nothing will happen; see -initial_h")

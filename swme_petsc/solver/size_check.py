@@ -1,5 +1,6 @@
 """Refuse a grid that the ranks cannot share or hold, before any of it is allocated."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -13,11 +14,20 @@ from ..schemes.tiles import GHOSTS
 from .parallel import together
 
 
-def _memory_limit() -> int:
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    container = Path("/sys/fs/cgroup/memory.max")
-    text = container.read_text().strip() if os.access(container, os.R_OK) else ""
-    return min(limit, int(text)) if text.isdigit() else limit
+def memory_limit(root: Path = Path("/")) -> int:
+    """The node's memory, or less if our control group or one above it says so, as with Slurm's --mem."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    groups = root / "proc/self/cgroup"
+    for line in groups.read_text().splitlines() if groups.exists() else []:
+        _, controllers, name = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(int((root / "sys/fs/cgroup" / top / folder / file).read_text()))
+    return min(limits)
 
 
 def check_size(case: Case, comm: MPI.Comm) -> None:
@@ -36,10 +46,10 @@ def _check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
             f"use at most {case.cells // GHOSTS} ranks, or more cells"
         )
     need = 6 * 8 * case.model.fields * case.cells * ranks_on_node / comm.size
-    if need > _memory_limit():
+    if need > memory_limit():
         raise InputError(
-            f"{label}: {case.cells} cells need {need / 1e9:.0f} GB of memory on a node that has "
-            f"{_memory_limit() / 1e9:.0f} GB; use fewer cells or more nodes"
+            f"{label}: {case.cells} cells need {need / 1e9:.3g} GB of memory on a node that offers "
+            f"{memory_limit() / 1e9:.3g} GB; use fewer cells or more nodes"
         )
     if (case.cells + 2 * GHOSTS) * case.model.fields > np.iinfo(PETSc.IntType).max:
         raise InputError(f"{label}: too many unknowns for this PETSc; use fewer cells or 64-bit indices")
