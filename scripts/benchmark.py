@@ -207,7 +207,7 @@ def _compare_ranks():
     """On two ranks, time in turns: one rank alone, both together, and both apart on half the cells."""
     from mpi4py import MPI
 
-    from swme_petsc.solver.parallel import wait_for_all
+    from swme_petsc.solver.ranks.collective import wait_for_all
 
     world = MPI.COMM_WORLD
 

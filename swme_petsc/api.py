@@ -5,12 +5,12 @@ from typing import Any
 
 from .case.build import build_case
 from .case.case import Case
-from .case.declare import as_text
-from .case.entries import Entry
-from .case.sources import expand
-from .case.values import POSITIVE
 from .io.result import Result
 from .physics.equilibrium import Equilibrium, find_equilibrium
+from .reading.declare import as_text
+from .reading.entries import Entry
+from .reading.option_files import expand
+from .reading.values import POSITIVE
 from .solver.installation import start_petsc
 
 __all__ = ["Case", "Equilibrium", "Result", "equilibrium", "load", "make_case", "run"]
@@ -39,9 +39,9 @@ def run(case: Case, comm: Any = None) -> Result:
     comm = MPI.COMM_WORLD if comm is None else comm
     # Starting PETSc on the world would wait for ranks that never come here, or came earlier.
     start_petsc([], MPI.COMM_SELF if MPI.COMM_WORLD.size > 1 else None)
-    from .solver.observer import Observer
-    from .solver.parallel import on_root
-    from .solver.simulation import simulate
+    from .solver.ranks.collective import on_root
+    from .solver.run.caller import Observer
+    from .solver.run.simulation import simulate
 
     simulate(case, comm, Observer())
     return on_root(comm, lambda: Result(case.output))

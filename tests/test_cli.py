@@ -24,7 +24,7 @@ def patched(patch):
 import sys
 from mpi4py import MPI
 from swme_petsc.cli import main
-from swme_petsc.solver.stepper import Stepper
+from swme_petsc.solver.run.stepper import Stepper
 advance = Stepper.advance
 def spoiled(self, dt, full_dt):
     self.calls = getattr(self, "calls", 0) + 1

@@ -8,8 +8,8 @@ import reference
 from helpers import OPTIONS, cli, laws, the_error
 
 from swme_petsc import InputError, RunError, load, make_case
-from swme_petsc.schemes.batch import ONLY, Implicit
-from swme_petsc.schemes.tiles import FIRST, cell_array, tile_count
+from swme_petsc.implicit.batch import ONLY, Implicit
+from swme_petsc.layout.tiles import FIRST, cell_array, tile_count
 
 DT = 0.01
 SHORT = dict(da_grid_x=101, end_time=0.2, output_times=None, cfl=0.5)
@@ -17,7 +17,7 @@ SHORT = dict(da_grid_x=101, end_time=0.2, output_times=None, cfl=0.5)
 
 @contextlib.contextmanager
 def solver_for(options, cells):
-    from swme_petsc.solver.friction_snes import FrictionSnes
+    from swme_petsc.solver.snes.friction import FrictionSnes
 
     case = make_case(**options)
     snes = FrictionSnes(

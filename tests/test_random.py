@@ -17,7 +17,7 @@ for ranks in (1, 2, 3, 8):
     comm = MPI.COMM_WORLD.Split(0 if MPI.COMM_WORLD.rank < ranks else MPI.UNDEFINED)
     for number, options in enumerate(json.load(open("cases.json")) if comm else []):
         swme_petsc.run(swme_petsc.make_case(**options, output=f"{number}_{ranks}.h5"), comm)
-    from swme_petsc.solver.parallel import wait_for_all
+    from swme_petsc.solver.ranks.collective import wait_for_all
     wait_for_all(MPI.COMM_WORLD)
 """
 

@@ -8,10 +8,14 @@ from helpers import ROOT
 MAY_IMPORT = {
     "compiled": {"errors"},
     "physics": {"compiled"},
-    "schemes": {"compiled", "physics"},
-    "case": {"compiled", "physics", "errors"},
+    "layout": {"compiled", "physics"},
+    "transport": {"compiled", "physics", "layout"},
+    "implicit": {"compiled", "physics", "layout", "transport"},
+    "reading": {"physics", "errors"},
+    "case": {"compiled", "physics", "reading", "errors"},
     "io": {"physics", "case", "errors", "version"},
-    "solver": {"compiled", "physics", "schemes", "case", "io", "errors", "mpi4py", "petsc4py"},
+    "solver": {"compiled", "physics", "layout", "transport", "implicit", "reading", "case", "io", "errors"}
+    | {"mpi4py", "petsc4py"},
     "analysis": {"physics", "case", "io", "errors"},
 }
 
@@ -19,8 +23,9 @@ MAY_IMPORT = {
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_layers(folder):
     used = set()
-    for path in (ROOT / "swme_petsc" / folder).glob("*.py"):
+    for path in (ROOT / "swme_petsc" / folder).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "swme_petsc").parts)
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and (node.level == 2 or "4py" in (node.module or "")):
+            if isinstance(node, ast.ImportFrom) and (node.level == depth or "4py" in (node.module or "")):
                 used.add(node.module.split(".")[0])
     assert used <= MAY_IMPORT[folder]

@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Callable, Iterable
 
 from ..errors import InputError
+from ..reading.declare import options_of
+from ..reading.entries import UNREADABLE, Entry
 from . import petsc_options
-from .declare import options_of
-from .entries import UNREADABLE, Entry
 from .options import Options
 
 

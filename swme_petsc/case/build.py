@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from ..errors import InputError
+from ..reading.declare import options_of, read_table_options, unknown_option
+from ..reading.entries import Entry
+from ..reading.table import Table
 from . import petsc_options
 from .ambient import without_foreign
 from .case import Case
-from .declare import options_of, read_table_options, unknown_option
-from .entries import Entry
 from .fields import Field, read_profile
 from .friction_setup import choose_law, module_parameters, names_taken_by, shadowed_names
 from .options import MATERIAL, MAX_CELLS, MAX_SNAPSHOTS, Options
-from .table import Table
 from .terrain import Terrain
 from .user_laws import FrictionModule
 

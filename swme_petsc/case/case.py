@@ -11,12 +11,12 @@ from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
 from ..physics.friction import Friction
 from ..physics.models import Model
+from ..reading.entries import Entry, render
+from ..reading.table import Table
 from . import units
-from .entries import Entry, render
 from .fields import Field
 from .friction_setup import ChosenLaw
 from .options import Options
-from .table import Table
 from .terrain import Terrain
 
 #: Cells handled at a time wherever NumPy makes temporary arrays.

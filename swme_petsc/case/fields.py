@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
-from .entries import Entry
-from .formula import Formula
-from .table import Table, read_table
+from ..reading.entries import Entry
+from ..reading.formula import Formula
+from ..reading.table import Table, read_table
 from .terrain import Terrain
 
 _COLUMN_NAMES = {

@@ -7,11 +7,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
-from .declare import Option, as_text, options_of
-from .entries import VALUE_WORDS, Entry
+from ..reading.declare import Option, as_text, options_of
+from ..reading.entries import VALUE_WORDS, Entry
+from ..reading.values import Choice, Real
 from .options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options
 from .user_laws import FrictionModule
-from .values import Choice, Real
 
 # The options that a user's law shares with us, or may not use. These sets never grow: any other name
 # belongs to the law file that declares it, so a new built-in option cannot change what that file means.

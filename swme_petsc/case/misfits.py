@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..physics.basis import Array
+from ..reading.table import Table
 from .case import Case
-from .table import Table
 
 
 def _surveyed_bed(case: Case) -> tuple[Array, Array, Array] | None:

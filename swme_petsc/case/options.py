@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ..physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
 from ..physics.models import MODELS
-from .declare import option
-from .values import NOT_NEGATIVE, POSITIVE, Choice, Duration, Flag, Real, Several, Text, Whole
+from ..reading.declare import option
+from ..reading.values import NOT_NEGATIVE, POSITIVE, Choice, Duration, Flag, Real, Several, Text, Whole
 
 MAX_MOMENTS = 32
 MAX_CELLS = 10**9

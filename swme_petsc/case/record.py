@@ -1,10 +1,10 @@
 """A Case written down: as an options file that repeats it, and as what a restart must not change."""
 
+from ..reading.declare import as_text, options_of
+from ..reading.entries import render
+from ..reading.table import Table
 from .case import Case
-from .declare import as_text, options_of
-from .entries import render
 from .options import JOB, MATERIAL, TIMES, Options
-from .table import Table
 
 
 def _resolved(case: Case) -> dict[str, str]:

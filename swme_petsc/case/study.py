@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
+from ..reading.declare import option, options_of, read_table_options
+from ..reading.entries import Entry
+from ..reading.formula import Formula
+from ..reading.values import POSITIVE, Several, Text, Whole
 from .build import build_case
 from .case import Case, pieces
-from .declare import option, options_of, read_table_options
-from .entries import Entry
-from .formula import Formula
 from .options import MAX_CELLS, MAX_MOMENTS
-from .values import POSITIVE, Several, Text, Whole
 
 _GROUP = "Options besides those of a run"
 _FORMULA = Text("a formula in x and t")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from ..case.declare import Settings, options_of, read_table_options, unknown_option
-from ..case.entries import Entry, Word, group_words
-from ..case.text import DASHES
 from ..io.draft import replacing
+from ..reading.declare import Settings, options_of, read_table_options, unknown_option
+from ..reading.entries import Entry, Word, group_words
+from ..reading.text import DASHES
 from . import launcher
 
 

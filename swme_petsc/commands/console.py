@@ -10,7 +10,7 @@ from typing import Any, TextIO
 from ..case.case import Case
 from ..case.units import paper_numbers
 from ..physics.friction import bed_limit
-from ..solver.observer import Observer, Outcome
+from ..solver.run.caller import Observer, Outcome
 from ..version import __version__
 from . import launcher
 

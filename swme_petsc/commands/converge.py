@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from ..analysis import convergence
 from ..case.case import Case
-from ..case.declare import help_text
 from ..case.record import identity, schedule
 from ..case.study import STUDY_NAMES, Study, StudyOptions, build_study
 from ..errors import InputError, RunError
 from ..io.draft import replacing
 from ..io.result import Result
+from ..reading.declare import help_text
 from . import DONE, STOPPED_EARLY
 from .console import Console, describe, say
 from .startup import start
@@ -84,9 +84,9 @@ def _evaluate(study: Study) -> None:
 def main(arguments: Sequence[str]) -> int:
     comm, base = start(arguments, STUDY_NAMES)
     # Only now: importing these would start PETSc without options.
-    from ..solver.parallel import abort_on_surprise, on_root
-    from ..solver.simulation import simulate
-    from ..solver.size_check import check_size
+    from ..solver.ranks.collective import abort_on_surprise, on_root
+    from ..solver.ranks.size_check import check_size
+    from ..solver.run.simulation import simulate
 
     tell = say if comm.rank == 0 else lambda text: None
     with abort_on_surprise(comm):

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..case.build import build_case
 from ..case.case import Case
-from ..case.declare import help_text, option, options_of, read_table_options
-from ..case.sources import collect
-from ..case.values import POSITIVE
 from ..errors import InputError
 from ..physics.equilibrium import Equilibrium, find_equilibrium
+from ..reading.declare import help_text, option, options_of, read_table_options
+from ..reading.option_files import collect
+from ..reading.values import POSITIVE
 from . import DONE
 from .console import warn
 

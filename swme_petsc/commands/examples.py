@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..case.declare import help_text, option
-from ..case.values import Flag
 from ..errors import InputError
 from ..io.draft import replacing
+from ..reading.declare import help_text, option
+from ..reading.values import Flag
 from . import DONE
 from .arguments import names_and_settings
 

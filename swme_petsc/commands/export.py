@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis.export import write_csv, write_vtk
-from ..case.declare import help_text, option
-from ..case.values import NOT_NEGATIVE, POSITIVE, Flag, Several, Text, Whole
 from ..errors import InputError
 from ..io.result import Result
+from ..reading.declare import help_text, option
+from ..reading.values import NOT_NEGATIVE, POSITIVE, Flag, Several, Text, Whole
 from . import DONE
 from .arguments import names_and_settings, output_file
 

@@ -9,10 +9,10 @@ import numpy as np
 from ..analysis.line_plots import lines_figure, profiles_figure
 from ..analysis.plot_basics import save
 from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
-from ..case.declare import help_text, option
-from ..case.values import NOT_NEGATIVE, POSITIVE, Choice, Flag, Real, Several, Text
 from ..errors import InputError
 from ..io.result import Result
+from ..reading.declare import help_text, option
+from ..reading.values import NOT_NEGATIVE, POSITIVE, Choice, Flag, Real, Several, Text
 from . import DONE
 from .arguments import names_and_settings, output_file
 

@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Sequence
 
-from ..case.declare import help_text
-from ..case.formula import FUNCTIONS
 from ..case.options import Options
+from ..reading.declare import help_text
+from ..reading.formula import FUNCTIONS
 from . import DONE, STOPPED_EARLY
 from .console import Console, say, summarise
 from .startup import start
@@ -31,7 +31,7 @@ Exit status: 0 done, 1 the run failed, 2 bad input, 3 stopped early (continue wi
 
 def main(arguments: Sequence[str]) -> int:
     comm, case = start(arguments)
-    from ..solver.simulation import simulate  # Only now: importing it would start PETSc without options.
+    from ..solver.run.simulation import simulate  # Only now: importing it would start PETSc without options.
 
     with contextlib.closing(Console()) as console:
         outcome = simulate(case, comm, console)

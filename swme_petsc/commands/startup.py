@@ -6,8 +6,8 @@ from typing import Any
 
 from ..case.build import build_case
 from ..case.case import Case
-from ..case.sources import collect
 from ..errors import InputError, import_failure
+from ..reading.option_files import collect
 from ..solver.installation import start_petsc
 from . import launcher
 
@@ -19,7 +19,7 @@ def start(arguments: Sequence[str], also_known: Collection[str] = ()) -> tuple[A
     except Exception as error:
         raise import_failure("mpi4py", error) from None
 
-    from ..solver.parallel import abort_on_surprise, on_root
+    from ..solver.ranks.collective import abort_on_surprise, on_root
 
     comm = MPI.COMM_WORLD
     if comm.size == 1 and launcher.size() > 1:

@@ -24,7 +24,7 @@ import numpy as np
 
 from .specialise import JIT_OPTIONS, Spec
 
-_KERNEL_FOLDERS = ("compiled", "physics", "schemes")
+_KERNEL_FOLDERS = ("compiled", "physics", "layout", "transport", "implicit")
 _UNROLL_LIMIT, _LLVM_DEFAULT = "-unroll-threshold-aggressive", 300
 
 _loaded: list[Any] = []  # Keeps their machine code alive.
@@ -39,7 +39,7 @@ def _build_digest() -> str:
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
     for folder in _KERNEL_FOLDERS:
-        for source in sorted((package / folder).glob("*.py")):
+        for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     digest.update(repr((sys.version, numba.__version__, np.__version__, processor)).encode())

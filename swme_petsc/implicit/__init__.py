@@ -1,0 +1,1 @@
+"""The kernels of the implicit friction step, which the SNES calls."""

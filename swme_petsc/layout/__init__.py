@@ -1,0 +1,1 @@
+"""How a rank's cells lie in its arrays, and which of them a step must visit."""

@@ -1,1 +1,0 @@
-"""The compiled kernels: arrays in, arrays out, one rank's cells at a time."""

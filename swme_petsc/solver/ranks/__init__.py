@@ -1,0 +1,1 @@
+"""The DMDA, and what the ranks do together."""

@@ -1,0 +1,1 @@
+"""A run from its set-up to its last checkpoint."""

@@ -1,0 +1,37 @@
+"""What to change when a run fails: the likeliest cause first, and only what applies to the case."""
+
+from ...case.case import Case
+
+
+def law_failure(case: Case) -> str | None:
+    """The complaint about a user's law that gave no stress on this rank."""
+    failures = (
+        law.module.take_failure(law.name, law.values) for law in (case.bed_law, case.bulk_law) if law.module
+    )
+    return next(filter(None, failures), None)
+
+
+def for_instability(case: Case) -> str:
+    options = case.options
+    if options.source == "explicit" and case.friction.part(dissipative=True).active:
+        return "friction is probably too stiff for the step; give -source implicit"
+    if case.bulk_law.table_name == "savage_hutter":
+        return "the Savage-Hutter bulk stress can create energy; give -bulk_friction coulomb"
+    if case.bed_law.table_name == "mu_i":
+        return "the mu_i bed stress can create energy; give -bed_friction no_slip"
+    if case.as_published and case.friction.bulk.law.bounded and case.friction.bed.active:
+        return "the paper's scheme lets the bed grip harder than the bulk can bear; give -scheme hll -order 2"
+    if not case.model.variant.always_hyperbolic:
+        return f"{options.model} can lose hyperbolicity; give -model hswme"
+    return "check the initial state there, and try half the -cfl"
+
+
+def for_friction_solve(case: Case, hit_the_limit: bool) -> str:
+    steering = [entry.name for entry in case.petsc_options if entry.name.startswith("friction_")]
+    if hit_the_limit and "friction_snes_max_it" in steering:
+        return "raise -friction_snes_max_it, or remove it"
+    if steering:
+        return f"remove {', '.join(f'-{name}' for name in steering)}"
+    if own := [law.name for law in (case.bed_law, case.bulk_law) if law.module]:
+        return f"the stress of {' and '.join(own)} must not fall or jump as the rate rises; correct the law"
+    return for_instability(case)

@@ -1,0 +1,66 @@
+"""What the ranks agree on before each step: the state's extremes, and any wish to pause or stop."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from ...case.options import Options
+from ...transport.survey import Marks
+from .caller import Observer
+from .output import Output
+from .stepper import Stepper
+
+# What a rank can ask of all. The most urgent wins.
+GO_ON, CHECKPOINT, OUT_OF_TIME, SIGNALLED, FAILED = range(5)
+
+
+class Status(NamedTuple):
+    """Over all ranks: six maxima, then three sums."""
+
+    speed: float
+    inverse_depth: float
+    flow_speed: float
+    overshoot: float
+    most_busy: float
+    request: float
+    energy: float
+    moving_mass: float
+    all_busy: float
+
+
+class Poll:
+    def __init__(self, options: Options, stepper: Stepper, output: Output, observer: Observer) -> None:
+        self._options, self._stepper, self._output, self._observer = options, stepper, output, observer
+        self._comm = stepper.grid.comm
+        self._is_root, self._alone = self._comm.rank == 0, self._comm.size == 1
+        self._mine, self._all = np.zeros(9), np.zeros(9)
+        self._maxima, self._sums = (self._mine[:6], self._all[:6]), (self._mine[6:], self._all[6:])
+        self._last_look: float | None = None
+
+    def _request(self) -> int:
+        if self._observer.stop_requested():
+            return SIGNALLED
+        if not self._is_root:
+            return GO_ON
+        now, limit = time.monotonic(), self._options.wall_time
+        before, self._last_look = self._last_look, now
+        if limit and before is not None:  # Not before the first step: each job of a chain gets somewhere.
+            reserve = 2 * (now - before + self._output.publishing_seconds) + min(0.05 * limit, 60) + 0.5
+            if now + reserve >= self._observer.clock_start + limit:
+                return OUT_OF_TIME
+        return CHECKPOINT if now - self._output.published_at >= self._options.checkpoint_interval else GO_ON
+
+    def status(self, marks: Marks, overshoot: float, failed: bool) -> Status:
+        """Survey the state. This holds the only blocking collective of a step."""
+        speed, inverse_depth, flow_speed, energy, moving_mass, busy = self._stepper.survey(marks)
+        request = FAILED if failed else self._request()
+        mine = speed, inverse_depth, flow_speed, overshoot, busy, request, energy, moving_mass, busy
+        if self._alone:
+            return Status._make(mine)
+        self._mine[:] = mine
+        sums = self._comm.Iallreduce(*self._sums, MPI.SUM)
+        self._comm.Allreduce(*self._maxima, MPI.MAX)
+        sums.Wait()
+        return Status._make(self._all.tolist())

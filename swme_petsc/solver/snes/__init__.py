@@ -1,0 +1,1 @@
+"""The implicit friction step through PETSc's SNES."""

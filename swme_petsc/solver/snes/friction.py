@@ -1,0 +1,168 @@
+"""The implicit friction substep, through PETSc's SNES.
+
+Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches.
+Newton's method then needs no communication at all.
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...compiled.cache import compile_kernel
+from ...compiled.lanes import WIDTH
+from ...errors import InputError
+from ...implicit.batch import UNCONVERGED, Batch, Implicit, gather
+from ...implicit.newton import residual, shorten_steps
+from ...layout.tiles import TILE, Flags, aligned_zeros
+from ...physics.basis import Array
+from ...physics.coefficients import Coefficients
+from ...reading.entries import Entry
+from .batch_size import capacity_for, is_wasteful
+from .jacobian import BlockJacobian
+from .options_database import options_set, reason_of
+
+# Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
+_FREE_ITERATIONS = 12
+_SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
+_NOWHERE = np.zeros((1, 1)), 0
+_REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+
+
+class NotConverged(Exception):
+    def __init__(self, cell: int, reason: str) -> None:
+        self.cell, self.reason = cell, reason
+
+
+class FrictionSnes:
+    def __init__(self, implicit: Implicit, c: Coefficients, tiles: int, assembled: bool) -> None:
+        self._implicit, self._c, self._assembled = implicit, c, assembled
+        self._allocate(capacity_for(tiles * TILE // WIDTH, implicit.unknowns))
+        self._packs = self._unconverged = 0
+        self._tolerances = (1e-10, 0.0)
+        self._stepped = False
+        self._destination = _NOWHERE  #: the target of the present solve, and which solve it is
+
+        batch, x, state, idle = self._batch, self._x, np.zeros((1, 1)), np.zeros(1, bool)
+        self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
+        self._residual = compile_kernel(
+            residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
+        )
+        if implicit.kinked:
+            self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
+        self._objects: list[Any] = []
+
+    def _allocate(self, capacity: int) -> None:
+        self._batch = Batch.allocate(self._implicit, capacity)
+        self._x, self._f = (aligned_zeros(capacity * WIDTH * self._implicit.unknowns) for _ in range(2))
+        self._jacobian = BlockJacobian(self._implicit, self._batch)
+
+    def set_from_options(self) -> None:
+        self._unknowns, self._residuals = (
+            PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF) for array in (self._x, self._f)
+        )
+        self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
+        matrix = self._jacobian.create_matrix(self._assembled)
+        self._objects = [snes, matrix, self._unknowns, self._residuals]
+        snes.setOptionsPrefix("friction_")
+        given = PETSc.Options().getAll()
+        self._steered = steered = self._assembled or any(name.startswith(_SOLVER_OPTIONS) for name in given)
+        # Both types take the same step, but ksponly spares three passes over the vectors.
+        snes.setType("ksponly" if self._implicit.linear and not steered else "newtonls")
+        snes.setFunction(self._form_function, self._residuals)
+        snes.setJacobian(self._form_jacobian, matrix)
+        snes.setTolerances(*self._tolerances, max_it=200)
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("pbjacobi" if self._assembled else "python")
+        if not self._assembled:
+            snes.ksp.pc.setPythonContext(self._jacobian)
+        # PETSc's line searches take one length for all cells, which would tie results to the ranks.
+        defaults = {"friction_snes_linesearch_type": "basic"}
+        if not steered:
+            defaults["friction_snes_linesearch_norms"] = "false"  # Only monitors would look at them.
+        with options_set(Entry(name, text) for name, text in defaults.items() if name not in given):
+            snes.setFromOptions()
+        if not self._assembled and snes.ksp.pc.getType() not in ("python", "none"):
+            raise InputError(
+                "-friction_pc_type: PETSc's preconditioners need a matrix; add -friction_mat_type baij"
+            )
+        snes.setConvergenceTest(self._test_convergence)
+        if self._implicit.kinked:
+            snes.setLineSearchPreCheck(self._safeguard)
+        self._tolerances = snes.getTolerances()[:2]
+
+    def try_out(self) -> None:
+        """Solve for no cells. PETSc reads some options, and finds some clashes, only in a solve."""
+        self._snes.solve(None, self._unknowns)
+
+    def destroy(self) -> None:
+        for item in self._objects:
+            item.destroy()
+
+    def _form_function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._evaluate(x.getArray(readonly=True), f.getArray())
+
+    def _evaluate(self, x: Array, f: Array) -> None:
+        self._unconverged = self._residual(
+            self._c, self._batch, self._packs, self._tolerances, self._stepped, x, f, *self._destination
+        )
+
+    def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        self._stepped = True
+        if self._assembled:
+            self._jacobian.fill(matrix)
+
+    def _safeguard(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        if self._snes.getIterationNumber() < _FREE_ITERATIONS:
+            return False
+        self._shorten(self._c, self._batch, self._packs, x.getArray(readonly=True), step.getArray())
+        return True
+
+    def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        reasons = PETSc.SNES.ConvergedReason
+        done = iteration and not self._unconverged
+        return int(reasons.CONVERGED_FNORM_RELATIVE if done else reasons.CONVERGED_ITERATING)
+
+    def _solve_batch(self) -> None:
+        self._stepped, self._unconverged, reason = False, 1, ""
+        self._jacobian.packs = self._packs
+        self._unknowns.getArray()  # Tells PETSc that the values changed, so that it forgets their norm.
+        try:
+            self._snes.solve(None, self._unknowns)
+        except PETSc.Error as error:
+            reason = reason_of(error)
+        if self._unconverged:  # Some SNES types end without looking at their last iterate.
+            self._stepped = True
+            self._evaluate(self._x, self._f)
+        if self._unconverged:
+            pack, lane = np.argwhere(self._batch.cells[: self._packs, UNCONVERGED])[0]
+            code = self._snes.getConvergedReason()
+            reason = reason or (_REASONS.get(code, "") if code < 0 else "a cell is above the tolerance")
+            raise NotConverged(
+                int(self._batch.origins[pack] + lane),
+                f"{reason} after {self._snes.getIterationNumber()} iterations",
+            )
+
+    def solve(
+        self, state: Array, target: Array, share: Array, idle: Flags, cells: int, dt: float, which: int
+    ) -> None:
+        """Apply backward Euler friction over `dt` to `target`; see `gather` for the arguments."""
+        tile = batches = packs = 0
+        self._destination = target, which
+        while tile < len(idle):
+            self._packs, tile = self._gather(
+                self._c, self._batch, self._x, state, target, share, idle, cells, dt, which, tile
+            )
+            if self._packs:
+                self._solve_batch()
+                batches, packs = batches + 1, packs + self._packs
+        self._destination = _NOWHERE  # Rebalancing must be able to free the target.
+        if packs and not self._steered:  # A new SNES would reopen a monitor's file.
+            self._refit(batches, packs)
+
+    def _refit(self, batches: int, packs: int) -> None:
+        """Let the size of a batch follow the number of wet cells."""
+        if is_wasteful(len(self._batch.origins), batches, packs, self._implicit.unknowns):
+            self.destroy()
+            self._allocate(capacity_for(packs, self._implicit.unknowns))
+            self.set_from_options()

@@ -1,0 +1,1 @@
+"""The default scheme: well balanced, of first or second order, for every flux."""
