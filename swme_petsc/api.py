@@ -6,7 +6,7 @@ from typing import Any
 from .case.build import build_case
 from .case.case import Case
 from .io.result import Result
-from .physics.equilibrium import Equilibrium, find_equilibrium
+from .physics.equilibrium import Equilibrium
 from .reading.declare import as_text
 from .reading.entries import Entry
 from .reading.option_files import expand
@@ -54,4 +54,4 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def equilibrium(case: Case, depth: float) -> Equilibrium:
     """The steady uniform flow of this depth under the case's slope and laws."""
-    return find_equilibrium(case.model, case.friction, case.coefficients, POSITIVE.parse(as_text(depth)))
+    return case.equilibrium(POSITIVE.parse(as_text(depth)))

@@ -3,20 +3,21 @@
 import csv
 import itertools
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..case.case import PIECE, pieces
 from ..io.result import Result
 from ..physics.basis import Array
+from ..reading.mesh import PIECE, Box, Mesh, blocks, shape_of
 
 NORMS = ("L1", "L2", "max")
 
-Reference = Callable[[slice], Array]
-Exact = Callable[[Array, float], Array]
+Reference = Callable[[Box], Array]
+Exact = Callable[[Mesh, Box, float], Array]
 
 
 @dataclass(frozen=True)
@@ -30,61 +31,66 @@ class Row:
     moments: int
 
 
-def _field(result: Result, name: str, cells: slice) -> Array:
-    if not name.startswith("alpha"):
-        return result.read(name, -1, cells)
-    if int(name[5:]) > result.moments:
-        return np.zeros(cells.stop - cells.start)
-    return result.read("alpha", -1, cells)[:, int(name[5:]) - 1]
+def _field(result: Result, name: str, box: Box) -> Array:
+    if not (match := re.fullmatch(r"(alpha|beta)(\d+)", name)):
+        return result.read(name, -1, *box)
+    if int(match[2]) > result.moments:
+        return np.zeros(shape_of(box))
+    return result.read(match[1], -1, *box)[..., int(match[2]) - 1]
 
 
 def _from_formula(result: Result, exact: Exact) -> Reference:
-    return lambda cells: exact(result.read("x", cells), float(result.time[-1]))
+    return lambda box: exact(result.mesh, box, float(result.time[-1]))
 
 
 def _from_finer(result: Result, finer: Result, name: str) -> Reference:
-    ratio = finer.cells // result.cells
-    return lambda cells: (
-        _field(finer, name, slice(cells.start * ratio, cells.stop * ratio)).reshape(-1, ratio).mean(1)
-    )
+    ratio = finer.mesh.shape[0] // result.mesh.shape[0]
+
+    def means(box: Box) -> Array:
+        values = _field(finer, name, tuple(slice(part.start * ratio, part.stop * ratio) for part in box))
+        grouped = values.reshape([size for count in shape_of(box) for size in (count, ratio)])
+        return np.asarray(grouped.mean(axis=(1, 3)[: len(box)]))
+
+    return means
 
 
 def _errors(result: Result, name: str, reference: Reference, piece: int) -> tuple[list[float], list[float]]:
     """The norms of the error, and the same norms of a rounding error."""
     total = squares = largest = size = 0.0
-    for cells in pieces(0, result.cells, piece):
-        values = _field(result, name, cells)
-        error = abs(values - reference(cells))
+    for box in blocks(result.mesh.whole, piece):
+        values = _field(result, name, box)
+        error = abs(values - reference(box)).ravel()
         total, squares = total + error.sum(), squares + float(error @ error)
         largest, size = max(largest, error.max()), max(size, abs(values).max())
-    length = float(np.ptp(result.attributes["domain"]))
-    dx, rounding = length / result.cells, 1e-12 * (size if name == "h" else max(size, 1.0))
-    errors = [float(total * dx), math.sqrt(squares * dx), float(largest)]
-    return errors, [rounding * length, rounding * math.sqrt(length), rounding]
+    cell, rounding = math.prod(result.mesh.spacing), 1e-12 * (size if name == "h" else max(size, 1.0))
+    errors, extent = [float(total * cell), math.sqrt(squares * cell), float(largest)], cell * result.cells
+    return errors, [rounding * extent, rounding * math.sqrt(extent), rounding]
 
 
 def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments: bool) -> list[Row]:
     """Compare each result with the formulas in `exact` or, if there are none, with the next result."""
     moments = max(result.moments for result in results[:-1] or results)
-    names = list(exact) or [
-        "h",
-        "u_mean",
-        *["u_bed"] * over_moments,
-        *(f"alpha{i + 1}" for i in range(moments)),
-    ]
+    names = ["h"]
+    for mean, moment in (("u", "alpha"), ("v", "beta"))[: results[0].mesh.dimensions]:
+        names += [
+            f"{mean}_mean",
+            *[f"{mean}_bed"] * over_moments,
+            *(f"{moment}{i + 1}" for i in range(moments)),
+        ]
+    names = list(exact) or names
     rows = []
     for name in names:
         before: tuple[int, list[float]] | None = None
         for result, finer in zip(results, results if exact else results[1:], strict=False):
             reference = _from_formula(result, exact[name]) if exact else _from_finer(result, finer, name)
             errors, noise = _errors(result, name, reference, max(PIECE * result.cells // finer.cells, 1))
-            level = result.moments if over_moments else result.cells
+            level = result.moments if over_moments else result.mesh.shape[-1]
             for k, norm in enumerate(NORMS):
                 order = math.nan
                 if before and before[0] and errors[k] > noise[k]:
                     order = math.log(max(before[1][k], noise[k]) / errors[k]) / math.log(level / before[0])
                 seconds = result.attributes["solve_seconds"]
-                rows.append(Row(result.cells, name, norm, errors[k], order, seconds, result.moments))
+                rows.append(Row(result.mesh.shape[-1], name, norm, errors[k], order, seconds, result.moments))
             before = level, errors
     return rows
 

@@ -1,50 +1,131 @@
-"""Results as CSV, and as VTK of the x-z section, written a piece at a time."""
+"""Results as CSV, and as VTK of the flow in space, written a piece at a time."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..case.case import pieces
-from ..io.result import SNAPSHOT_FIELDS, Result
+from ..io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
+from ..physics.basis import Array
+from ..reading import resampling
+from ..reading.mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
+from .quantities import ground_height, reached_box
 from .section import section
+
+
+def _in_order(box: Box, cells: int) -> Iterable[Box]:
+    """Pieces of whole rows, which follow each other as in the arrays."""
+    rows = max(cells // math.prod(shape_of(box[1:])), 1)
+    return ((part, *box[1:]) for part in pieces(box[0].start, box[0].stop, rows))
 
 
 def write_csv(result: Result, snapshots: Sequence[int], path: Path) -> None:
     """A row for each snapshot and cell, with every digit."""
-    fixed = [name for name in ("x", "distance", "elevation", "bed") if name in result.units]
-    names = ["time", *fixed, *SNAPSHOT_FIELDS[:-1], *(f"alpha{i + 1}" for i in range(result.moments))]
+    fixed = [name for name in ("x", "y", "distance", "elevation", "bed") if name in result.units]
+    fields = [name for name in (*SNAPSHOT_FIELDS, *ACROSS_FIELDS) if name in result.units]
+    names = ["time", *fixed]
+    for name in fields:
+        names += [f"{name}{i + 1}" for i in range(result.moments)] if name in ("alpha", "beta") else [name]
     with path.open("w") as file:
         print(*names, sep=",", file=file)
         for snapshot in snapshots:
-            for cells in pieces(0, result.cells):
-                columns = [np.full(cells.stop - cells.start, result.time[snapshot])]
-                columns += [result.read(name, cells) for name in fixed]
-                columns += [result.read(name, snapshot, cells) for name in SNAPSHOT_FIELDS]
-                np.savetxt(file, np.column_stack(columns), fmt="%.17g", delimiter=",")
+            for box in _in_order(result.mesh.whole, PIECE):
+                along = result.mesh.centres(box)
+                columns = [
+                    along[name]
+                    if name in along
+                    else result.read(name, *box[-1 if name == "distance" else 0 :])
+                    for name in fixed
+                ]
+                columns = [
+                    np.broadcast_to(values, shape_of(box)) for values in (result.time[snapshot], *columns)
+                ]
+                columns += [result.read(name, snapshot, *box) for name in fields]
+                count = math.prod(shape_of(box))
+                table = np.hstack([values.reshape(count, values.size // count) for values in columns])
+                np.savetxt(file, table, fmt="%.17g", delimiter=",")
 
 
-def write_vtk(result: Result, snapshot: int, layers: int, exaggeration: float, path: Path) -> None:
-    """A binary structured grid on the true slope, with u, h and zeta at its points."""
-    zeta = np.linspace(0, 1, layers + 1)
-    points = len(zeta) * result.cells
-    headings = {
-        "points": f"DIMENSIONS {len(zeta)} {result.cells} 1\nPOINTS {points} double\n",
-        "u": f"\nPOINT_DATA {points}\nSCALARS u double\nLOOKUP_TABLE default\n",
-        "h": f"\nFIELD more 2\nh 1 {points} double\n",
-        "zeta": f"\nzeta 1 {points} double\n",
-    }
+def _flow_in_a_plane(
+    result: Result, snapshot: int, box: Box, zeta: Array, exaggeration: float
+) -> dict[str, Array]:
+    flow = section(result, snapshot, box[0], zeta, exaggeration)
+    points = np.stack([flow.horizontal, flow.vertical, np.zeros_like(flow.vertical)], axis=-1)
+    return {"points": points, "u": flow.velocity, "h": flow.depth[:, None], "zeta": zeta}
+
+
+def _flow_in_space(
+    result: Result, snapshot: int, box: Box, zeta: Array, exaggeration: float, floor: float
+) -> dict[str, Array]:
+    """Arrays are [y, x, height]. Dry cells lie flat on the ground, and so show it."""
+    h, (x, y) = result.read("h", snapshot, *box)[..., None], result.mesh.centres(box).values()
+    u, v = (result.velocity(zeta, snapshot, box, component) for component in "uv")
+    height, angle = (
+        result.attributes["epsilon"] * exaggeration * h * zeta,
+        math.radians(result.attributes["slope"]),
+    )
+    if "cos_theta" in result.units:
+        wider = overlap(grown(box, 2), result.mesh.whole)
+        z = np.pad(result.read("elevation", *wider), 1, constant_values=np.nan)
+        inner = within(box, grown(wider, 1))
+        east, north = (
+            resampling.central(z, -1 - k)[inner][..., None] / result.mesh.spacing[k] for k in range(2)
+        )
+        area = np.sqrt(1 + east**2 + north**2)
+        points = x[:, None], y[..., None], np.nan_to_num(z[inner], nan=floor)[..., None] + height * area
+    else:
+        east, north, area = np.array([-math.tan(angle), 0.0, 1 / math.cos(angle)])
+        normal = result.attributes["epsilon"] * result.read("bed", *box)[..., None] + height
+        sine, cosine = math.sin(angle), math.cos(angle)
+        points = x[:, None] * cosine + normal * sine, y[..., None], normal * cosine - x[:, None] * sine
+    upward = (east * u + north * v) / area  # This tips the level frame back onto the ground.
+    velocity = u - east * upward / (1 + area), v - north * upward / (1 + area), upward
+    vectors = {"points": points, "velocity": velocity}
+    arrays = {name: np.stack(np.broadcast_arrays(*parts), axis=-1) for name, parts in vectors.items()}
+    return arrays | {"u": u, "v": v, "h": h, "zeta": zeta}
+
+
+def _write_grid(
+    path: Path,
+    title: str,
+    box: Box,
+    layers: int,
+    headings: Mapping[str, str],
+    flow: Callable[[Box], dict[str, Array]],
+) -> None:
     with path.open("wb") as file:
-        title = f"swme-petsc, t = {result.time[snapshot]:.17g}"
         file.write(f"# vtk DataFile Version 3.0\n{title}\nBINARY\nDATASET STRUCTURED_GRID\n".encode())
         for name, heading in headings.items():
             file.write(heading.encode())
-            for cells in pieces(0, result.cells, 2**20 // len(zeta)):
-                flow = section(result, snapshot, cells, zeta, exaggeration)
-                if name == "points":
-                    values = np.stack([flow.horizontal, flow.vertical, np.zeros_like(flow.vertical)], axis=-1)
-                else:
-                    values = {"u": flow.velocity, "h": flow.depth[:, None], "zeta": zeta}[name]
-                    values = np.broadcast_to(values, flow.velocity.shape)
+            for part in _in_order(box, 2**19 // layers):
+                values = flow(part)[name]
+                if name not in ("points", "velocity"):
+                    values = np.broadcast_to(values, (*shape_of(part), layers))
                 file.write(values.astype(">f8").tobytes())
         file.write(b"\n")
+
+
+def write_vtk(result: Result, snapshot: int, layers: int, exaggeration: float, path: Path) -> None:
+    """A binary structured grid on the true slope, with the velocity, h and zeta at its points."""
+    zeta, two_d = np.linspace(0, 1, layers + 1), result.mesh.dimensions == 2
+    box = reached_box(result) if two_d else result.mesh.whole
+    sizes = (len(zeta), *shape_of(box)[::-1], 1)[:3]
+    points, more = math.prod(sizes), ["v"] * two_d + ["h", "zeta"]
+    headings = {
+        "points": f"DIMENSIONS {' '.join(map(str, sizes))}\nPOINTS {points} double\n",
+        "u": f"\nPOINT_DATA {points}\nSCALARS u double\nLOOKUP_TABLE default\n",
+        **({"velocity": "\nVECTORS velocity double\n"} if two_d else {}),
+        **{
+            name: f"\nFIELD more {len(more)}" * (name == more[0]) + f"\n{name} 1 {points} double\n"
+            for name in more
+        },
+    }
+    floor = float(np.nanmin(ground_height(result, box))) if two_d else 0.0
+
+    def flow(part: Box) -> dict[str, Array]:
+        if two_d:
+            return _flow_in_space(result, snapshot, part, zeta, exaggeration, floor)
+        return _flow_in_a_plane(result, snapshot, part, zeta, exaggeration)
+
+    _write_grid(path, f"swme-petsc, t = {result.time[snapshot]:.17g}", box, len(zeta), headings, flow)

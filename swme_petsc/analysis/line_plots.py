@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..io.result import Result
 from ..physics.basis import Array
 from .plot_basics import POINTS, label, snapshots_at, time_label
+from .transect import cells_at
 
 _STYLES = ("-", "--", ":", "-.")
 
@@ -50,25 +51,40 @@ def lines_figure(
     return figure
 
 
+def _cell_at(result: Result, place: Sequence[float]) -> tuple[int, ...]:
+    if len(place) == 2:
+        return tuple(map(int, cells_at(result, "at", *place)))
+    low, high = result.attributes["domain"]
+    if not low <= place[0] <= high:
+        raise InputError(f"-at: {place[0]:g} is outside {result.path}; choose x from {low:g} to {high:g}")
+    return (min(int((place[0] - low) / (high - low) * result.cells), result.cells - 1),)
+
+
 def profiles_figure(
-    results: Sequence[Result], names: Sequence[str], times: Sequence[float] | None, places: Sequence[float]
+    results: Sequence[Result],
+    names: Sequence[str],
+    times: Sequence[float] | None,
+    coordinates: Sequence[float],
 ) -> Figure:
-    """u over the height above the bed, a panel for each place."""
+    """The velocity over the height above the bed, a panel for each x, or each pair of x and y."""
+    dimensions = results[0].mesh.dimensions
+    if len(coordinates) % dimensions:
+        raise InputError("-at: give an x and a y for each point, as in -at X1,Y1,X2,Y2")
+    places, zeta = np.reshape(coordinates, (-1, dimensions)).tolist(), np.linspace(0, 1, 101)
     figure = Figure(figsize=(3 * len(places) + 2, 4), layout="constrained")
-    zeta = np.linspace(0, 1, 101)
     for axes, place in zip(figure.subplots(1, len(places), squeeze=False)[0], places, strict=True):
         for result, name in zip(results, names, strict=True):
-            low, high = result.attributes["domain"]
-            if not low <= place <= high:
-                raise InputError(
-                    f"-at: {place:g} is outside {result.path}; choose x from {low:g} to {high:g}"
-                )
-            cell = min(int((place - low) / (high - low) * result.cells), result.cells - 1)
+            cell = _cell_at(result, place)
             for snapshot in snapshots_at(result, times):
-                u = result.velocity(zeta, snapshot, slice(cell, cell + 1))[0]
+                height = zeta * result.read("h", snapshot, *cell)
                 text = f"{name}, " * (len(results) > 1) + time_label(result, result.time[snapshot])
-                axes.plot(u, zeta * result.read("h", snapshot, cell), label=text)
-        axes.set(title=f"x = {place:g}", xlabel=label(results[0], "u_mean", "velocity u"))
+                (line,) = axes.plot(result.velocity(zeta, snapshot, cell), height, label=text)
+                if dimensions == 2:
+                    axes.plot(
+                        result.velocity(zeta, snapshot, cell, "v"), height, "--", color=line.get_color()
+                    )
+        axes.set_title(", ".join(f"{name} = {at:.9g}" for name, at in zip("xy", place, strict=False)))
+        axes.set_xlabel(label(results[0], "u_mean", "velocity u" + ", and v dashed" * (dimensions == 2)))
         axes.set_ylabel(label(results[0], "h", "height above the bed"))
         axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)

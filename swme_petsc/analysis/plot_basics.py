@@ -1,10 +1,12 @@
 """What all figures of results share. They need no display, and thin out large grids."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ..io.result import Result
 
@@ -21,6 +23,8 @@ _NAMES = {
 
 def label(result: Result, dataset: str, name: str = "") -> str:
     unit = result.units[dataset].replace("m s-1", "m/s")
+    if dataset == "x" and not name and "cos_theta" in result.units:
+        name = "horizontal distance"
     return f"{name or _NAMES[dataset]} [{'scaled' if unit == '1' else unit}]"
 
 
@@ -38,3 +42,14 @@ def save(figure: Figure, path: Path, kind: str) -> None:
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with matplotlib.rc_context({"svg.hashsalt": "swme-petsc"}):
         figure.savefig(path, format=kind, dpi=110, metadata=undated)
+
+
+def save_animation(figure: Figure, draw: Callable[[int], None], count: int, path: Path) -> None:
+    frames = []
+    for frame in range(count):
+        draw(frame)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=80)
+        figure.set_layout_engine("none")  # Or the axes would jitter from frame to frame.
+        frames.append(Image.open(picture).convert("RGB").quantize(dither=Image.Dither.NONE))
+    frames[0].save(path, format="GIF", save_all=True, append_images=frames[1:], duration=120, loop=0)

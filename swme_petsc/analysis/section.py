@@ -11,7 +11,7 @@ from ..physics.basis import Array
 
 @dataclass(frozen=True)
 class Section:
-    """Arrays are [cell, height]. Both coordinates are in the units of x, with the origin at x = 0."""
+    """Arrays are [cell, height]. Both coordinates are in the units of x."""
 
     horizontal: Array
     vertical: Array
@@ -20,8 +20,12 @@ class Section:
 
 
 def section(result: Result, snapshot: int, cells: slice, zeta: Array, exaggeration: float = 1.0) -> Section:
-    """`exaggeration` stretches the depth, and leaves the bed true."""
+    """`exaggeration` stretches the depth, and leaves the bed true. A plane has its origin at x = 0."""
     x, depth = result.read("x", cells)[:, None], result.read("h", snapshot, cells)
+    if "cos_theta" in result.units:  # Drawn upright, as normals would cross in a hollow.
+        upright = result.attributes["epsilon"] * exaggeration * depth / result.read("cos_theta", cells)
+        vertical = result.read("elevation", cells)[:, None] + np.outer(upright, zeta)
+        return Section(x + 0 * zeta, vertical, result.velocity(zeta, snapshot, cells), depth)
     z = result.attributes["epsilon"] * (
         result.read("bed", cells)[:, None] + exaggeration * np.outer(depth, zeta)
     )

@@ -1,6 +1,5 @@
 """Pictures and animations of the flow on its true slope, coloured by u(x, z)."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ..io.result import Result
-from .plot_basics import POINTS, label, snapshots_at, time_label
+from .plot_basics import POINTS, label, save_animation, snapshots_at, time_label
 from .section import Section, section
 
 _ZETA = np.linspace(0, 1, 21)
@@ -19,7 +17,16 @@ _ZETA = np.linspace(0, 1, 21)
 
 def _sections(result: Result, snapshots: Sequence[int], exaggeration: float) -> list[Section]:
     cells = slice(None, None, -(-result.cells // POINTS))
-    return [section(result, snapshot, cells, _ZETA, exaggeration) for snapshot in snapshots]
+    sections = [section(result, snapshot, cells, _ZETA, exaggeration) for snapshot in snapshots]
+    for flow in sections if "distance" in result.units and "cos_theta" not in result.units else ():
+        flow.horizontal[:] += result.read("distance", 0) - flow.horizontal[0, 0]  # As in the survey.
+        flow.vertical[:] += result.read("elevation", 0) - flow.vertical[0, 0]
+    for flow in sections:  # Unknown ground is drawn as a straight line.
+        known = np.isfinite(flow.vertical[:, 0])
+        flow.vertical[~known] = np.interp(
+            np.flatnonzero(~known), np.flatnonzero(known), flow.vertical[known, 0]
+        )[:, None]
+    return sections
 
 
 def visible_exaggeration(result: Result) -> float:
@@ -37,7 +44,11 @@ def _colour_scale(sections: Sequence[Section]) -> Normalize:
 def _draw_section(axes: Any, result: Result, flow: Section, colours: Normalize, floor: float) -> Any:
     axes.fill_between(flow.horizontal[:, 0], flow.vertical[:, 0], floor, color="0.85", linewidth=0)
     axes.plot(flow.horizontal[:, 0], flow.vertical[:, 0], color="0.4", linewidth=0.6, zorder=1)
-    axes.set(aspect="equal", xlabel=label(result, "x", "horizontal"), ylabel=label(result, "x", "vertical"))
+    axes.set(
+        aspect="equal",
+        xlabel=label(result, "x", "horizontal"),
+        ylabel=label(result, "x", "elevation" if "elevation" in result.units else "vertical"),
+    )
     visible = np.ma.array(flow.velocity)
     visible[flow.depth <= 1e-3 * flow.depth.max()] = np.ma.masked  # A film would show as a thick line.
     return axes.pcolormesh(
@@ -100,14 +111,12 @@ def write_animation(result: Result, times: Sequence[float], exaggeration: float,
     """A GIF of the flow on its slope, with one frame and one colour scale throughout."""
     sections = _sections(result, snapshots_at(result, times), exaggeration)
     figure = _slope_figure(result, ["t"], sections[:1], sections, 1)
-    axes, colours, frames = figure.axes[0], _colour_scale(sections), []
-    for time, flow in zip(times, sections, strict=True):
+    axes, colours = figure.axes[0], _colour_scale(sections)
+
+    def draw(frame: int) -> None:
         for artist in [*axes.collections, *axes.lines]:
             artist.remove()
-        _draw_section(axes, result, flow, colours, axes.get_ylim()[0])
-        axes.set_title(f"{time_label(result, time)}, {_stretch_note(exaggeration)}")
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=80)
-        figure.set_layout_engine("none")  # Or the axes would jitter from frame to frame.
-        frames.append(Image.open(picture).convert("RGB").quantize(dither=Image.Dither.NONE))
-    frames[0].save(path, format="GIF", save_all=True, append_images=frames[1:], duration=120, loop=0)
+        _draw_section(axes, result, sections[frame], colours, axes.get_ylim()[0])
+        axes.set_title(f"{time_label(result, times[frame])}, {_stretch_note(exaggeration)}")
+
+    save_animation(figure, draw, len(times), path)

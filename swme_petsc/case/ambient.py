@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..reading.declare import options_of
 from ..reading.entries import UNREADABLE, Entry
 from . import petsc_options
-from .options import Options
+from .options import MATERIAL, Options
 
 
 def _objection(entry: Entry, is_ours: Callable[[str], bool]) -> str | None:
@@ -15,9 +15,9 @@ def _objection(entry: Entry, is_ours: Callable[[str], bool]) -> str | None:
     declared = options_of(Options)
     if entry.name == UNREADABLE:
         return entry.text
-    if entry.name.startswith(petsc_options.NEVER_AMBIENT) and not entry.name.startswith("da_grid_x"):
+    if entry.name.startswith(petsc_options.NEVER_AMBIENT) and not entry.name.startswith("da_grid_"):
         return ""
-    if entry.name in declared:
+    if entry.name in declared and declared[entry.name].group != MATERIAL:
         try:
             declared[entry.name].read(entry)
         except InputError as error:

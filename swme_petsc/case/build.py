@@ -1,68 +1,73 @@
-"""Check the options against each other, resolve their defaults, and make the Case."""
+"""Read what the options name, resolve their defaults, and make the Case."""
 
-import math
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import PurePath
+from typing import Any
 
 from ..errors import InputError
 from ..reading.declare import options_of, read_table_options, unknown_option
-from ..reading.entries import Entry
+from ..reading.entries import Entry, label_of, render
+from ..reading.mesh import Mesh
 from ..reading.table import Table
-from . import petsc_options
+from ..reading.values import Real
+from . import clashes, petsc_options
 from .ambient import without_foreign
-from .case import Case
+from .case import Case, velocity_names
+from .domain import make_mesh
+from .elevation import Elevation
 from .fields import Field, read_profile
-from .friction_setup import choose_law, module_parameters, names_taken_by, shadowed_names
-from .options import MATERIAL, MAX_CELLS, MAX_SNAPSHOTS, Options
+from .friction_setup import choose_law, module_parameters, names_taken_by, read_parameter, shadowed_names
+from .options import MATERIAL, MAX_SNAPSHOTS, SIDES, Options
 from .terrain import Terrain
 from .user_laws import FrictionModule
 
 Given = Mapping[str, Entry]
 
-_FIELD = r"bed|initial_(?:h|u|alpha([1-9]\d?))"
+_MATERIAL = {name: item for name, item in options_of(Options).items() if item.group == MATERIAL}
 
 
-def _label(given: Given, name: str) -> str:
-    return given.get(name, Entry(name)).label
+def _is_ours(name: str, known: Collection[str], own_parameters: Collection[str]) -> bool:
+    if name in known or name == "options_file":
+        return True
+    if match := re.fullmatch(clashes.FILE_OPTION, name):
+        name = match[1]
+    return name in (*_MATERIAL, *own_parameters, "terrain", "elevation") or bool(
+        re.fullmatch(clashes.FIELD_NAME, name)
+    )
 
 
-def _is_ours(name: str, known: Collection[str]) -> bool:
-    return name in known or bool(re.fullmatch(rf"({_FIELD})(_columns)?|terrain_columns|options_file", name))
-
-
-def _petsc_entries(given: Given, known: Collection[str]) -> Iterator[Entry]:
-    for name, entry in given.items():
-        if _is_ours(name, known) or name == "fp_trap":
-            continue
-        if not name.startswith(petsc_options.FAMILIES):
+def _petsc_entries(foreign: Iterable[Entry], known: Collection[str]) -> Iterator[Entry]:
+    for entry in foreign:
+        if not entry.name.startswith(petsc_options.FAMILIES):
             raise unknown_option(entry, [*known, *petsc_options.COMMON])
-        yield entry
+        if entry.name != "fp_trap":
+            yield entry
 
 
 def _read_terrain(options: Options, given: Given) -> Terrain | None:
     if options.terrain is None:
         return None
-    for name in ("domain", "bed", "scale_length", "scale_height"):
-        if name in given:
-            raise InputError(
-                f"{given[name].label}: -terrain sets domain and bed, in metres; remove one of them"
-            )
     with given["terrain"].blamed():
-        survey = read_profile(given["terrain"], given.get("terrain_columns"))
+        survey = read_profile(given["terrain"], given)
         return Terrain.fit(survey, options.slope if "slope" in given else None, options.smoothing)
 
 
-def _resolve(options: Options, given: Given, terrain: Terrain | None) -> Options:
+def _resolve(options: Options, given: Given, mesh: Mesh, elevation: Elevation | None) -> Options:
     order = options.order or (2 if options.scheme == "hll" else 1)
     stem = PurePath(given["options_file"].text).stem if "options_file" in given else "result"
-    if terrain:
-        options = replace(options, domain=(0.0, float(terrain.x[-1])), slope=terrain.slope)
+    if elevation:
+        defaults: dict[str, Any] = {"curvature_length": elevation.curvature_length}
+        defaults |= {f"bc_{side}": "outflow" for side in SIDES if elevation.extent}
+        options = replace(options, **{name: value for name, value in defaults.items() if name not in given})
     return replace(
         options,
-        da_grid_x=options.da_grid_x * 2 ** (options.da_refine or 0),
+        domain=mesh.domain,
+        da_grid_x=mesh.shape[-1],
+        da_grid_y=mesh.shape[0] if mesh.dimensions == 2 else None,
+        cell_size=None,
         da_refine=None,
         order=order,
         cfl=options.cfl or (0.5 if (options.scheme, order) == ("hll", 1) else 0.8),
@@ -72,108 +77,77 @@ def _resolve(options: Options, given: Given, terrain: Terrain | None) -> Options
     )
 
 
-def _check_together(options: Options, given: Given) -> None:
-    domain = options.domain
-    if options.da_grid_x > MAX_CELLS:
-        raise InputError(f"{_label(given, 'da_refine')}: this makes more than {MAX_CELLS} cells; lower it")
-    if len(domain) != 2 or not domain[0] < domain[1]:
-        raise InputError(f"{_label(given, 'domain')}: give two numbers a,b with a < b and decimal points")
-    if (domain[1] - domain[0]) / options.da_grid_x < 1e-12 * max(map(abs, domain)):
-        raise InputError(f"{_label(given, 'domain')}: its cells are lost in rounding; move it nearer to 0")
-    for name, partner in (("scale_length", "scale_height"), ("scale_height", "scale_length")):
-        if name in given and partner not in given:
-            raise InputError(f"{given[name].label} needs -{partner}; give both, or neither for SI")
-    if (options.bulk_quadrature or 0) < options.moments:
-        raise InputError(f"{_label(given, 'bulk_quadrature')}: give at least N = {options.moments} nodes")
-    for side, other in (("left", "right"), ("right", "left")):
-        kind, label = getattr(options, f"bc_{side}"), _label(given, f"bc_{side}")
-        if kind == "periodic" and getattr(options, f"bc_{other}") != kind:
-            raise InputError(f"{label} periodic needs -bc_{other} periodic; give both")
-        needed = {"inflow": f"{side}_discharge", "depth": f"{side}_depth"}.get(kind)
-        if needed and not getattr(options, needed):
-            raise InputError(f"{label} {kind} needs -{needed}; give a value other than 0")
-        if needed and (getattr(options, f"{side}_depth") or math.inf) <= options.h_min:
-            raise InputError(f"{_label(given, f'{side}_depth')}: this depth is dry; give one above -h_min")
-
-
-def _check_laws(case: Case) -> Iterator[str]:
-    given, moments = case.given, case.options.moments
-    for name, value in case.bed_law.parameters:
-        if value != case.law_parameters[name]:
-            raise InputError(
-                f"-friction_module: both laws have a parameter {name}, with two defaults; rename one"
-            )
-    if case.bed_law.table_name == "no_slip":
-        label = given["bed_friction"].label
-        if moments == 0:
-            raise InputError(f"{label} no_slip would hold all of a flow with N = 0; give -moments 1 or more")
-        if case.options.source == "explicit":
-            raise InputError(f"{label} no_slip needs the implicit solve; give -source implicit")
-    if case.bed_law.table_name == "mu_i":
-        label = given["bed_friction"].label
-        if moments == 0:
-            raise InputError(f"{label} mu_i follows the shear, and N = 0 has none; use coulomb or -moments 1")
-        shear = [field for name, field in case.fields.items() if "alpha" in name]
-        if all(field.source.fingerprint in ("0", "0.0") for field in shear):
-            yield "the mu_i bed stress follows the shear, so an unsheared start feels no friction"
-    if case.model.primitive and case.bulk_law.table_name in ("coulomb", "mu_i"):
-        yield (
-            f"with {case.options.model} and this bulk law, shear can drive a film ahead of a dry front "
-            "at any speed; compare the runout with -model hswme"
-        )
-    if case.bed_law.name != "none" and case.bulk_law.name == "none" and moments:
-        effect = "the bed law stops only the foot of the profile, and the rest slides on"
-        if "bulk_friction" not in given:
-            raise InputError(
-                f"{given['bed_friction'].label}: with N = {moments} and no bulk law, {effect}; "
-                "set -bulk_friction, or -moments 0"
-            )
-        yield f"with -bulk_friction none, {effect}"
-
-
-def _ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
-    options, given = case.options, case.given
-    material = {name for name, item in options_of(Options).items() if item.group == MATERIAL} | own_parameters
-    reasons = dict.fromkeys(
-        material - {*case.law_parameters, "density", "gravity"}, "the chosen laws do not use it"
-    )
-    if options.moments == 0 and options.bulk_friction.lower() != "none":
-        reasons["bulk_friction"] = "N = 0 has no shear"
-    if case.bulk_law.name in ("none", "newtonian"):
-        reasons["bulk_quadrature"] = "this bulk law needs no quadrature"
-    if not (case.bed_law.module or case.bulk_law.module):
-        reasons["friction_module"] = "neither -bed_friction nor -bulk_friction names a function in it"
-    reasons["fp_trap"] = "the kernels divide by zero in cells that they then discard"
-    if not case.terrain:
-        reasons["smoothing"] = "there is no terrain"
-    if not options.stop_at_rest:
-        reasons["rest_fraction"] = "-stop_at_rest is not set"
-    for side in ("left", "right"):
-        kind = getattr(options, f"bc_{side}")
-        unused = {"inflow": (), "depth": ("discharge",)}.get(kind, ("discharge", "depth"))
-        reasons |= {f"{side}_{name}": f"that end is {kind}" for name in unused}
-    tables = {name for name, field in case.fields.items() if isinstance(field.source, Table)}
-    for name, entry in given.items():
-        if re.fullmatch(_FIELD, name) and name not in case.fields:
-            reasons[name] = f"N = {options.moments}"
-        elif name.endswith("_columns") and name[:-8] not in tables | ({"terrain"} & given.keys()):
-            reasons[name] = f"-{name[:-8]} is not a file"
-        if name in reasons and name not in case.law_parameters:
-            yield f"{entry.label} is ignored: {reasons[name]}"
-    if any(time > case.snapshot_times[-1] for time in options.output_times) and options.end_time is not None:
-        yield f"{given['output_times'].label}: times after -end_time are ignored"
-
-
 def _snapshot_times(options: Options, given: Given) -> tuple[float, ...]:
     end, interval = options.end_time or 0.0, options.output_interval
     regular = end / interval if interval else 0
     if regular + len(options.output_times) > MAX_SNAPSHOTS:
-        label = _label(given, "output_interval" if interval else "output_times")
+        label = label_of(given, "output_interval" if interval else "output_times")
         raise InputError(f"{label}: this makes more than {MAX_SNAPSHOTS} snapshots; ask for fewer")
     # Rounded, so that 3 x 0.1 is the 0.3 that the user may have given elsewhere.
     times = {float(f"{k * (interval or 0):.15g}") for k in range(int(regular) + 2)}
     times = {time for time in times if time < end * (1 - 1e-13)}
     return tuple(sorted({0.0, end, *times, *(time for time in options.output_times if time < end)}))
+
+
+def _with_remarks(case: Case, warnings: list[str], own_parameters: set[str], taken: set[str]) -> Case:
+    terrain, elevation = case.terrain, case.elevation
+    sources = [
+        *(field.source for field in case.fields.values()),
+        terrain and terrain.survey,
+        elevation and elevation.source,
+    ]
+    tables = [source for source in sources if isinstance(source, Table)]
+    ambient = [entry for entry in case.given.values() if entry.ambient]
+    notes = [f"{render(entry.name, entry.text)} comes from {entry.origin}" for entry in ambient]
+    notes += [*case.notes, *(note for table in tables for note in table.notes)]
+    warnings += [*clashes.check_laws(case), *clashes.ignored(case, own_parameters)]
+    warnings += shadowed_names(case.given, taken, case.bed_law, case.bulk_law)
+    warnings += [
+        warning for source in filter(None, (*tables, terrain, elevation)) for warning in source.warnings
+    ]
+    warnings += filter(None, [terrain.stretch_warning()] if terrain else [])
+    return replace(case, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _read_case(given: Given, ours: Given, module: FrictionModule | None, warnings: list[str]) -> Case:
+    """`ours` is `given` without the parameters of the user's laws."""
+    options = read_table_options(
+        Options, {name: entry for name, entry in ours.items() if name not in _MATERIAL}
+    )
+    clashes.check_ground(options, ours)
+    terrain, elevation = _read_terrain(options, ours), None
+    if terrain:
+        options = replace(options, domain=(0.0, float(terrain.x[-1])), slope=terrain.slope)
+    elif options.elevation:
+        elevation = Elevation.read(
+            ours, options.smoothing, bool(options.da_grid_y) or len(options.domain) == 4
+        )
+    mesh = make_mesh(options, ours, elevation)
+    options = _resolve(options, ours, mesh, elevation)
+    clashes.check_together(options, ours, mesh.dimensions)
+
+    variables = ("x", "y")[: mesh.dimensions] + ("z", "cos_theta") * bool(elevation)
+    variables += ("s",) * bool(terrain or (elevation and mesh.dimensions == 1))
+    fields: dict[str, Field] = {}
+
+    def read_field(entry: Entry, kind: Real | None = None) -> Field:
+        fields[entry.name] = Field.read(entry, given, variables, not options.scale_length, kind)
+        return fields[entry.name]
+
+    bed, bulk = (choose_law(is_bed, options, given, module, read_field) for is_bed in (True, False))
+    for name in _MATERIAL.keys() & ours.keys() - dict(bed.parameters + bulk.parameters).keys():
+        read_parameter(ours[name], _MATERIAL[name].kind, lambda entry, kind: None)  # type: ignore
+    initial = [f"initial_{name}" for name in ("h", *velocity_names(options.moments, mesh.dimensions))]
+    for name in (name for name in ("bed", "erodible_h", *initial) if name in ours):
+        read_field(ours[name])
+    notes: list[str] = []
+    if (elevation and elevation.own_mesh) or any(field.is_map for field in fields.values()):
+        from .maps import aligned  # This loads the GIS libraries.
+
+        mesh, fields, notes, doubts = aligned(mesh, elevation, fields, "domain" in ours)
+        warnings += doubts
+    times = _snapshot_times(options, given)
+    return Case(options, given, mesh, fields, terrain, elevation, bed, bulk, times, (), tuple(notes))
 
 
 def build_case(entries: Iterable[Entry], also_known: Collection[str] = ()) -> Case:
@@ -182,29 +156,15 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = ()) -> Ca
     for entry in [entry for entry in entries if entry.name == "friction_module"][-1:]:
         with entry.blamed():
             module = FrictionModule.read(entry.path)
-    own_parameters = module_parameters(module)
+    own_parameters, taken = module_parameters(module), names_taken_by(module)
     known = [*options_of(Options), *own_parameters, *also_known]
-    entries, warnings = without_foreign(entries, lambda name: _is_ours(name, known))
-    given = {entry.name: entry for entry in entries}
-    for_petsc = tuple(_petsc_entries(given, known))
-    taken = names_taken_by(module)
-    options = read_table_options(Options, {name: entry for name, entry in given.items() if name not in taken})
-    terrain = _read_terrain(options, given)
-    options = _resolve(options, given, terrain)
-    _check_together(options, given)
-    fields = {
-        name: Field.read(entry, given.get(f"{name}_columns"), terrain, not options.scale_length)
-        for name, entry in given.items()
-        if (match := re.fullmatch(_FIELD, name)) and int(match[1] or 0) <= options.moments
-    }
-    bed, bulk = (choose_law(is_bed, options, given, module) for is_bed in (True, False))
-    case = Case(options, given, fields, terrain, bed, bulk, _snapshot_times(options, given), for_petsc, ())
-    warnings += [
-        *_check_laws(case),
-        *_ignored(case, own_parameters),
-        *shadowed_names(given, taken, bed, bulk),
-    ]
-    warnings += [warning for table in case.tables for warning in table.warnings]
-    if terrain:
-        warnings += filter(None, [*terrain.warnings, terrain.stretch_warning()])
-    return replace(case, warnings=tuple(warnings))
+    entries, warnings = without_foreign(entries, lambda name: _is_ours(name, known, own_parameters))
+    given: dict[str, Entry] = {}
+    for entry in entries:  # In the order in which they were last given.
+        given.pop(entry.name, None)
+        given[entry.name] = entry
+    foreign = [entry for name, entry in given.items() if not _is_ours(name, known, own_parameters)]
+    for_petsc = tuple(_petsc_entries(foreign, known))
+    ours = {name: entry for name, entry in given.items() if name not in taken}
+    case = replace(_read_case(given, ours, module, warnings), petsc_options=for_petsc)
+    return _with_remarks(case, warnings, own_parameters, taken)

@@ -1,66 +1,78 @@
 """A checked description of one run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
+from ..physics.equilibrium import Equilibrium, find_equilibrium
 from ..physics.friction import Friction
 from ..physics.models import Model
-from ..reading.entries import Entry, render
-from ..reading.table import Table
+from ..physics.space import Space
+from ..reading.entries import Entry
+from ..reading.formula import Formula
+from ..reading.mesh import Box, Mesh, shape_of
 from . import units
+from .elevation import Elevation
 from .fields import Field
-from .friction_setup import ChosenLaw
-from .options import Options
+from .friction_setup import ChosenLaw, Parameter
+from .options import SIDES, Options
 from .terrain import Terrain
 
-#: Cells handled at a time wherever NumPy makes temporary arrays.
-PIECE = 2**16
 #: Material thinner than this share of the largest initial depth is a film.
 FILM_SHARE = 1e-3
 
 
-def pieces(start: int, stop: int, size: int = PIECE) -> Iterator[slice]:
-    return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+def velocity_names(moments: int, dimensions: int) -> list[str]:
+    """Of the entries of v, as in -initial_alpha1."""
+    components = (("u", "alpha"), ("v", "beta"))[:dimensions]
+    return [f"{moment}{i}" if i else mean for mean, moment in components for i in range(moments + 1)]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     options: Options  #: with every default resolved
     given: Mapping[str, Entry]  #: the last entry for each name
-    fields: Mapping[str, Field]  #: by option name; an absent field is 0
+    mesh: Mesh
+    fields: Mapping[str, Field]  #: by option name, the laws' included; an absent field is 0
     terrain: Terrain | None
+    elevation: Elevation | None
     bed_law: ChosenLaw
     bulk_law: ChosenLaw
     snapshot_times: tuple[float, ...]
     petsc_options: tuple[Entry, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  #: what shapes the case, though the user's own options do not show it
+    warnings: tuple[str, ...] = ()
 
     @property
     def cells(self) -> int:
-        return self.options.da_grid_x
-
-    @property
-    def dx(self) -> float:
-        return (self.options.domain[1] - self.options.domain[0]) / self.cells
+        return self.mesh.cells
 
     @property
     def scaled(self) -> bool:
         return self.options.scale_length is not None
 
     @property
-    def periodic(self) -> bool:
-        return self.options.bc_left == "periodic"
+    def ends(self) -> dict[str, str]:
+        """The kind of each side."""
+        return {side: getattr(self.options, f"bc_{side}") for side in SIDES[: 2 * self.mesh.dimensions]}
+
+    def is_periodic(self, axis: int) -> bool:
+        return self.ends[SIDES[2 * axis]] == "periodic"
 
     @property
     def as_published(self) -> bool:
-        """Whether the scheme is the paper's."""
-        return (self.options.scheme, self.options.order) == ("price_c", 1)
+        """Whether the scheme is the paper's, which knows only a plane."""
+        return (self.options.scheme, self.options.order) == ("price_c", 1) and not self.elevation
+
+    @property
+    def entrains(self) -> bool:
+        return bool(self.options.entrainment_rate) and "erodible_h" in self.fields
 
     @property
     def output(self) -> Path:
@@ -68,7 +80,11 @@ class Case:
 
     @property
     def model(self) -> Model:
-        return Model(self.options.model, self.options.moments)
+        return Model(self.options.model, self.options.moments, self.mesh.dimensions)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.options.moments, self.mesh.dimensions, bool(self.elevation))
 
     @property
     def friction(self) -> Friction:
@@ -79,47 +95,56 @@ class Case:
     @property
     def coefficients(self) -> Coefficients:
         # Not cached: it can hold the address of a user's law, and a Case is sent to other processes.
-        return units.coefficients(self.options, self.bed_law, self.bulk_law)
+        return units.coefficients(self.options, self.bed_law, self.bulk_law, None)
 
     @property
-    def law_parameters(self) -> dict[str, float]:
+    def law_parameters(self) -> dict[str, Parameter]:
         return dict(self.bed_law.parameters + self.bulk_law.parameters)
 
     @property
-    def tables(self) -> list[Table]:
-        sources = [field.source for field in self.fields.values()] + [self.terrain and self.terrain.survey]
-        return [source for source in sources if isinstance(source, Table)]
-
-    @property
-    def notes(self) -> list[str]:
-        """What shapes the case, though the user's own options do not show it."""
-        ambient = [entry for entry in self.given.values() if entry.ambient]
-        notes = [f"{render(entry.name, entry.text)} comes from {entry.origin}" for entry in ambient]
-        return notes + [note for table in self.tables for note in table.notes]
+    def varying_parameters(self) -> list[str]:
+        return [name for name, value in self.law_parameters.items() if isinstance(value, Field)]
 
     def front_depth(self, initial_max_depth: float) -> float:
         return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)
 
-    def centres(self, cells: slice) -> Array:
-        return self.options.domain[0] + (np.arange(cells.start, cells.stop) + 0.5) * self.dx
+    def equilibrium(self, depth: float) -> Equilibrium:
+        for name in ["elevation"] * bool(self.elevation) + self.varying_parameters:
+            cure = "give -slope in its place" if name == "elevation" else "give a number"
+            raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform slope; {cure}")
+        return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
 
-    def _sample(self, name: str, x: Array) -> Array:
-        return self.fields[name](x) if name in self.fields else np.zeros_like(x)
+    def sample(self, name: str, box: Box, needed: Any = True) -> Array:
+        """A field at the cells of `box`. Its values are checked where they are `needed`."""
+        if name not in self.fields:
+            return np.zeros(shape_of(box))
+        source, variables = self.fields[name].source, self.mesh.centres(box)
+        if self.terrain:
+            variables["s"] = self.terrain.distance_at(variables["x"])
+        elif self.elevation and isinstance(source, Formula):
+            variables["s"] = variables["x"]
+            if source.uses("z") or source.uses("cos_theta"):
+                z, _, area = self.elevation.frames(self.mesh, box)
+                variables |= {"z": z, "cos_theta": 1 / area}
+        return self.fields[name].sample(self.mesh, box, variables, needed)
 
-    def bed(self, x: Array) -> Array:
-        return self.terrain.bed_at(x) if self.terrain else self._sample("bed", x)
+    def bed(self, box: Box) -> Array:
+        if self.terrain:
+            return np.broadcast_to(self.terrain.bed_at(self.mesh.along(0, box[-1])), shape_of(box))
+        return self.sample("bed", box)
 
-    def initial_state(self, x: Array) -> Array:
-        """(h, h u, h alpha_1, ...) for each x."""
-        h = self._sample("initial_h", x)
-        for k in np.flatnonzero(h < 0)[:1]:
-            raise InputError(
-                f"{self.fields['initial_h'].label}: the depth is negative ({h[k]:g}) at x = {x[k]:g}; "
-                "keep it >= 0, for example with max(0, ...)"
-            )
-        state = np.zeros((len(x), self.model.fields))
-        state[:, 0], wet = h, h > self.options.h_min
-        names = ["initial_u", *(f"initial_alpha{i + 1}" for i in range(self.options.moments))]
-        for k, name in enumerate(names, 1):
-            state[wet, k] = h[wet] * self._sample(name, x[wet])
+    def initial_state(self, box: Box, has_ground: Any = True) -> Array:
+        """(h, h u, h alpha_1, ...) as [..., field]. Where there is no ground, a formula gives nothing."""
+        h = self.sample("initial_h", box, has_ground)
+        if "initial_h" in self.fields and self.fields["initial_h"].is_map:
+            for index in np.argwhere((h > 0) & np.logical_not(has_ground))[:1]:
+                raise InputError(
+                    f"{self.fields['initial_h'].label}: the release lies where -elevation has no data, at "
+                    f"{self.mesh.place(box, index)}; trim the release, or fill the terrain there"
+                )
+        state = np.zeros((*h.shape, self.space.fields))
+        state[..., 0] = h = np.where(has_ground, h + 0.0, 0.0)  # The sum turns -0 into 0.
+        if (wet := h > self.options.h_min).any():
+            for k, name in enumerate(velocity_names(self.options.moments, self.mesh.dimensions), 1):
+                state[wet, k] = h[wet] * self.sample(f"initial_{name}", box, wet)[wet]
         return state

@@ -1,7 +1,10 @@
-"""The bed and the initial fields: each a formula or a profile file, to be taken at cell centres."""
+"""A quantity that may vary in space: a formula, a profile, a raster or polygons, taken at the cells."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 
@@ -9,50 +12,155 @@ from ..errors import InputError
 from ..physics.basis import Array
 from ..reading.entries import Entry
 from ..reading.formula import Formula
+from ..reading.local_files import POLYGONS, RASTERS, map_format
+from ..reading.mesh import Box, Mesh, shape_of
 from ..reading.table import Table, read_table
-from .terrain import Terrain
+from ..reading.values import NOT_NEGATIVE, Real
+
+if TYPE_CHECKING:  # Only a case that reads a map loads the GIS libraries.
+    from ..reading.polygons import Polygons
+    from ..reading.raster import Raster
+
+Source = Union[Formula, Table, "Raster", "Polygons"]
+
+#: The options -NAME_columns and so on, which say how to read the file of -NAME.
+FILE_OPTIONS = ("columns", "inside", "outside", "attribute", "layer")
+DEPTHS = ("initial_h", "erodible_h")
 
 _COLUMN_NAMES = {
     "bed": ("b", "bed", "z", "elevation", "topography"),
     "terrain": ("z", "elevation", "altitude", "height"),
+    "elevation": ("z", "elevation", "altitude", "height"),
     "initial_h": ("h", "depth", "thickness"),
+    "erodible_h": ("h", "depth", "thickness", "erodible"),
     "initial_u": ("u", "um", "velocity"),
 }
 
 
-def read_profile(entry: Entry, columns: Entry | None, is_si: bool = True) -> Table:
-    names = _COLUMN_NAMES.get(entry.name, (entry.name.removeprefix("initial_"),))
-    return read_table(entry.path, columns.text if columns else "", f"{entry.name}_columns", names, is_si)
+def read_profile(entry: Entry, given: Mapping[str, Entry], is_si: bool = True) -> Table:
+    columns = given.get(f"{entry.name}_columns", Entry(""))
+    names = _COLUMN_NAMES.get(entry.name, tuple(entry.name.removeprefix("initial_").split("_")))
+    return read_table(entry.path, columns.text, f"{entry.name}_columns", names, is_si)
 
 
-@dataclass(frozen=True)
+def _number(given: Mapping[str, Entry], name: str, kind: Real) -> float | None:
+    if name not in given:
+        return None
+    with given[name].blamed():
+        return float(kind.parse(given[name].text))
+
+
+def _read_polygons(entry: Entry, given: Mapping[str, Entry], driver: str, kind: Real) -> "Polygons":
+    from ..reading.polygons import Polygons
+
+    name, layer = entry.name, given.get(f"{entry.name}_layer", Entry("")).text
+    inside, attribute = _number(given, f"{name}_inside", kind), given.get(f"{name}_attribute")
+    if inside is not None and attribute:
+        raise InputError(f"-{name}_inside and -{name}_attribute both give the value; remove one")
+    columns = [attribute.text] if attribute else ["thickness"] if name in DEPTHS else [name]
+    polygons = Polygons.read(entry.path, driver, name, layer, columns if inside is None else inside)
+    for number, value in enumerate(polygons.values, 1):
+        if not kind.allows(value):
+            raise InputError(
+                f"{polygons.path}: feature {number} has the value {value:g}; give {kind.describe()}"
+            )
+    return polygons
+
+
+def read_source(
+    entry: Entry, given: Mapping[str, Entry], variables: tuple[str, ...], is_si: bool, kind: Real
+) -> Source:
+    try:
+        return Formula(entry.text, variables)
+    except InputError:
+        if not (PurePath(entry.text).suffix[1:].isalpha() or entry.names_a_file or "://" in entry.text):
+            raise
+    driver = map_format(entry.path)
+    if driver and "y" not in variables:
+        raise InputError(
+            f"{entry.path} is a map, but the case has one dimension; give -da_grid_y or a profile"
+        )
+    if driver in RASTERS:
+        from ..reading.raster import Raster
+
+        return Raster.read(entry.path, driver)
+    return (
+        _read_polygons(entry, given, driver, kind)
+        if driver in POLYGONS
+        else read_profile(entry, given, is_si)
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Field:
+    name: str
     label: str  #: the option and where it was given
-    source: Formula | Table
-    terrain: Terrain | None = None  #: with one, formulas know s, and tables are in s
+    source: Source
+    kind: Real  #: the values that it may have
+    outside: float = math.nan  #: where a map has no value
 
     @staticmethod
-    def read(entry: Entry, columns: Entry | None, terrain: Terrain | None, is_si: bool) -> "Field":
+    def read(
+        entry: Entry,
+        given: Mapping[str, Entry],
+        variables: tuple[str, ...],
+        is_si: bool,
+        kind: Real | None = None,
+    ) -> "Field":
+        name, kind = entry.name, kind or (NOT_NEGATIVE if entry.name in DEPTHS else Real())
         with entry.blamed():
-            try:
-                return Field(entry.label, Formula(entry.text, ("x", "s") if terrain else ("x",)), terrain)
-            except InputError:
-                if not (PurePath(entry.text).suffix[1:].isalpha() or entry.names_a_file):
-                    raise
-            return Field(entry.label, read_profile(entry, columns, is_si), terrain)
+            field = Field(name, entry.label, read_source(entry, given, variables, is_si, kind), kind)
+        outside = _number(given, f"{name}_outside", kind)
+        if outside is None and name.startswith(("initial_", "erodible_")):
+            outside = 0.0
+        if outside is None and field.is_polygons:
+            raise InputError(f"{entry.label} needs -{name}_outside, the value beyond the polygons; give it")
+        return field if outside is None or not field.is_map else replace(field, outside=outside)
+
+    @property
+    def is_map(self) -> bool:
+        return not isinstance(self.source, Formula | Table)
+
+    @property
+    def is_polygons(self) -> bool:
+        return hasattr(self.source, "shapes")
+
+    @property
+    def file_options(self) -> list[str]:
+        """Those that apply to this kind of source."""
+        used = FILE_OPTIONS[1:] if self.is_polygons else ("outside",) if self.is_map else ("columns",)
+        return [] if isinstance(self.source, Formula) else [f"{self.name}_{suffix}" for suffix in used]
 
     @property
     def text(self) -> str:
         return self.source.text if isinstance(self.source, Formula) else str(self.source.path.resolve())
 
-    def __call__(self, x: Array) -> Array:
-        coordinates = {"x": x, "s": self.terrain.distance_at(x)} if self.terrain else {"x": x}
-        if isinstance(self.source, Table):
-            return self._interpolate(self.source, coordinates.get("s", x))
-        values = self.source(**coordinates)
-        for k in np.flatnonzero(~(abs(values) <= 1e50))[:1]:
-            raise InputError(f"{self.label}: the formula gives {values[k]} at x = {x[k]:g}; make it finite")
+    @property
+    def fingerprint(self) -> str:
+        return self.source.fingerprint + f", and {self.outside!r} outside" * (not math.isnan(self.outside))
+
+    def sample(self, mesh: Mesh, box: Box, variables: Mapping[str, Any], needed: Any = True) -> Array:
+        """The values in `box`, checked where they are `needed`. A table follows s if there is one, else x."""
+        source = self.source
+        if isinstance(source, Formula):
+            values = source(**variables)
+        elif isinstance(source, Table):
+            values = self._interpolate(source, variables.get("s", variables["x"]))
+        else:
+            values = source.sample(mesh, box, self.outside)
+        values = np.broadcast_to(values, shape_of(box))
+        for index in np.argwhere(~self.kind.allows(values) & needed)[:1]:
+            raise InputError(f"{self.label}: {self._complaint(values[tuple(index)], mesh.place(box, index))}")
         return values
+
+    def _complaint(self, value: float, place: str) -> str:
+        if self.is_map and math.isnan(value):
+            return f"{self.text} has no value at {place}; extend it, or give -{self.name}_outside"
+        if not abs(value) <= 1e50:
+            return f"the formula gives {value} at {place}; make it finite"
+        if self.name in DEPTHS:
+            return f"the depth is negative ({value:g}) at {place}; keep it >= 0, for example with max(0, ...)"
+        return f"the value is {value:g} at {place}; give {self.kind.describe()} everywhere"
 
     def _interpolate(self, table: Table, positions: Array) -> Array:
         low, high = table.positions[[0, -1]]

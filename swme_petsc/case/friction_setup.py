@@ -1,15 +1,21 @@
 """Match the chosen friction laws with their parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..physics.basis import Array
 from ..physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
 from ..reading.declare import Option, as_text, options_of
 from ..reading.entries import VALUE_WORDS, Entry
+from ..reading.text import plain
 from ..reading.values import Choice, Real
+from .fields import Field
 from .options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options
 from .user_laws import FrictionModule
 
@@ -29,26 +35,42 @@ _RESERVED = """
 """.split()
 
 
+_SAMOS_MU = 0.155
+
+Parameter = float | Field
+#: Reads the entry as a field with values of this kind.
+FieldReader = Callable[[Entry, Real], Field]
+
+
+def _is_angle(name: str) -> bool:
+    return name in _SHARED and options_of(Options)[name].unit == DEGREES
+
+
 @dataclass(frozen=True)
 class ChosenLaw:
     name: str = "none"
-    parameters: tuple[tuple[str, float], ...] = ()  #: as given, so angles are in degrees
+    parameters: tuple[tuple[str, Parameter], ...] = ()  #: as given, so angles are in degrees
     module: FrictionModule | None = None  #: set for a user's law
 
     @property
     def table_name(self) -> str:
         return CUSTOM if self.module else self.name
 
-    @property
-    def values(self) -> tuple[float, ...]:
-        angles = {name for name in _SHARED if options_of(Options)[name].unit == DEGREES}
+    def values(self, arrays: Mapping[str, Array] | None = None) -> tuple[Any, ...]:
+        """What the law gets: tangents for angles, and for a field its entry in `arrays`, or NaN."""
         return tuple(
-            math.tan(math.radians(value)) if name in angles else value for name, value in self.parameters
+            (arrays or {}).get(name, math.nan) if isinstance(value, Field) else for_law(name, value)
+            for name, value in self.parameters
         )
 
-    @property
-    def kernel_arguments(self) -> tuple[Any, ...]:
-        return (self.module.address(self.name), self.values) if self.module else self.values
+    def kernel_arguments(self, arrays: Mapping[str, Array] | None) -> tuple[Any, ...]:
+        return (self.module.address(self.name), self.values(arrays)) if self.module else self.values(arrays)
+
+
+def for_law(name: str, value: Any) -> Any:
+    if not _is_angle(name):
+        return value
+    return math.tan(math.radians(value)) if isinstance(value, float) else np.tan(np.radians(value))
 
 
 def module_parameters(module: FrictionModule | None) -> set[str]:
@@ -74,26 +96,57 @@ def shadowed_names(given: Mapping[str, Entry], taken: set[str], *laws: ChosenLaw
             yield f"{law.name} is the function in -friction_module; rename it to get the built-in law"
 
 
+def read_parameter(entry: Entry, kind: Real, read_field: FieldReader) -> Parameter:
+    try:
+        return float(Option(MATERIAL, kind, None, "").read(entry))
+    except InputError:
+        # A mistyped number must not be answered as a formula or a file would be.
+        if (
+            re.fullmatch(r"[-+]?[\d.,\s]*(e[-+]?\d+|[^\d\W]\w+|°|%)?", plain(entry.text), re.I)
+            and not entry.names_a_file
+        ):
+            raise
+    return read_field(entry, kind)
+
+
 def _parameter(
-    name: str, default: Any, options: Options, given: Mapping[str, Entry], law: Entry, is_users: bool
-) -> float:
+    name: str,
+    default: Any,
+    options: Options,
+    given: Mapping[str, Entry],
+    law: Entry,
+    is_users: bool,
+    read_field: FieldReader,
+) -> Parameter:
     if name in {*_RESERVED, *VALUE_WORDS}:
         raise InputError(f"{law.label}: the name of the law's parameter {name} is taken; rename it")
+    if name in ("density", "gravity"):
+        return float(getattr(options, name))
     declared = None if is_users and name not in _SHARED else options_of(Options)[name]
-    value = getattr(options, name) if declared else None
-    if value is None and (name in given or default is not None):
-        entry = given.get(name) or Entry(name, as_text(default), f"the default in {law.text}")
-        value = (declared if declared and not is_users else Option(MATERIAL, Real(), None, "")).read(entry)
-    if value is None:
+    kind = declared.kind if declared and isinstance(declared.kind, Real) else Real()
+    if name in given:
+        return read_parameter(given[name], kind, read_field)
+    if default is not None:
+        return float(
+            Option(MATERIAL, Real(), None, "").read(
+                Entry(name, as_text(default), f"the default in {law.text}")
+            )
+        )
+    if declared is None or declared.default is None:
         unit = f" ({declared.unit})" if declared and declared.unit else ""
-        raise InputError(f"{law.label} {law.text} needs -{name}{unit}; give it")
-    return float(value)
+        other = " or -bed_mu" * (name == "bed_angle")
+        raise InputError(f"{law.label} {law.text} needs -{name}{unit}{other}; give it")
+    return float(declared.default)
 
 
 def choose_law(
-    is_bed: bool, options: Options, given: Mapping[str, Entry], module: FrictionModule | None
+    is_bed: bool,
+    options: Options,
+    given: Mapping[str, Entry],
+    module: FrictionModule | None,
+    read_field: FieldReader,
 ) -> ChosenLaw:
-    entry = given.get("bed_friction" if is_bed else "bulk_friction")
+    entry, taken = given.get("bed_friction" if is_bed else "bulk_friction"), names_taken_by(module)
     if entry is None:
         return ChosenLaw()
     builtin = BED_NAMES if is_bed else BULK_NAMES
@@ -102,17 +155,27 @@ def choose_law(
         name = Choice(builtin + own).parse(entry.text)
     if name == "none" or (options.moments == 0 and not is_bed):
         return ChosenLaw()
+    ours = {key: item for key, item in given.items() if key not in taken}
     if module and name in own:
         defaults = module.parameters(name)
     else:
         module, defaults = None, dict.fromkeys((BED_LAWS if is_bed else BULK_LAWS)[name].parameters)
-    values = {
-        key: _parameter(key, default, options, given, entry, bool(module))
-        for key, default in defaults.items()
-    }
-    law = ChosenLaw(name, tuple(values.items()), module)
-    if module:
-        module.check(name, law.values)
-    elif name == "mu_i" and values["mu_2"] < values["mu_s"]:
+    values: list[tuple[str, Parameter]] = []
+    slope = [key for key in ours if key in ("bed_angle", "bed_mu")][-1:]  # Of the two, the last counts.
+    for key, default in defaults.items():
+        if key == "bed_angle" and (slope == ["bed_mu"] or (not slope and name == "samos_at" and not module)):
+            values.append(
+                ("bed_mu", _parameter("bed_mu", _SAMOS_MU, options, ours, entry, False, read_field))
+            )
+        else:
+            entries = given if module else ours
+            values.append((key, _parameter(key, default, options, entries, entry, bool(module), read_field)))
+    law, numbers = (
+        ChosenLaw(name, tuple(values), module),
+        {key: v for key, v in values if isinstance(v, float)},
+    )
+    if module and len(numbers) == len(values):
+        module.check(name, law.values())
+    elif not module and numbers.get("mu_2", math.inf) < numbers.get("mu_s", 0.0):
         raise InputError(f"{given['mu_2'].label}: must not be below -mu_s; raise it or swap the two")
     return law

@@ -14,6 +14,8 @@ def _surveyed_bed(case: Case) -> tuple[Array, Array, Array] | None:
     c, bed = case.coefficients, case.fields.get("bed")
     if case.terrain:
         return case.terrain.x, case.terrain.survey.values, case.terrain.survey.positions
+    if case.elevation and isinstance(table := case.elevation.source, Table):
+        return table.positions, table.values, table.positions
     if bed and isinstance(bed.source, Table):
         x = bed.source.positions
         return x, bed.source.values - c.downslope / c.pressure * x, x
@@ -22,12 +24,13 @@ def _surveyed_bed(case: Case) -> tuple[Array, Array, Array] | None:
 
 def _missed_relief(case: Case, x: Array, z: Array) -> tuple[float, int]:
     """The largest rise and fall that lies wholly between two cell centres, and a point of it."""
-    low = case.options.domain[0] + 0.5 * case.dx
-    gaps = np.floor((x - low) / case.dx)
-    inside = np.flatnonzero((gaps >= 0) & (gaps < case.cells - 1))
+    dx = case.mesh.spacing[0]
+    low = case.options.domain[0] + 0.5 * dx
+    gaps = np.floor((x - low) / dx)
+    inside = np.flatnonzero((gaps >= 0) & (gaps < case.mesh.shape[-1] - 1))
     if not len(inside):
         return 0.0, 0
-    ends = low + case.dx * (gaps[inside] + np.array([[0], [1]]))
+    ends = low + dx * (gaps[inside] + np.array([[0], [1]]))
     climbed = np.concatenate([[0], np.cumsum(abs(np.diff(z)))])
     missed = 0.5 * (np.ptp(np.interp(ends, x, climbed), axis=0) - np.ptp(np.interp(ends, x, z), axis=0))
     return float(missed.max()), int(inside[missed.argmax()])
@@ -36,7 +39,7 @@ def _missed_relief(case: Case, x: Array, z: Array) -> tuple[float, int]:
 def misfits(case: Case, deepest: float) -> Iterator[tuple[str, str]]:
     """Topics and warnings for a flow that starts `deepest` deep."""
     options = case.options
-    ends = options.left_depth, options.right_depth
+    ends = [getattr(options, f"{side}_depth") for side in case.ends]
     if not (deepest := max(deepest, *(depth or 0.0 for depth in ends))):
         return
     for name, share, effect in (("h_min", 0.01, "stops"), ("velocity_cutoff", 0.05, "brakes")):

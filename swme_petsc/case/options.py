@@ -11,17 +11,22 @@ MAX_MOMENTS = 32
 MAX_CELLS = 10**9
 MAX_SNAPSHOTS = 100_000
 
-MODEL, FRICTION, MATERIAL = "Model and grid", "Friction laws", "Material parameters, always in SI"
+MODEL, FRICTION, MATERIAL = (
+    "Model and grid",
+    "Friction laws",
+    "Material parameters, always in SI; each may be a field",
+)
 START, ENDS, SCHEME = "Bed and initial state", "Ends", "Scheme"
 TIMES, JOB = "Time and output", "Files, checkpoints and the SNES"
 
 BED_NAMES = tuple(name for name in BED_LAWS if name != CUSTOM)
 BULK_NAMES = tuple(name for name in BULK_LAWS if name != CUSTOM)
 DEGREES = "degrees"
+SIDES = ("left", "right", "south", "north")
 
 _ANGLE = Real(0, 90, open_high=True)
-_END = Choice(("transmissive", "wall", "periodic", "inflow", "depth"))
-_PROFILE = Text("a formula in x, or a profile file")
+_END = Choice(("transmissive", "wall", "periodic", "inflow", "depth", "outflow"))
+_PROFILE = Text("a field")
 _COLUMNS = Text("two names, or numbers from 1")
 _FILE = Text("a file")
 
@@ -34,9 +39,15 @@ def _law(names: tuple[str, ...]) -> Text:
 class Options:
     model: str = option(MODEL, Choice(tuple(MODELS)), "hswme", "the transport model")
     moments: int = option(MODEL, Whole(0, MAX_MOMENTS), 2, "N, the degree of the velocity profile")
-    da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "the number of cells")
+    da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "the number of cells along x")
+    da_grid_y: int | None = option(MODEL, Whole(3, MAX_CELLS), None, "the same along y, for two dimensions")
+    cell_size: float | None = option(
+        MODEL, POSITIVE, None, "in place of the counts; by default a raster's own"
+    )
     da_refine: int | None = option(MODEL, Whole(0, 30), None, "halve the cells this many times")
-    domain: tuple[float, ...] = option(MODEL, Several(Real()), (0.0, 1.0), "the two ends, along the plane")
+    domain: tuple[float, ...] = option(
+        MODEL, Several(Real()), (0.0, 1.0), "x0,x1, or x0,x1,y0,y1; it crops an -elevation file"
+    )
     slope: float = option(MODEL, Real(-90, 90, True, True), 0.0, "theta; the plane falls towards +x", DEGREES)
     gravity: float = option(MODEL, POSITIVE, 9.81, "g", "m/s^2")
     density: float = option(MODEL, POSITIVE, 1000.0, "rho, of the flowing material", "kg/m^3")
@@ -59,6 +70,10 @@ class Options:
     slip_length: float | None = option(MATERIAL, POSITIVE, None, "Lambda, for slip", "m")
     manning_n: float | None = option(MATERIAL, NOT_NEGATIVE, None, "n, for manning", "s/m^(1/3)")
     bed_angle: float | None = option(MATERIAL, _ANGLE, None, "delta, for a coulomb or voellmy bed", DEGREES)
+    bed_mu: float | None = option(
+        MATERIAL, NOT_NEGATIVE, None, "tan(delta), in place of -bed_angle; 0.155 in samos_at"
+    )
+    cohesion: float = option(MATERIAL, NOT_NEGATIVE, 0.0, "a stress added to a coulomb or voellmy bed", "Pa")
     voellmy_xi: float | None = option(MATERIAL, POSITIVE, None, "xi, for voellmy", "m/s^2")
     internal_angle: float | None = option(MATERIAL, _ANGLE, None, "varphi, for savage_hutter", DEGREES)
     bulk_mu: float | None = option(MATERIAL, NOT_NEGATIVE, None, "mu, for a coulomb or bagnold bulk")
@@ -68,11 +83,38 @@ class Options:
     inertial_i0: float | None = option(MATERIAL, POSITIVE, None, "I_0, for mu_i")
     grain_diameter: float | None = option(MATERIAL, POSITIVE, None, "d, for mu_i", "m")
     grain_density: float | None = option(MATERIAL, POSITIVE, None, "rho_s, for mu_i", "kg/m^3")
+    samos_r0: float = option(MATERIAL, POSITIVE, 0.222, "R0, for samos_at")
+    samos_r: float = option(MATERIAL, POSITIVE, 0.05, "R, for samos_at", "m")
+    samos_kappa: float = option(MATERIAL, POSITIVE, 0.43, "kappa, for samos_at")
+    samos_b: float = option(MATERIAL, POSITIVE, 4.13, "B, for samos_at")
 
     bed: str = option(START, _PROFILE, "0", "b, the bed's height above the plane")
     initial_h: str = option(START, _PROFILE, "0", "the depth")
     initial_u: str = option(START, _PROFILE, "0", "the mean velocity")
     initial_alpha1: str = option(START, _PROFILE, "0", "the first moment; -initial_alpha2 and so on likewise")
+    initial_v: str = option(START, _PROFILE, "0", "the mean velocity along y")
+    initial_beta1: str = option(START, _PROFILE, "0", "its first moment; -initial_beta2 and so on likewise")
+    erodible_h: str = option(START, _PROFILE, "0", "the depth that the flow can take up, at its own density")
+    entrainment_rate: float | None = option(
+        START, NOT_NEGATIVE, None, "kappa: the depth taken up per distance moved"
+    )
+    elevation: str | None = option(
+        START,
+        Text("a formula, a profile or a raster"),
+        None,
+        "ground that the flow follows, in map coordinates",
+        "m",
+    )
+    centrifugal: bool = option(
+        START, Flag(), True, "whether friction on -elevation feels the centrifugal force"
+    )
+    curvature_length: float | None = option(
+        START,
+        NOT_NEGATIVE,
+        None,
+        "the width over which that curvature is taken; by default from the data",
+        "m",
+    )
     terrain: str | None = option(
         START,
         _FILE,
@@ -89,15 +131,40 @@ class Options:
         None,
         "the file's position and value; -terrain_columns, -initial_h_columns... likewise",
     )
+    initial_h_inside: str | None = option(
+        START, Text("a number"), None, "the value in all polygons; likewise for any field"
+    )
+    initial_h_attribute: str | None = option(
+        START, Text("a name"), None, "or its column; for a depth by default thickness"
+    )
+    initial_h_outside: str | None = option(
+        START,
+        Text("a number"),
+        None,
+        "the value where a map has none; by default 0 for depths and velocities",
+    )
+    initial_h_layer: str | None = option(
+        START, Text("a name"), None, "the layer of a GeoPackage that has several"
+    )
 
-    bc_left: str = option(ENDS, _END, "transmissive", "the left end")
-    bc_right: str = option(ENDS, _END, "transmissive", "the right end")
+    bc_left: str = option(
+        ENDS, _END, "transmissive", "the end at low x; with an -elevation file, all are outflow by default"
+    )
+    bc_right: str = option(ENDS, _END, "transmissive", "the end at high x")
+    bc_south: str = option(ENDS, _END, "transmissive", "the end at low y")
+    bc_north: str = option(ENDS, _END, "transmissive", "the end at high y")
     left_discharge: float | None = option(ENDS, POSITIVE, None, "h u entering at a left inflow")
     left_depth: float | None = option(ENDS, POSITIVE, None, "h at a left depth end or supercritical inflow")
     right_discharge: float | None = option(
         ENDS, Real(), None, "h u entering at a right inflow, of either sign"
     )
     right_depth: float | None = option(ENDS, POSITIVE, None, "h at a right depth end or supercritical inflow")
+    south_discharge: float | None = option(ENDS, POSITIVE, None, "h v entering at a south inflow")
+    south_depth: float | None = option(ENDS, POSITIVE, None, "as -left_depth")
+    north_discharge: float | None = option(
+        ENDS, Real(), None, "h v entering at a north inflow, of either sign"
+    )
+    north_depth: float | None = option(ENDS, POSITIVE, None, "as -right_depth")
 
     scheme: str = option(SCHEME, Choice(("hll", "price_c", "lax_friedrichs")), "hll", "the viscosity matrix")
     order: int = option(SCHEME, Whole(1, 2), None, "by default 2 for hll, else 1")
@@ -141,6 +208,10 @@ class Options:
     )
     wall_time: float | None = option(JOB, Duration(), None, "stop with a checkpoint before this time is up")
     checkpoint_interval: float = option(JOB, Duration(), 600.0, "the wall-clock time between checkpoints")
+    da_processors_x: int | None = option(
+        JOB, Whole(1, 1e9), None, "the ranks along x; by default as fits the flow"
+    )
+    da_processors_y: int | None = option(JOB, Whole(1, 1e9), None, "the ranks along y")
     friction_mat_type: str = option(
         JOB,
         Choice(("blocks", "baij")),

@@ -1,30 +1,50 @@
 """A Case written down: as an options file that repeats it, and as what a restart must not change."""
 
+import re
+
 from ..reading.declare import as_text, options_of
 from ..reading.entries import render
-from ..reading.table import Table
-from .case import Case
+from .case import Case, velocity_names
+from .clashes import FILE_OPTION
 from .options import JOB, MATERIAL, TIMES, Options
 
 
 def _resolved(case: Case) -> dict[str, str]:
-    """The options that have an effect, with files named by their absolute paths."""
+    """The options that have an effect, with files named by their absolute paths.
+
+    A checkpoint continues only if these are the same, so a new option must stay out where it is idle.
+    """
+    options, given = case.options, case.given
     values = {
-        name: getattr(case.options, name)
-        for name, item in options_of(Options).items()
-        if item.group != MATERIAL
+        name: getattr(options, name) for name, item in options_of(Options).items() if item.group != MATERIAL
     }
+    idle = [
+        "erodible_h",
+        *(name for name in values if name.startswith("initial_") or name.endswith("_columns")),
+    ]
+    idle += ["bed", "slope"] if case.elevation else ["centrifugal", "curvature_length"]
+    idle += [name for name in values if re.search("south|north", name) and case.mesh.dimensions == 1]
+    values = {name: value for name, value in values.items() if name not in idle}
     values |= {"bed_friction": case.bed_law.name, "bulk_friction": case.bulk_law.name, **case.law_parameters}
-    del values["initial_alpha1"], values["bed_columns"]
-    values |= {f"initial_alpha{i + 1}": "0" for i in range(case.options.moments)}
+    laws = case.bed_law, case.bulk_law
+    if values.get("cohesion") == 0 and not any(
+        law.module and "cohesion" in dict(law.parameters) for law in laws
+    ):
+        del values["cohesion"]
+    values |= {
+        f"initial_{name}": "0" for name in ("h", *velocity_names(options.moments, case.mesh.dimensions))
+    }
     values |= {name: field.text for name, field in case.fields.items()}
     module = case.bed_law.module or case.bulk_law.module
     values["friction_module"] = module and module.path
-    files = [name for name, field in case.fields.items() if isinstance(field.source, Table)]
+    of_files = [name for field in case.fields.values() for name in field.file_options]
     if case.terrain:
         values |= {"terrain": case.terrain.survey.path.resolve(), "domain": None, "bed": None}
-        files.append("terrain")
-    values |= {key: case.given[key].text for name in files if (key := f"{name}_columns") in case.given}
+        of_files.append("terrain_columns")
+    if case.elevation:
+        values["elevation"] = case.elevation.text
+        of_files.append("elevation_columns")
+    values |= {name: given[name].text for name in of_files if name in given}
     if case.bulk_law.name in ("none", "newtonian"):
         del values["bulk_quadrature"]
     if not case.options.stop_at_rest:
@@ -55,9 +75,14 @@ def identity(case: Case) -> dict[str, str]:
     values = {
         name: text
         for name, text in _resolved(case).items()
-        if not (_in_groups(name, TIMES, JOB) or name.endswith("_columns"))
+        if not (
+            _in_groups(name, TIMES, JOB)
+            or (re.fullmatch(FILE_OPTION, name) and name not in case.law_parameters)
+        )
     }
-    values |= {name: field.source.fingerprint for name, field in case.fields.items()}
+    values |= {name: field.fingerprint for name, field in case.fields.items()}
+    if case.elevation:
+        values["elevation"] = case.elevation.source.fingerprint
     if case.terrain:
         values["terrain"] = case.terrain.survey.fingerprint
     if module := case.bed_law.module or case.bulk_law.module:

@@ -9,22 +9,25 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.basis import Array
-from ..reading.declare import option, options_of, read_table_options
+from ..reading.declare import as_text, option, options_of, read_table_options
 from ..reading.entries import Entry
 from ..reading.formula import Formula
+from ..reading.mesh import Box, Mesh, blocks
 from ..reading.values import POSITIVE, Several, Text, Whole
 from .build import build_case
-from .case import Case, pieces
+from .case import Case
 from .options import MAX_CELLS, MAX_MOMENTS
 
 _GROUP = "Options besides those of a run"
-_FORMULA = Text("a formula in x and t")
-_FIELD_NAMES = {"u": "u_mean"}
+_FORMULA = Text("a formula in x, y and t")
+_FIELD_NAMES = {"u": "u_mean", "v": "v_mean"}
 
 
 @dataclass(frozen=True)
 class StudyOptions:
-    levels: tuple[int, ...] = option(_GROUP, Several(Whole(3, MAX_CELLS)), (), "the cell counts")
+    levels: tuple[int, ...] = option(
+        _GROUP, Several(Whole(3, MAX_CELLS)), (), "the cell counts along x; those along y keep their ratio"
+    )
     moment_levels: tuple[int, ...] = option(_GROUP, Several(Whole(0, MAX_MOMENTS)), (), "or the values of N")
     exact_h: str | None = option(_GROUP, _FORMULA, None, "the exact depth")
     exact_u: str | None = option(_GROUP, _FORMULA, None, "the exact mean velocity")
@@ -32,13 +35,14 @@ class StudyOptions:
     exact_alpha1: str | None = option(
         _GROUP, _FORMULA, None, "the exact first moment; -exact_alpha2... likewise"
     )
+    exact_v: str | None = option(_GROUP, _FORMULA, None, "along y; -exact_v_bed and -exact_beta1... likewise")
     expect_order: float | None = option(_GROUP, POSITIVE, None, "fail if a field's last L1 order is lower")
 
 
 STUDY_NAMES = (
     *options_of(StudyOptions),
-    "exact_u_mean",
-    *(f"exact_alpha{i + 1}" for i in range(MAX_MOMENTS)),
+    *("exact_u_mean", "exact_v_mean", "exact_v_bed"),
+    *(f"exact_{name}{i + 1}" for name in ("alpha", "beta") for i in range(MAX_MOMENTS)),
 )
 
 
@@ -47,11 +51,12 @@ class ExactField:
     entry: Entry
     formula: Formula
 
-    def __call__(self, x: Array, t: float) -> Array:
-        values = self.formula(x=x, t=t)
-        for k in np.flatnonzero(~np.isfinite(values))[:1]:
+    def __call__(self, mesh: Mesh, box: Box, t: float) -> Array:
+        values = self.formula(**mesh.centres(box), t=t)
+        for index in np.argwhere(~np.isfinite(values))[:1]:
             raise InputError(
-                f"{self.entry.label}: the formula gives {values[k]} at x = {x[k]:g}; make it finite"
+                f"{self.entry.label}: the formula gives {values[tuple(index)]} at {mesh.place(box, index)}; "
+                "make it finite"
             )
         return values
 
@@ -77,6 +82,16 @@ def _check_levels(name: str, levels: list[int], has_exact: bool, expects_order: 
         )
 
 
+def _finer_grid(base: Case, level: int, coarsest: int) -> list[Entry]:
+    """What keeps the domain and the shape of the cells when -da_grid_x becomes `level`."""
+    entries = [Entry("da_refine", "0")] * ("da_refine" in base.given)
+    if base.mesh.dimensions == 2:
+        rows = max(round(coarsest * base.mesh.shape[0] / base.mesh.shape[1]), 3)
+        entries.append(Entry("da_grid_y", str(round(rows * level / coarsest)), "-levels"))
+        entries += [Entry("domain", as_text(base.mesh.domain))] * (not base.terrain)
+    return entries
+
+
 def build_study(base: Case) -> Study:
     options = read_table_options(StudyOptions, base.given)
     if bool(options.levels) == bool(options.moment_levels):
@@ -89,8 +104,10 @@ def build_study(base: Case) -> Study:
     for name, entry in base.given.items():
         if match := re.fullmatch(r"exact_(\w+)", name):
             with entry.blamed():
+                if base.mesh.dimensions == 1 and match[1].startswith(("v", "beta")):
+                    raise InputError("the case has one dimension; remove this")
                 exact[_FIELD_NAMES.get(match[1], match[1])] = ExactField(
-                    entry, Formula(entry.text, ("x", "t"))
+                    entry, Formula(entry.text, (*"xy"[: base.mesh.dimensions], "t"))
                 )
     name, varied = ("levels", "da_grid_x") if options.levels else ("moment_levels", "moments")
     levels = sorted(options.levels or options.moment_levels)
@@ -100,8 +117,10 @@ def build_study(base: Case) -> Study:
     for level in levels:
         path = folder / f"{'cells' if options.levels else 'moments'}_{level}.h5"
         overrides = [Entry(varied, str(level), f"-{name}"), Entry("output", str(path))]
+        if options.levels:
+            overrides += _finer_grid(base, level, levels[0])
         cases.append(build_case([*base.given.values(), *overrides], STUDY_NAMES))
     for case, field in itertools.product(cases, exact.values()):  # Now, rather than after hours of solving.
-        for cells in pieces(0, case.cells):
-            field(case.centres(cells), base.options.end_time)
+        for box in blocks(case.mesh.whole):
+            field(case.mesh, box, base.options.end_time)
     return Study(folder, tuple(cases), not options.levels, exact, options.expect_order)

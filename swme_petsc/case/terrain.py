@@ -66,5 +66,5 @@ class Terrain:
             f"the ground departs from the plane by over {STRETCH_DEGREES} degrees on {share:.0%} of the "
             f"path, between distances {s[far[0]]:g} and {s[far[-1] + 1]:g} m (at most "
             f"{angles.max():.0f} degrees, at {s[angles.argmax()]:g} m); the model is stretched there, "
-            "so compare runs with another -slope"
+            "so give the file as -elevation, which the flow follows"
         )

@@ -1,8 +1,10 @@
 """Scaled or SI: the one place that knows the difference."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
 from .friction_setup import ChosenLaw
 from .options import Options
@@ -25,7 +27,9 @@ class Units:
         )
 
 
-def coefficients(options: Options, bed: ChosenLaw, bulk: ChosenLaw) -> Coefficients:
+def coefficients(
+    options: Options, bed: ChosenLaw, bulk: ChosenLaw, arrays: Mapping[str, Array] | None
+) -> Coefficients:
     units, angle = Units.of(options), math.radians(options.slope)
     gravity = 1.0 if options.scale_length else options.gravity  # g L / U^2
     stress_per_pascal = gravity / (options.gravity * options.density * units.height)
@@ -40,8 +44,8 @@ def coefficients(options: Options, bed: ChosenLaw, bulk: ChosenLaw) -> Coefficie
         pascal_per_depth=options.density * options.gravity * math.cos(angle) * units.height,
         stress_per_pascal=stress_per_pascal,
         pascal_per_speed_squared=options.density * units.velocity**2,
-        bed_parameters=bed.kernel_arguments,
-        bulk_parameters=bulk.kernel_arguments,
+        bed_parameters=bed.kernel_arguments(arrays),
+        bulk_parameters=bulk.kernel_arguments(arrays),
     )
 
 

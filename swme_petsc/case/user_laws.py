@@ -83,18 +83,18 @@ class FrictionModule:
         _failures.pop((self, name), None)
         with np.errstate(all="ignore"):
             call_at(self.address(name), (np.array([0.0, 1e-3, 1.0, 1e3]), 1e3, 0.1), parameters)
-        if failure := self.take_failure(name, parameters):
+        if failure := self.take_failure(name):
             raise InputError(failure)
 
-    def take_failure(self, name: str, parameters: tuple[float, ...]) -> str | None:
+    def take_failure(self, name: str) -> str | None:
         """What went wrong in the first call on this process that gave no stress, if any did."""
         if (arguments := _failures.pop((self, name), None)) is None:
             return None
         try:
-            place, outcome = str(self.path), f"gives {self.functions[name](*arguments, *parameters)}"
+            place, outcome = str(self.path), f"gives {self.functions[name](*arguments)}"
         except Exception as error:
             place, outcome = _place(self.path, error), f"raises {type(error).__name__}: {error}".rstrip(": ")
-        rate, pressure, depth = arguments
+        rate, pressure, depth = arguments[:3]
         return (
             f"{place}: {name} {outcome} at rate {rate:.6g}, pressure {pressure:.6g} Pa and depth "
             f"{depth:.6g} m; make it return a finite stress >= 0 there"
@@ -125,7 +125,9 @@ def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
 def _compile(module: FrictionModule, name: str) -> Any:
     law = module.functions[name]
 
-    @ctypes.CFUNCTYPE(None, *[ctypes.c_double] * 3)
+    count = 3 + len(module.parameters(name))
+
+    @ctypes.CFUNCTYPE(None, *[ctypes.c_double] * count)
     def note_failure(*arguments: float) -> None:
         _failures.setdefault((module, name), arguments)
 
@@ -140,10 +142,8 @@ def _compile(module: FrictionModule, name: str) -> Any:
             return stress
         # A law need not reach infinite shear: it then sets no limit to the bed stress.
         if arguments[0] < 0.5 * INFINITE_SHEAR and arguments[1] >= 0 and arguments[2] > 0:
-            note_failure(arguments[0], arguments[1], arguments[2])
+            note_failure(*arguments)
         return math.nan
-
-    count = 3 + len(module.parameters(name))
 
     def from_pointer(arguments: Any) -> float:
         return guarded(*to_fixed_tuple(numba.carray(arguments, count), count))

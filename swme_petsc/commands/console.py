@@ -25,6 +25,8 @@ def warn(message: str) -> None:
 
 
 def _bed_limit(case: Case) -> str | None:
+    if case.varying_parameters:
+        return "            the bed stress is limited to what the bulk can bear" * case.friction.bed.limited
     coefficient, always = bed_limit(case.friction.bed, case.coefficients)
     if math.isinf(coefficient):
         return None
@@ -37,16 +39,26 @@ def _bed_limit(case: Case) -> str | None:
 def describe(case: Case, ranks: int) -> str:
     options, c = case.options, case.coefficients
     numbers = {"pressure coefficient": c.pressure, "downslope gravity": c.downslope}
+    ground, mesh = f"slope {options.slope:g} degrees", case.mesh
+    if case.elevation:
+        ground = "following the ground" + " without the centrifugal force" * (not options.centrifugal)
+        numbers = {"cell size": mesh.spacing[0], "curvature length": options.curvature_length or 0.0}
+    extent = " x ".join(
+        f"[{low:.9g}, {high:.9g}]" for low, high in zip(mesh.domain[::2], mesh.domain[1::2], strict=True)
+    )
+    *ends, last_end = case.ends.values()
     if case.scaled:
-        numbers |= paper_numbers(options, case.law_parameters)
+        numbers |= paper_numbers(
+            options, {name: value for name, value in case.law_parameters.items() if isinstance(value, float)}
+        )
     lines = [
         f"swme-petsc {__version__} on {ranks} rank{'s' * (ranks > 1)}",
-        f"  model     {options.model}, N = {options.moments}, slope {options.slope:g} degrees, "
+        f"  model     {options.model}, N = {options.moments}, {ground}, "
         + ("scaled variables" if case.scaled else "SI units"),
         f"  friction  bed {case.bed_law.name}, bulk {case.bulk_law.name}",
         *filter(None, [_bed_limit(case)]),
-        f"  grid      {case.cells} cells on [{options.domain[0]:g}, {options.domain[1]:g}], "
-        f"ends {options.bc_left} and {options.bc_right}",
+        f"  grid      {' x '.join(map(str, mesh.shape[::-1]))} cells on {extent}, "
+        f"ends {', '.join(ends)} and {last_end}",
         f"  scheme    {options.scheme}, order {options.order}, {options.source} source, CFL {options.cfl:g}",
         "  derived   " + ", ".join(f"{name} = {value:.5g}" for name, value in numbers.items()),
         *(f"  input     {note}" for note in case.notes),
@@ -58,19 +70,24 @@ def summarise(case: Case, outcome: Outcome) -> str:
     figures = outcome.figures
     metres, speed = ("", "") if case.scaled else (" m", " m/s")
     initial, final, inflow = figures["initial_mass"], figures["final_mass"], figures["net_inflow"]
-    error = (final - initial - inflow) / (max(initial, final) or 1.0)
+    entrained = figures.get("entrained_mass", 0.0)
+    error = (final - initial - inflow - entrained) / (max(initial, final) or 1.0)
+    taken_up = f"{entrained:+.6g} entrained, " * case.entrains
     lines = [
         f"{outcome.reason} at t = {outcome.time:.6g} after {outcome.steps} steps",
-        f"  mass      {initial:.10g} at first, {inflow:+.4g} through the ends, {final:.10g} now; "
+        f"  mass      {initial:.10g} at first, {inflow:+.4g} through the ends, {taken_up}{final:.10g} now; "
         f"relative balance error {error:.1e}",
         f"  largest   depth {figures['max_depth']:.5g}{metres}, speed {figures['flow_speed']:.5g}{speed}",
     ]
-    for label, front, runout in (
+    fronts = [
         ("x", "front_position", "runout"),
         ("horizontal distance", "front_distance", "horizontal_runout"),
-    ):
+    ]
+    for label, front, runout in fronts[: 1 + bool(case.terrain)]:
         if not math.isnan(figures.get(runout, math.nan)):
             place = "gone" if math.isnan(figures[front]) else f"at {label} = {figures[front]:.6g}{metres}"
+            if "front_y" in figures:
+                place = f"furthest at x = {figures[front]:.8g}, y = {figures['front_y']:.8g}{metres}"
             lines.append(f"  front     {place}, {runout.replace('_', ' ')} {figures[runout]:.6g}{metres}")
     lines.append(f"  result    {case.output}" + "; continue it with -restart" * (not outcome.complete))
     return "\n".join(lines)

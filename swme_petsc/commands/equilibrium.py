@@ -9,7 +9,7 @@ import numpy as np
 from ..case.build import build_case
 from ..case.case import Case
 from ..errors import InputError
-from ..physics.equilibrium import Equilibrium, find_equilibrium
+from ..physics.equilibrium import Equilibrium
 from ..reading.declare import help_text, option, options_of, read_table_options
 from ..reading.option_files import collect
 from ..reading.values import POSITIVE
@@ -66,5 +66,5 @@ def main(arguments: Sequence[str]) -> int:
         warn(warning)
     for note in case.notes:
         print(note)
-    print(_report(case, depth, find_equilibrium(case.model, case.friction, case.coefficients, depth)))
+    print(_report(case, depth, case.equilibrium(depth)))
     return DONE

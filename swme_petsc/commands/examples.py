@@ -34,7 +34,7 @@ def main(arguments: Sequence[str]) -> int:
     files = {
         folder / path.name: path.read_bytes()
         for path in source.iterdir()
-        if path.suffix in (".opts", ".csv", ".py")
+        if path.suffix in (".opts", ".csv", ".py", ".tif", ".geojson")
     }
     try:
         for path, content in files.items():

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis.export import write_csv, write_vtk
+from ..analysis.quantities import Quantity, require_two_dimensions
+from ..analysis.raster_export import projection_text, write_ascii_grid, write_geotiff
 from ..errors import InputError
 from ..io.result import Result
 from ..reading.declare import help_text, option
@@ -15,13 +17,22 @@ from . import DONE
 from .arguments import names_and_settings, output_file
 
 _GROUP = "Options"
+_RASTERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".asc": write_ascii_grid}
 
 
 @dataclass(frozen=True)
 class ExportOptions:
-    output: str | None = option(_GROUP, Text("a .csv, .vtk or .vtk.series file"), None, "by default A.csv")
+    output: str | None = option(
+        _GROUP, Text("a .csv, .vtk, .vtk.series, .tif or .asc file"), None, "by default A.csv, or A_FIELD.tif"
+    )
+    field: str | None = option(
+        _GROUP, Text("a name"), None, "what a raster shows, as for plot; by default max_h"
+    )
     times: tuple[float, ...] = option(
-        _GROUP, Several(NOT_NEGATIVE), (), "the snapshots; by default all, or the last for .vtk"
+        _GROUP,
+        Several(NOT_NEGATIVE),
+        (),
+        "the snapshots; by default all, or the last in a .vtk file or a raster",
     )
     layers: int = option(_GROUP, Whole(1, 1000), 16, "VTK cells over the depth")
     exaggeration: float = option(_GROUP, POSITIVE, 1.0, "stretch the depth in VTK")
@@ -32,9 +43,28 @@ HELP = f"""\
 usage: python -m swme_petsc export A.h5 [-option value ...]
 
 .csv         a row for each snapshot and cell
-.vtk         one snapshot of u(x, z) on the true slope, for ParaView
+.vtk         one snapshot of the velocity field on the true slope, for ParaView
 .vtk.series  a .vtk file for each snapshot, and this index of their times
+.tif, .asc   one field of a run in two dimensions, for a GIS
 {help_text(ExportOptions)}"""
+
+
+def _export_raster(result: Result, options: ExportOptions, output: Path) -> None:
+    require_two_dimensions(result, "a raster")
+    quantity = Quantity(result, options.field or "max_h")
+    if output.suffix.lower() not in _RASTERS:
+        raise InputError("-field is for a raster; end -output in .tif or .asc")
+    if len(options.times) > quantity.has_snapshots:
+        raise InputError(
+            f"-times: a raster of {quantity.name} takes {'one time' if quantity.has_snapshots else 'none'}"
+        )
+    snapshot = result.snapshot_at(options.times[0]) if options.times else -1
+    with output_file(output, options.overwrite) as draft:
+        _RASTERS[output.suffix.lower()](result, quantity, snapshot, draft)
+        if output.suffix.lower() == ".asc" and result.mesh.crs:
+            with output_file(output.with_suffix(".prj"), options.overwrite) as sidecar:
+                sidecar.write_text(projection_text(result))
+    print(f"wrote {output}")
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -42,10 +72,14 @@ def main(arguments: Sequence[str]) -> int:
     if len(paths) != 1:
         raise InputError("name one result first, as in: export A.h5 -output A.csv")
     result = Result(paths[0])
-    output = Path(options.output or f"{result.path.stem}.csv")
-    if not output.name.lower().endswith((".csv", ".vtk", ".vtk.series")):
-        raise InputError(f"-output: {output} must end in .csv, .vtk or .vtk.series")
+    ending = f"_{options.field}.tif" if options.field else ".csv"
+    output = Path(options.output or result.path.stem + ending)
     suffix = output.suffix.lower()
+    if options.field or suffix in _RASTERS:
+        _export_raster(result, options, output)
+        return DONE
+    if not output.name.lower().endswith((".csv", ".vtk", ".vtk.series")):
+        raise InputError(f"-output: {output} must end in .csv, .vtk or .vtk.series, or in .tif or .asc")
     if suffix == ".vtk" and len(options.times) > 1:
         raise InputError(f"-times: a .vtk file holds one snapshot; use -output {output}.series")
     snapshots = [result.snapshot_at(time) for time in options.times] or list(range(len(result.time)))

@@ -1,5 +1,6 @@
 """Draw results."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,8 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.line_plots import lines_figure, profiles_figure
+from ..analysis.map_plots import map_figure, write_map_animation
 from ..analysis.plot_basics import save
+from ..analysis.quantities import Quantity, require_two_dimensions, thinned
 from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
+from ..analysis.transect import Transect, main_line
 from ..errors import InputError
 from ..io.result import Result
 from ..reading.declare import help_text, option
@@ -24,14 +28,25 @@ _MAX_PANELS, _MAX_FRAMES = 12, 300
 class PlotOptions:
     kind: str | None = option(
         _GROUP,
-        Choice(("lines", "slope", "profiles", "animation")),
+        Choice(("lines", "slope", "section", "profiles", "map", "animation")),
         None,
-        "by default profiles with -at, animation for a .gif, else lines",
+        "by default profiles with -at, animation for a .gif, else lines, or in two dimensions map",
     )
     times: tuple[float, ...] = option(
         _GROUP, Several(NOT_NEGATIVE), (), "the snapshots; by default a few, or all in a GIF"
     )
-    at: tuple[float, ...] = option(_GROUP, Several(Real()), (), "the x of each vertical profile")
+    at: tuple[float, ...] = option(
+        _GROUP, Several(Real()), (), "the x, or the x and y, of each vertical profile"
+    )
+    line: tuple[float, ...] = option(
+        _GROUP, Several(Real()), (), "x0,y0,x1,y1 of a section; by default from the release to the front"
+    )
+    field: str | None = option(
+        _GROUP, Text("a name"), None, "what a map shows; by default max_h, or h at -times"
+    )
+    depth: float | None = option(
+        _GROUP, NOT_NEGATIVE, None, "a map hides thinner flow; by default 1/50 of the initial depth"
+    )
     exaggeration: float | None = option(
         _GROUP, POSITIVE, None, "stretch the depth on the slope; by default to be visible"
     )
@@ -45,18 +60,89 @@ HELP = f"""\
 usage: python -m swme_petsc plot A.h5 [B.h5 ...] [-option value ...]
 
 lines      depth, mean and bed velocity over x, with the runs overlaid
-slope      the flow on its true slope, coloured by u(x, z)
-profiles   u over the height, at the places -at
-animation  the slope picture of one run as a GIF
+slope      the flow on its true slope, coloured by u(x, z); also called section
+profiles   the velocity over the height, at the places -at
+map        a -field over the relief: h, speed, u_mean, v_bed, alpha1, ..., deposit, max_h, max_speed,
+           max_bed_speed, max_surface_speed, max_pressure, arrival_time or eroded_h
+animation  the slope picture or the map of one run as a GIF
+
+In two dimensions, lines and slope are taken along a -line.
 {help_text(PlotOptions)}"""
 
 
+def _moves_until(result: Result) -> float:
+    """The first snapshot from which on the kinetic energy stays below a hundredth of its largest."""
+    box, means = thinned(result.mesh.whole, 300), ("u_mean", "v_mean")[: result.mesh.dimensions]
+    snapshots = range(0, len(result.time), 1 + len(result.time) // 200)
+    energy = np.array(
+        [
+            sum((result.read("h", k, *box) * result.read(name, k, *box) ** 2).sum() for name in means)
+            for k in snapshots
+        ]
+    )
+    resting = np.flatnonzero(energy >= 0.01 * energy.max())[-1] + 1
+    return float(result.time[snapshots[resting] if resting < len(snapshots) else -1])
+
+
 def _default_times(results: Sequence[Result], most: int) -> list[float] | None:
-    """Evenly picked from the times that all runs have. None stands for each run's last."""
+    """Evenly picked from the times that all runs have, while any moves. None stands for each run's last."""
     shared = sorted(set.intersection(*(set(result.time.tolist()) for result in results)))
     if shared == [0]:
         return None
+    shared = shared[: bisect.bisect_left(shared, max(map(_moves_until, results))) + 1]
     return [shared[k] for k in np.unique(np.linspace(0, len(shared) - 1, most).round().astype(int))]
+
+
+def _kind(options: PlotOptions, results: Sequence[Result]) -> str:
+    if len({(result.units["x"], result.mesh.dimensions) for result in results}) > 1:
+        raise InputError(
+            "some of these results are scaled and some are in SI, or their dimensions differ; plot them apart"
+        )
+    usual = (
+        "slope" if options.line else "map" if results[0].mesh.dimensions == 2 or options.field else "lines"
+    )
+    is_gif = (options.output or "").lower().endswith(".gif")
+    kind = options.kind or ("profiles" if options.at else "animation" if is_gif else usual)
+    if kind == "map" or options.line or options.field:
+        require_two_dimensions(results[0], "-line" if options.line else "a map")
+    if options.line and (len(options.line) != 4 or options.line[:2] == options.line[2:]):
+        raise InputError("-line: give two different points, as x0,y0,x1,y1")
+    if (kind == "profiles") != bool(options.at):
+        raise InputError("-kind profiles and -at X1,X2 go together; give both")
+    if kind == "animation" and len(results) > 1:
+        raise InputError("an animation shows one run; name only one result")
+    most = _MAX_FRAMES if kind == "animation" else _MAX_PANELS
+    if len(options.times) > most or len(options.at) > _MAX_PANELS * results[0].mesh.dimensions:
+        raise InputError(f"a picture holds at most {most} -times and {_MAX_PANELS} places -at; give fewer")
+    return kind
+
+
+def _draw(
+    kind: str, options: PlotOptions, results: Sequence[Result], names: list[str], path: Path, ending: str
+) -> None:
+    field = options.field or ("h" if options.times or kind == "animation" else "max_h")
+    is_map = kind == "map" or (kind == "animation" and results[0].mesh.dimensions == 2 and not options.line)
+    is_timeless = is_map and not Quantity(results[0], field).has_snapshots
+    if is_timeless and (options.times or kind == "animation"):
+        raise InputError(f"-field {field} does not change with time; choose one such as h or speed")
+    times = list(options.times) or (
+        None if is_timeless else _default_times(results, 100 if kind == "animation" else 4)
+    )
+    if results[0].mesh.dimensions == 2 and not is_map and kind != "profiles":
+        results = [Transect(result, options.line or main_line(results[0])) for result in results]
+    exaggeration = options.exaggeration or visible_exaggeration(results[0])
+    if kind == "animation" and is_map:
+        write_map_animation(results[0], times or [0.0], field, options.depth, path)
+    elif kind == "animation":
+        write_animation(results[0], times or [0.0], exaggeration, path)
+    elif is_map:
+        save(map_figure(results, names, times, field, options.depth), path, ending)
+    elif kind == "lines":
+        save(lines_figure(results, names, times), path, ending)
+    elif kind == "profiles":
+        save(profiles_figure(results, names, times, options.at), path, ending)
+    else:
+        save(slope_figure(results, names, times, exaggeration), path, ending)
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -64,35 +150,14 @@ def main(arguments: Sequence[str]) -> int:
     if not paths:
         raise InputError("name the results first, as in: plot A.h5 B.h5 -times 1")
     results = [Result(path) for path in paths]
-    is_gif = (options.output or "").lower().endswith(".gif")
-    kind = options.kind or ("profiles" if options.at else "animation" if is_gif else "lines")
+    kind = _kind(options, results)
     suffixes = (".gif",) if kind == "animation" else (".png", ".pdf", ".svg")
     output = Path(options.output or f"{results[0].path.stem}_{kind}{suffixes[0]}")
     if output.suffix.lower() not in suffixes:
         raise InputError(f"-output: a picture of the kind {kind} must end in {' or '.join(suffixes)}")
-    if (kind == "profiles") != bool(options.at):
-        raise InputError("-kind profiles and -at X1,X2 go together; give both")
-    if kind == "animation" and len(results) > 1:
-        raise InputError("an animation shows one run; name only one result")
-    if len({result.units["x"] for result in results}) > 1:
-        raise InputError("some of these results are scaled and some are in SI; plot them apart")
-    most = _MAX_FRAMES if kind == "animation" else _MAX_PANELS
-    if len(options.times) > most or len(options.at) > _MAX_PANELS:
-        raise InputError(f"a picture holds at most {most} -times and {_MAX_PANELS} places -at; give fewer")
-    times = list(options.times) or _default_times(results, 100 if kind == "animation" else 4)
     stems = [result.path.stem for result in results]
     names = [name.replace("$", r"\$") for name in (stems if len(set(stems)) == len(stems) else paths)]
-    exaggeration = options.exaggeration or visible_exaggeration(results[0])
     with output_file(output, options.overwrite) as draft:
-        if kind == "animation":
-            write_animation(results[0], times or [0.0], exaggeration, draft)
-        else:
-            if kind == "lines":
-                figure = lines_figure(results, names, times)
-            elif kind == "slope":
-                figure = slope_figure(results, names, times, exaggeration)
-            else:
-                figure = profiles_figure(results, names, times, options.at)
-            save(figure, draft, output.suffix[1:].lower())
+        _draw(kind, options, results, names, draft, output.suffix[1:].lower())
     print(f"wrote {output}")
     return DONE

@@ -12,10 +12,11 @@ from .startup import start
 
 HELP = f"""\
 usage: mpiexec -n RANKS python -m swme_petsc -options_file FILE [-option value ...]
-       python -m swme_petsc converge | equilibrium | plot | export | examples ... [-help]
+       python -m swme_petsc converge | equilibrium | plot | export | compare | examples ... [-help]
 
-Solves the shallow water moment equations U_t + A(U) U_x = S(U) on an inclined plane
-(arXiv:2512.15332), for the depth h and the velocity u(zeta) = u_mean + sum alpha_i phi_i(zeta).
+Solves the shallow water moment equations U_t + A(U) U_x + B(U) U_y = S(U) (arXiv:2512.15332), in
+one or two dimensions, on an inclined plane or on curved ground, for the depth h and the
+velocity u(zeta) = u_mean + sum alpha_i phi_i(zeta).
 S holds gravity, the bed, and the friction at the bed and in the bulk.
 Of an option given twice, the last counts. Angles are in degrees.
 {help_text(Options)}
@@ -23,6 +24,7 @@ Of an option given twice, the last counts. Angles are in degrees.
 PETSc's own options work too: -log_view, -dm_view, and -friction_snes_*, -friction_ksp_* and
 -friction_pc_* for the implicit friction solve, such as -friction_snes_monitor.
 
+A field is a number, a formula, a profile file, a raster or polygons; see docs/input.md.
 Formulas have + - * / % ** ^, comparisons, and, or, not, pi, e, and the functions
 {", ".join(FUNCTIONS)}.
 

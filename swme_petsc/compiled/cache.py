@@ -22,7 +22,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from .specialise import JIT_OPTIONS, Spec
+from .specialise import CHECKED, JIT_OPTIONS, Spec
 
 _KERNEL_FOLDERS = ("compiled", "physics", "layout", "transport", "implicit")
 _UNROLL_LIMIT, _LLVM_DEFAULT = "-unroll-threshold-aggressive", 300
@@ -42,7 +42,7 @@ def _build_digest() -> str:
         for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
-    digest.update(repr((sys.version, numba.__version__, np.__version__, processor)).encode())
+    digest.update(repr((sys.version, numba.__version__, np.__version__, processor, CHECKED)).encode())
     return digest.hexdigest()[:16]
 
 

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, lower_cast, models, register_model
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
 WIDTH = 8
 
@@ -100,14 +100,14 @@ def _pick(relation: str) -> Callable[..., Any]:
 
 
 def _elements(builder: Any, vector: Any) -> list[Any]:
-    return [builder.extract_element(vector, INT32(lane)) for lane in range(WIDTH)]
+    return [builder.extract_element(vector, INT32(k)) for k in range(WIDTH)]
 
 
 def from_elements(builder: Any, elements: list[Any]) -> Any:
     """Emit the vector of WIDTH scalars."""
     vector = VECTOR(ir.Undefined)
-    for lane, element in enumerate(elements):
-        vector = builder.insert_element(vector, element, INT32(lane))
+    for k, element in enumerate(elements):
+        vector = builder.insert_element(vector, element, INT32(k))
     return vector
 
 
@@ -153,6 +153,10 @@ def cbrt(value: Lanes) -> Lanes:
     return np.cbrt(value)
 
 
+def log(value: Lanes) -> Lanes:
+    return np.log(value)
+
+
 def any_lane(condition: Mask) -> bool:
     return bool(np.any(condition))
 
@@ -170,10 +174,12 @@ def lane_numbers() -> Lanes:
     return np.arange(float(WIDTH))
 
 
-def _emit_cbrt(builder: Any, vector: Any) -> Any:
-    kind = ir.FunctionType(DOUBLE, [DOUBLE])
-    scalar = cgutils.get_or_insert_function(builder.module, kind, "cbrt")
-    return from_elements(builder, [builder.call(scalar, [x]) for x in _elements(builder, vector)])
+def _lane_by_lane(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        scalar = cgutils.get_or_insert_function(builder.module, ir.FunctionType(DOUBLE, [DOUBLE]), name)
+        return from_elements(builder, [builder.call(scalar, [x]) for x in _elements(builder, vector)])
+
+    return emit
 
 
 def _emit_any(builder: Any, mask: Any) -> Any:
@@ -197,8 +203,15 @@ _define(maximum, LANES(LANES, LANES), _pick(">"))
 _define(minimum, LANES(LANES, LANES), _pick("<"))
 _define(multiply_add, LANES(LANES, LANES, LANES), _llvm("fmuladd"))
 _define(sqrt, LANES(LANES), _llvm("sqrt"))
-_define(cbrt, LANES(LANES), _emit_cbrt)
+_define(cbrt, LANES(LANES), _lane_by_lane("cbrt"))
+_define(log, LANES(LANES), _lane_by_lane("log"))
 _define(any_lane, types.boolean(MASK), _emit_any)
 _define(largest_lane, types.float64(LANES), _reduce(_pick(">")))
 _define(sum_of_lanes, types.float64(LANES), _reduce(ir.IRBuilder.fadd))
 _define(lane_numbers, LANES(), lambda builder: VECTOR([float(k) for k in range(WIDTH)]))
+
+
+@intrinsic
+def lane(typing: Any, value: Any, number: Any) -> Any:
+    """The value in one lane."""
+    return types.float64(LANES, types.intp), lambda context, builder, _, args: builder.extract_element(*args)

@@ -5,12 +5,15 @@ of a Spec argument is a constant: loops over N unroll, and a branch not taken is
 """
 
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 from numba import types
 from numba.core import ir
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.imputils import lower_constant
@@ -20,8 +23,11 @@ from numba.extending import models, register_jitable, register_model, typeof_imp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Whether kernels check every index, and raise IndexError. That makes them several times slower.
+CHECKED = os.environ.get("SWME_CHECK_BOUNDS", "0") not in ("", "0")
+
 #: Division by zero gives inf as in NumPy; kernels allocate nothing, so they count no references.
-JIT_OPTIONS = {"error_model": "numpy", "_nrt": False}
+JIT_OPTIONS = {"error_model": "numpy", "_nrt": False, "boundscheck": CHECKED}
 
 
 @dataclass(frozen=True)
@@ -78,8 +84,32 @@ class _FoldSpecs(FunctionPass):
         return True
 
 
+class _PartLibrary(JITCodeLibrary):
+    """The code of an `@inlined` function, which is only ever linked into a kernel.
+
+    Numba would optimise it and make machine code of it at every level of the calls. That takes most of
+    the time of a compilation, and the kernel does it all again.
+    """
+
+    _final_module: Any
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = module = self._final_module
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        # Numba wants to store a pointer in each environment, so the engine gets just these.
+        names = [item.name for item in module.global_variables if "NumbaEnv" in item.name]
+        stub = "\n".join(f'@"{name}" = common global i8* null' for name in names)
+        self._final_module = llvm.parse_assembly(f"{self._codegen._create_empty_module(self.name)}\n{stub}")
+
+
 class _Compiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), "part")
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.add_pass_after(_FoldSpecs, IRProcessing)
         pipeline.finalize()
@@ -88,7 +118,11 @@ class _Compiler(CompilerBase):
 
 def inlined(function: Function) -> Function:
     """Let kernels call `function`. It remains an ordinary Python function as well."""
-    register_jitable(forceinline=True, pipeline_class=_Compiler, no_cfunc_wrapper=True, **JIT_OPTIONS)(
-        function
-    )
+    register_jitable(
+        forceinline=True,
+        pipeline_class=_Compiler,
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        **JIT_OPTIONS,
+    )(function)
     return function

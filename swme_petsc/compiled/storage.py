@@ -1,6 +1,6 @@
 """Where `Lanes` are kept: small stack arrays, and loads from and stores to NumPy arrays.
 
-Nothing here checks bounds. Callers pad their arrays so that a whole pack always fits.
+Callers pad their arrays so that a whole pack always fits. Only the checked mode makes sure of it.
 """
 
 import operator
@@ -15,10 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .lanes import DOUBLE, INT32, LANES, VECTOR, WIDTH, shuffle
-
-#: Cells in a row of `tile_rows`: small enough that a tile's work stays in the fastest caches.
-ROW_LENGTH = 256
-_ROW_STRIDE = ROW_LENGTH + WIDTH  # The gap lets a row be read one cell past either end.
+from .specialise import CHECKED
 
 Slots: TypeAlias = Any
 Rows: TypeAlias = Any
@@ -32,10 +29,9 @@ class _SlotsType(types.Type):
 
 
 class _RowsType(types.Type):
-    pass
-
-
-ROWS = _RowsType("Rows")
+    def __init__(self, count: int, length: int) -> None:
+        self.count, self.length = count, length
+        super().__init__(f"Rows{count}x{length}")
 
 
 @register_model(_SlotsType)
@@ -71,33 +67,36 @@ def _lower_slots(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def tile_rows(typing: Any, count: Any) -> Any:
-    """`count` zeroed rows. `rows[k, cell]` is the pack of row k that starts at any `cell`."""
+def tile_rows(typing: Any, count: Any, length: Any) -> Any:
+    """`count` zeroed rows. `rows[k, p]` is the pack of row k that starts at any p, from -1 on."""
+    if not isinstance(count, types.IntegerLiteral) or not isinstance(length, types.IntegerLiteral):
+        return None
+    kind = _RowsType(count.literal_value, length.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        memory = _allocate(builder, count.literal_value * _ROW_STRIDE // WIDTH + 2)
-        return builder.gep(memory, [INDEX(1)])
+        return builder.gep(_allocate(builder, kind.count * kind.length // WIDTH + 2), [INDEX(1)])
 
-    return (ROWS(count), emit) if isinstance(count, types.IntegerLiteral) else None
+    return kind(count, length), emit
 
 
-def _index_type(container: Any) -> Any:
-    if isinstance(container, _SlotsType):
-        return types.intp
-    return types.UniTuple(types.intp, 2) if container == ROWS else None
+def _index_type(container: Any, index: Any) -> Any:
+    """`rows[p]` is short for `rows[0, p]`."""
+    if isinstance(container, _RowsType) and isinstance(index, types.BaseTuple):
+        return types.UniTuple(types.intp, 2)
+    return types.intp if isinstance(container, _SlotsType | _RowsType) else None
 
 
 @infer_global(operator.getitem)
 class _GetItem(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        index = _index_type(args[0])
+        index = _index_type(*args[:2])
         return None if index is None else LANES(args[0], index)
 
 
 @infer_global(operator.setitem)
 class _SetItem(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        index = _index_type(args[0])
+        index = _index_type(*args[:2])
         return None if index is None else types.none(args[0], index, LANES)
 
 
@@ -106,28 +105,47 @@ def _pack_at(builder: Any, memory: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(doubles, [offset], inbounds=True), VECTOR.as_pointer())
 
 
-def _item_address(builder: Any, container: Any, memory: Any, index: Any) -> Any:
-    if container != ROWS:
+def _check(context: Any, builder: Any, index: Any, lowest: int, highest: Any) -> None:
+    if CHECKED:
+        below, above = (
+            builder.icmp_signed("<", index, INDEX(lowest)),
+            builder.icmp_signed(">", index, highest),
+        )
+        with builder.if_then(builder.or_(below, above), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("a kernel's index is out of bounds",))
+
+
+def _item_address(context: Any, builder: Any, container: Any, memory: Any, index: Any) -> Any:
+    if isinstance(container, _SlotsType):
+        if container.count:
+            _check(context, builder, index, 0, INDEX(container.count - 1))
         return builder.gep(memory, [index], inbounds=True)
-    row, cell = cgutils.unpack_tuple(builder, index)
-    return _pack_at(builder, memory, builder.add(builder.mul(row, INDEX(_ROW_STRIDE)), cell))
+    row, place = (INDEX(0), index) if index.type == INDEX else cgutils.unpack_tuple(builder, index)
+    _check(context, builder, row, 0, INDEX(container.count - 1))
+    _check(context, builder, place, -1, INDEX(container.length - WIDTH))
+    return _pack_at(builder, memory, builder.add(builder.mul(row, INDEX(container.length)), place))
 
 
 @lower_builtin(operator.getitem, _SlotsType, types.Integer)
+@lower_builtin(operator.getitem, _RowsType, types.Integer)
 @lower_builtin(operator.getitem, _RowsType, types.UniTuple)
 def _lower_getitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_item_address(builder, signature.args[0], *args), align=8)
+    return builder.load(_item_address(context, builder, signature.args[0], *args), align=8)
 
 
 @lower_builtin(operator.setitem, _SlotsType, types.Integer, LANES)
+@lower_builtin(operator.setitem, _RowsType, types.Integer, LANES)
 @lower_builtin(operator.setitem, _RowsType, types.UniTuple, LANES)
 def _lower_setitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[2], _item_address(builder, signature.args[0], *args[:2]), align=8)
+    builder.store(args[2], _item_address(context, builder, signature.args[0], *args[:2]), align=8)
     return context.get_dummy_value()
 
 
-def _data(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return context.make_array(signature.args[0])(context, builder, args[0]).data
+def _packs_in(context: Any, builder: Any, kind: Any, array: Any, start: Any, packs: int = 1) -> Any:
+    """The address of array.flat[start], where so many packs are to be read or written."""
+    view = context.make_array(kind)(context, builder, array)
+    _check(context, builder, start, 0, builder.sub(view.nitems, INDEX(packs * WIDTH)))
+    return _pack_at(builder, view.data, start)
 
 
 @intrinsic
@@ -135,8 +153,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     """array.flat[start : start + WIDTH]"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = _data(context, builder, signature, args)
-        return builder.load(_pack_at(builder, data, args[1]), align=8)
+        return builder.load(_packs_in(context, builder, array, *args), align=8)
 
     return LANES(array, types.intp), emit
 
@@ -146,11 +163,35 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
     """array.flat[start : start + WIDTH] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = _data(context, builder, signature, args)
-        builder.store(args[2], _pack_at(builder, data, args[1]), align=8)
+        builder.store(args[2], _packs_in(context, builder, array, *args[:2]), align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, LANES), emit
+
+
+def _loaded_type(kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        members = [_loaded_type(member) for member in kind]
+        return types.BaseTuple.from_types(members, getattr(kind, "instance_class", None))
+    return LANES if isinstance(kind, types.Array) else kind
+
+
+@intrinsic
+def at_cells(typing: Any, values: Any, start: Any) -> Any:
+    """The tuple `values`, with each array in it, at any depth, replaced by its pack at `start`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def loaded(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                members = map(loaded, kind, cgutils.unpack_tuple(builder, value, len(kind)))
+                return context.make_tuple(builder, _loaded_type(kind), list(members))
+            if isinstance(kind, types.Array):
+                return builder.load(_packs_in(context, builder, kind, value, args[1]), align=8)
+            return value
+
+        return loaded(values, args[0])
+
+    return _loaded_type(values)(values, types.intp), emit
 
 
 def _permute(builder: Any, vectors: list[Any], order: Any) -> list[Any]:
@@ -184,7 +225,7 @@ def _transposer(array: Any, fields: Any, loading: bool) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.mul(args[1], INDEX(count))
-        cells = _pack_at(builder, _data(context, builder, signature, args), start)
+        cells = _packs_in(context, builder, array, args[0], start, count)
         sources, targets = (
             [builder.gep(memory, [INDEX(k)], inbounds=True) for k in range(count)]
             for memory in ((cells, args[2]) if loading else (args[2], cells))
@@ -216,7 +257,7 @@ def prefetch_cells(typing: Any, array: Any, cell: Any, columns: Any) -> Any:
     """Ask the processor to start fetching array[cell : cell + WIDTH]. Any `cell` is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, start = _data(context, builder, signature, args), builder.mul(args[1], args[2])
+        data, start = context.make_array(array)(context, builder, args[0]).data, builder.mul(args[1], args[2])
         byte = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [byte, INT32, INT32, INT32])
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -237,6 +278,7 @@ def slots_of(typing: Any, array: Any, pack: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         view = context.make_array(array)(context, builder, args[0])
+        _check(context, builder, args[1], 0, builder.sub(builder.extract_value(view.shape, 0), INDEX(1)))
         count = builder.mul(builder.extract_value(view.shape, 1), INDEX(WIDTH))
         return _pack_at(builder, view.data, builder.mul(args[1], count))
 

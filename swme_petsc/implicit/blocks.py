@@ -18,48 +18,62 @@ def _entry(i: int, j: int) -> int:
 
 
 @inlined
-def block_row(implicit: Implicit, stiffness: Slots, i: int, row: Slots) -> None:
-    """row[j] = J[i, j] for j <= i."""
-    row[0] = spread(-1.0) if i else 1.0 + stiffness[0]
-    for j in range(1, i + 1):
-        row[j] = 1.0 + implicit.norms[i] if j == i else 1.0
-    if implicit.bulk.active:
-        for node in range(implicit.bulk.nodes):
-            weighted = implicit.weighted_probes[node, i] * stiffness[1 + node]
-            for j in range(1, i + 1):
-                row[j] = multiply_add(implicit.bulk.probes[node, j], weighted, row[j])
+def block_row(implicit: Implicit, stiffness: Slots, k: int, row: Slots) -> None:
+    """row[l] = J[k, l] for l <= k."""
+    space = implicit.space
+    axis, i = divmod(k, space.velocities)
+    for other in range(axis + 1):
+        start, entry, own = other * space.velocities, axis + other, other == axis
+        stop = i + 1 if own else space.velocities
+        row[start] = spread(-1.0 * own) if i else 1.0 * own + stiffness[entry]
+        for j in range(1, stop):
+            row[start + j] = (1.0 + space.norms[i] * (j == i)) * own
+        if implicit.bulk.active:
+            for node in range(implicit.bulk.nodes if i else 0):
+                sample = (1 + node) * implicit.entries_per_sample + entry
+                weighted = implicit.weighted_probes[node, i] * stiffness[sample]
+                for j in range(1, stop):
+                    row[start + j] = multiply_add(implicit.bulk.probes[node, j], weighted, row[start + j])
+
+
+@inlined
+def _factorise(implicit: Implicit, stiffness: Slots, factor: Slots) -> None:
+    """L D L^T without pivoting, with 1 / D on the diagonal."""
+    row = slots(implicit.block_size)
+    for i in range(implicit.block_size):
+        block_row(implicit, stiffness, i, row)
+        pivot = row[i]
+        for j in range(i):
+            entry = row[j]
+            for k in range(j):
+                entry = multiply_add(-row[k], factor[_entry(j, k)], entry)
+            row[j], factor[_entry(i, j)] = entry, entry * factor[_entry(j, j)]
+            pivot = multiply_add(-entry, factor[_entry(i, j)], pivot)
+        # Inertia alone gives a pivot this large; only rounding can make it smaller.
+        factor[_entry(i, i)] = 1.0 / maximum(pivot, implicit.space.norms[i])
 
 
 @inlined
 def solve_blocks(implicit: Implicit, batch: Batch, packs: int, right_side: Array, solution: Array) -> None:
-    """solution = J^-1 right_side by L D L^T without pivoting; 0 in frozen cells."""
-    n = implicit.unknowns
+    """solution = J^-1 right_side; 0 in frozen cells."""
+    n = implicit.block_size
     y, factor = slots(implicit.unknowns), slots(implicit.block_entries)
-    row, inverse_pivots = slots(implicit.unknowns), slots(implicit.unknowns)
     for pack in range(len(batch.origins)):
         unconverged = slots_of(batch.cells, pack)[UNCONVERGED] > 0.0
         if pack < packs and any_lane(unconverged):
-            stiffness = slots_of(batch.stiffness, pack)
             load_cells(right_side, pack * WIDTH, y)
-            for i in range(n):
-                block_row(implicit, stiffness, i, row)
-                pivot = row[i]
-                for j in range(i):
-                    entry = row[j]
-                    for k in range(j):
-                        entry = multiply_add(-row[k], factor[_entry(j, k)], entry)
-                    row[j], factor[_entry(i, j)] = entry, entry * inverse_pivots[j]
-                    pivot = multiply_add(-entry, factor[_entry(i, j)], pivot)
-                    y[i] = multiply_add(-factor[_entry(i, j)], y[j], y[i])
-                # Inertia alone gives a pivot this large; only rounding can make it smaller.
-                inverse_pivots[i] = 1.0 / maximum(pivot, implicit.norms[i])
-            for back in range(n):
-                i = n - 1 - back
-                total = y[i] * inverse_pivots[i]
-                for j in range(i + 1, n):
-                    total = multiply_add(-factor[_entry(j, i)], y[j], total)
-                y[i] = where(unconverged, total, 0.0)
+            _factorise(implicit, slots_of(batch.stiffness, pack), factor)
+            for start in range(0, implicit.unknowns, n):
+                for i in range(n):
+                    for j in range(i):
+                        y[start + i] = multiply_add(-factor[_entry(i, j)], y[start + j], y[start + i])
+                for back in range(n):
+                    i = n - 1 - back
+                    total = y[start + i] * factor[_entry(i, i)]
+                    for j in range(i + 1, n):
+                        total = multiply_add(-factor[_entry(j, i)], y[start + j], total)
+                    y[start + i] = where(unconverged, total, 0.0)
         else:
-            for i in range(n):
+            for i in range(implicit.unknowns):
                 y[i] = spread(0.0)
         store_cells(solution, pack * WIDTH, y)

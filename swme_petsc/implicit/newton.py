@@ -21,49 +21,91 @@ from ..compiled.storage import Slots, load_cells, slots, slots_of, store_cells
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
 from ..physics.friction import Layer, probe, stress_size
-from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, UNCONVERGED, Batch, Implicit, deliver
+from ..physics.space import length
+from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, UNCONVERGED, Batch, Implicit, of_pack
+from .gather import STOPPING_IMPULSE, deliver
 
 _ROUNDING = 4 * 2.0**-53
 _BISECTIONS = 50
-# Friction changes no mean velocity by more than the energy norm of the target, which is below this
-# many velocity scales for every N.
-_STOPPING_IMPULSE = 4.0
+# A smooth law has no direction at rest. Its square is still a normal number.
+_TINY_MOTION = 1e-150
+
+Vector = tuple[Lanes, Lanes]
+
+
+@inlined
+def _linear_model(implicit: Implicit, stiffness: Slots, sample: int, motion: Vector) -> Vector:
+    """The sample's stiffness times `motion`."""
+    k = sample * implicit.entries_per_sample
+    if not implicit.coupled:
+        return stiffness[k] * motion[0], stiffness[k] * motion[1]
+    return (
+        multiply_add(stiffness[k], motion[0], stiffness[k + 1] * motion[1]),
+        multiply_add(stiffness[k + 2], motion[1], stiffness[k + 1] * motion[0]),
+    )
 
 
 @inlined
 def _impulse(
+    implicit: Implicit,
     layer: Layer,
     c: Coefficients,
     cell: Slots,
     node: int,
-    motion: Lanes,
+    motion: Vector,
     stiffness: Slots,
     intercepts: Slots,
     informed: bool,
-) -> Lanes:
+) -> Vector:
     """The velocity change by the stress at one node. Also update Newton's linear model of it.
 
     At a yield stress the true derivative sends Newton back and forth across the kink. So, as in
-    a primal-dual method, a sample is stiffened by as much as its stress exceeds what the last
-    model predicted (if `informed`). That term vanishes at the solution.
+    a primal-dual method, a sample is stiffened along its motion by as much as its stress exceeds what
+    the last model predicted (if `informed`). That term vanishes at the solution.
     """
+    space = implicit.solved
     sample = 0 if layer.is_bed else 1 + node
-    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP]
-    size = maximum(abs(motion), creep) if layer.kinked else abs(motion)
+    k, first = sample * implicit.entries_per_sample, sample * space.dimensions
+    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP] if layer.kinked else spread(_TINY_MOTION)
+    size = maximum(length(space, motion[0], motion[1]), creep)
     stress, slope = stress_size(layer, c, cell[DEPTH], layer.heights[node], size)
     stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
-    if not layer.kinked:
-        stiffness[sample] = slope
-        return slope * motion if layer.linear else where(motion < 0.0, -stress, stress)
-    if layer.is_bed:  # More than stops the cell would change nothing, and only cost digits.
-        enough = _STOPPING_IMPULSE * cell[SCALE]
+    if layer.linear:
+        stiffness[k] = slope
+        if implicit.coupled:
+            stiffness[k + 1], stiffness[k + 2] = 0.0, slope
+        return slope * motion[0], slope * motion[1]
+    if not (layer.kinked or space.two_d):
+        stiffness[k] = slope
+        return where(motion[0] < 0.0, -stress, stress), stress
+    if layer.is_bed and layer.kinked:  # More than stops the cell would change nothing, and only cost digits.
+        enough = STOPPING_IMPULSE * cell[SCALE]
         stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
     inverse = 1.0 / size
-    impulse = stress * (motion * inverse)
-    predicted = multiply_add(stiffness[sample], motion, intercepts[sample]) if informed else impulse
-    shortfall = stress - maximum(minimum(where(motion < 0.0, -predicted, predicted), stress), -stress)
-    slope = where(size > creep, multiply_add(shortfall, inverse, maximum(slope, 0.0)), stress * inverse)
-    stiffness[sample], intercepts[sample] = slope, impulse - slope * motion
+    unit = motion[0] * inverse, motion[1] * inverse
+    impulse, sideways = (stress * unit[0], stress * unit[1]), stress * inverse
+    if layer.kinked:
+        borne = stress
+        if informed:
+            predicted = _linear_model(implicit, stiffness, sample, motion)
+            borne = predicted[0] + intercepts[first]
+            if space.two_d:
+                borne = borne * unit[0] + (predicted[1] + intercepts[first + 1]) * unit[1]
+            else:
+                borne = where(motion[0] < 0.0, -borne, borne)
+        slope = multiply_add(stress - maximum(minimum(borne, stress), -stress), inverse, maximum(slope, 0.0))
+    moves = size > creep
+    if space.two_d:
+        xx, yy = unit[0] * unit[0], unit[1] * unit[1]
+        stiffness[k] = where(moves, multiply_add(slope, xx, sideways * yy), sideways)
+        stiffness[k + 1] = where(moves, (slope - sideways) * (unit[0] * unit[1]), 0.0)
+        stiffness[k + 2] = where(moves, multiply_add(slope, yy, sideways * xx), sideways)
+    else:
+        stiffness[k] = where(moves, slope, sideways)
+    if layer.kinked:
+        modelled = _linear_model(implicit, stiffness, sample, motion)
+        for axis in range(space.dimensions):
+            intercepts[first + axis] = impulse[axis] - modelled[axis]
     return impulse
 
 
@@ -79,33 +121,46 @@ def _gradient(
     intercepts: Slots,
     informed: bool,
 ) -> None:
-    surplus = x[0] - target[0]
-    for i in range(1, implicit.unknowns):
-        surplus -= x[i]
-    gradient[0] = surplus
-    for i in range(1, implicit.unknowns):
-        gradient[i] = multiply_add(implicit.norms[i], x[i] - target[i], -surplus)
+    space, bulk = implicit.solved, implicit.bulk
+    second = space.components - space.velocities
+    for start in range(0, space.components, space.velocities):
+        surplus = x[start] - target[start]
+        for k in range(start + 1, start + space.velocities):
+            surplus -= x[k]
+        gradient[start] = surplus
+        for k in range(start + 1, start + space.velocities):
+            gradient[k] = multiply_add(space.norms[k], x[k] - target[k], -surplus)
     if implicit.bed.active:
-        gradient[0] += _impulse(implicit.bed, c, cell, 0, x[0], stiffness, intercepts, informed)
-    if implicit.bulk.active:
-        for node in range(implicit.bulk.nodes):
-            shear = probe(implicit.bulk, node, x)
-            impulse = _impulse(implicit.bulk, c, cell, node, shear, stiffness, intercepts, informed)
-            for i in range(1, implicit.unknowns):
-                gradient[i] = multiply_add(implicit.weighted_probes[node, i], impulse, gradient[i])
+        impulse = _impulse(
+            implicit, implicit.bed, c, cell, 0, (x[0], x[second]), stiffness, intercepts, informed
+        )
+        for axis in range(space.dimensions):
+            gradient[axis * space.velocities] += impulse[axis]
+    if bulk.active:
+        for node in range(bulk.nodes):
+            shear = probe(bulk, node, x, 0), probe(bulk, node, x, second)
+            impulse = _impulse(implicit, bulk, c, cell, node, shear, stiffness, intercepts, informed)
+            for axis in range(space.dimensions):
+                for i in range(1, space.velocities):
+                    k = axis * space.velocities + i
+                    gradient[k] = multiply_add(implicit.weighted_probes[node, i], impulse[axis], gradient[k])
 
 
 @inlined
 def _rounding_error(implicit: Implicit, cell: Slots, x: Slots, stiffness: Slots) -> Lanes:
     """What is left of a residual when x is right to the last digit."""
-    error = implicit.unknowns * cell[SCALE]
+    space = implicit.solved
+    error = space.velocities * cell[SCALE]
     if implicit.bulk.active:
-        shear = gain = spread(0.0)
-        for i in range(1, implicit.unknowns):
-            shear = maximum(shear, abs(x[i]))
-        for node in range(implicit.bulk.nodes):
-            gain = multiply_add(implicit.amplification[node], stiffness[1 + node], gain)
-        error = multiply_add(shear, gain, error)
+        for axis in range(space.dimensions):
+            shear = gain = spread(0.0)
+            for i in range(1, space.velocities):
+                shear = maximum(shear, abs(x[axis * space.velocities + i]))
+            for node in range(implicit.bulk.nodes):
+                k = (1 + node) * implicit.entries_per_sample
+                size = stiffness[k + 2 * axis] + abs(stiffness[k + 1]) if implicit.coupled else stiffness[k]
+                gain = multiply_add(implicit.amplification[node], size, gain)
+            error = multiply_add(shear, gain, error)
     return _ROUNDING * error
 
 
@@ -125,7 +180,7 @@ def residual(
     """Fill `residuals`, with 0 for frozen cells, and count the cells not yet converged.
 
     A cell goes to `result` the moment it converges, since some SNES types would move it again.
-    None converges before Newton has `stepped` once: a slow change would be lost for good.
+    The state before the step never counts until Newton has `stepped`: a slow change would be lost for good.
     """
     x, gradient = slots(implicit.unknowns), slots(implicit.unknowns)
     count = spread(0.0)
@@ -135,16 +190,19 @@ def residual(
             stiffness, intercepts = slots_of(batch.stiffness, pack), slots_of(batch.intercepts, pack)
             target = slots_of(batch.targets, pack)
             load_cells(unknowns, pack * WIDTH, x)
-            _gradient(implicit, c, cell, target, x, gradient, stiffness, intercepts, stepped)
+            local = of_pack(implicit, c, cell, batch.origins[pack])
+            _gradient(implicit, local, cell, target, x, gradient, stiffness, intercepts, stepped)
             unconverged = cell[UNCONVERGED] > 0.0
-            if stepped:
+            if stepped or implicit.guesses:
                 tolerance = multiply_add(tolerances[0], cell[SCALE], tolerances[1])
                 noise = _rounding_error(implicit, cell, x, stiffness)
                 small = unconverged
                 for i in range(implicit.unknowns):
-                    small = small & (abs(gradient[i]) <= multiply_add(implicit.norms[i], tolerance, noise))
+                    small = small & (
+                        abs(gradient[i]) <= multiply_add(implicit.solved.norms[i], tolerance, noise)
+                    )
                 if any_lane(small):
-                    deliver(implicit, c, cell, x, small, result, batch.origins[pack], solve)
+                    deliver(implicit, c, batch, pack, x, small, result, solve)
                 unconverged = unconverged & ~small
                 cell[UNCONVERGED] = where(unconverged, 1.0, 0.0)
             count += cell[UNCONVERGED]
@@ -167,7 +225,7 @@ def shorten_steps(
     far end of the bracket, so that a kink that stopped the step is seen as crossed.
     """
     x, step, trial = slots(implicit.unknowns), slots(implicit.unknowns), slots(implicit.unknowns)
-    gradient, unused = slots(implicit.unknowns), slots(implicit.samples)
+    gradient, unused = slots(implicit.unknowns), slots(implicit.stiffness_entries)
     for pack in range(packs):
         cell, target = slots_of(batch.cells, pack), slots_of(batch.targets, pack)
         if not any_lane(cell[UNCONVERGED] > 0.0):
@@ -176,15 +234,16 @@ def shorten_steps(
         load_cells(steps, pack * WIDTH, step)
         near, far = spread(0.0), spread(1.0)
         noise = _rounding_error(implicit, cell, x, slots_of(batch.stiffness, pack))
+        local = of_pack(implicit, c, cell, batch.origins[pack])
         for _ in range(_BISECTIONS):
-            length = 0.5 * (near + far)
+            middle = 0.5 * (near + far)
             for i in range(implicit.unknowns):
-                trial[i] = x[i] - length * step[i]
-            _gradient(implicit, c, cell, target, trial, gradient, unused, unused, False)
+                trial[i] = x[i] - middle * step[i]
+            _gradient(implicit, local, cell, target, trial, gradient, unused, unused, False)
             descent = spread(0.0)
             for i in range(implicit.unknowns):  # A rise within rounding must not stop the step.
                 descent += gradient[i] * step[i] + noise * abs(step[i])
-            near, far = where(descent >= 0.0, length, near), where(descent >= 0.0, far, length)
+            near, far = where(descent >= 0.0, middle, near), where(descent >= 0.0, far, middle)
         for i in range(implicit.unknowns):
             step[i] = far * step[i]
         store_cells(steps, pack * WIDTH, step)

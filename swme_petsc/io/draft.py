@@ -120,6 +120,9 @@ class Draft(io.FileIO):
 
     def start_from_final(self) -> None:
         with self.final.open("rb") as source:
+            with contextlib.suppress(OSError, AttributeError):  # Many file systems then copy no data at all.
+                while os.copy_file_range(source.fileno(), self.fileno(), 2**30):
+                    pass
             shutil.copyfileobj(source, self, 2**22)
 
     def publish(self) -> None:

@@ -1,11 +1,14 @@
 """The checkpoint of an earlier job, brought from its format to the present one."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..case.case import Case, pieces
+from ..case.case import Case
+from ..layout.accounts import UNIT
 from ..physics.basis import Array
+from ..reading.mesh import Box, blocks
 from .result import Result
 
 
@@ -17,29 +20,29 @@ class EarlierRun:
         self._snapshots = range(self._progress["snapshots"])
         self._front_depth = case.front_depth(self._progress["initial_max_depth"])
 
-    def array(self, name: str, cells: slice) -> Array:
+    def array(self, name: str, cells: Box) -> Array:
         is_kept = self._result.attributes["format_version"] > 1
         if name == "max_pressure" and not is_kept:
             return self._pressure(cells)
         if name == "arrival_time":
-            times = self._result.read(name, cells) if is_kept else self._arrival(cells)
+            times = self._result.read(name, *cells) if is_kept else self._arrival(cells)
             return np.where(np.isnan(times), np.inf, times)
-        return self._result.read(name, cells)
+        return self._result.read(name, *cells)
 
-    def _pressure(self, cells: slice) -> Array:
+    def _pressure(self, cells: Box) -> Array:
         read, norms = self._result.read, self._case.model.norms
-        squared = read("max_speed", cells) ** 2
+        squared = read("max_speed", *cells) ** 2
         for k in self._snapshots:
             squared = np.maximum(
-                squared, read("u_mean", k, cells) ** 2 + read("alpha", k, cells) ** 2 @ norms[1:]
+                squared, read("u_mean", k, *cells) ** 2 + read("alpha", k, *cells) ** 2 @ norms[1:]
             )
         return self._case.coefficients.pascal_per_speed_squared * squared
 
-    def _arrival(self, cells: slice) -> Array:
+    def _arrival(self, cells: Box) -> Array:
         read = self._result.read
-        times = np.where(read("max_h", cells) > self._front_depth, self._progress["time"], np.nan)
+        times = np.where(read("max_h", *cells) > self._front_depth, self._progress["time"], np.nan)
         for k in reversed(self._snapshots):
-            times[read("h", k, cells) > self._front_depth] = self._result.time[k]
+            times[read("h", k, *cells) > self._front_depth] = self._result.time[k]
         return times
 
     def progress(self) -> dict[str, Any]:
@@ -47,13 +50,18 @@ class EarlierRun:
             return dict(self._progress)
         read = self._result.read
         speed = max(
-            abs(read("u_mean", k, cells))[read("h", k, cells) > self._front_depth].max(initial=0.0)
+            abs(read("u_mean", k, *cells))[read("h", k, *cells) > self._front_depth].max(initial=0.0)
             for k in self._snapshots
-            for cells in pieces(0, self._result.cells)
+            for cells in blocks(self._result.mesh.whole)
         )
         note = (
             f"this run began in format 1: up to t = {self._progress['time']:.6g}, max_pressure, arrival_time "
             "and flow_speed come from its snapshots alone"
         )
         warnings = self._progress["warnings"] | ({"format": note} if self._progress["steps"] else {})
-        return self._progress | {"flow_speed": float(speed), "warnings": warnings}
+        progress = self._progress | {"flow_speed": float(speed), "warnings": warnings}
+        sums = [progress.pop(f"inflow_{side}") for side in ("left", "right")]
+        is_open = not self._case.is_periodic(0)
+        return progress | {
+            "inflows": [int(sum(map(Fraction, terms)) * UNIT) * is_open for terms in sums] + [0] * 3
+        }

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..physics import basis
 from ..physics.basis import Array
+from ..reading.mesh import Mesh
 
 FORMAT_VERSION = 2
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
+ACROSS_FIELDS = ("v_mean", "v_bed", "beta")
 _DATASETS = ("x", "bed", "time", "max_h", "max_speed", "checkpoint/state", *SNAPSHOT_FIELDS)
 
 
@@ -46,7 +48,10 @@ class Result:
             }
             self.time: Array = file["time"][:]
             self.units: dict[str, str] = {name: item.attrs.get("units", "") for name, item in file.items()}
-            _, self.cells, self.moments = (int(size) for size in file["alpha"].shape)
+            _, *shape, self.moments = (int(size) for size in file["alpha"].shape)
+            crs = str(file["crs"].attrs["crs_wkt"]) if "crs" in file else ""
+            self.mesh = Mesh(tuple(shape), tuple(map(float, self.attributes["domain"])), crs)
+            self.cells = self.mesh.cells
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[h5py.File]:
@@ -61,7 +66,7 @@ class Result:
                 f"{self.path} is truncated, damaged or not an HDF5 result; restore it or name another file"
             ) from None
 
-    def read(self, name: str, *index: int | slice) -> Array:
+    def read(self, name: str, *index: Any) -> Array:
         """dataset[index], such as read("h", -1, slice(0, 100))."""
         if name.split("/")[0] not in self.units:
             raise InputError(f"{self.path} has no dataset {name!r}; it has {', '.join(self.units)}")
@@ -86,6 +91,10 @@ class Result:
         return self.read("x")
 
     @property
+    def y(self) -> Array:
+        return self.read("y")
+
+    @property
     def bed(self) -> Array:
         return self.read("bed")
 
@@ -105,6 +114,18 @@ class Result:
     def alpha(self) -> Array:
         return self.read("alpha")
 
+    @property
+    def v_mean(self) -> Array:
+        return self.read("v_mean")
+
+    @property
+    def v_bed(self) -> Array:
+        return self.read("v_bed")
+
+    @property
+    def beta(self) -> Array:
+        return self.read("beta")
+
     def snapshot_at(self, time: float) -> int:
         """The index of the snapshot at `time`, which may be rounded to six digits."""
         nearest = int(np.argmin(abs(self.time - time)))
@@ -114,7 +135,13 @@ class Result:
             )
         return nearest
 
-    def velocity(self, zeta: ArrayLike, snapshot: int = -1, cells: slice = slice(None)) -> Array:
-        """u as [cell, k] at the heights zeta[k], from 0 at the bed to 1 at the surface."""
-        v = np.column_stack([self.read("u_mean", snapshot, cells), self.read("alpha", snapshot, cells)])
-        return v @ basis.values(self.moments, zeta).T
+    def velocity(
+        self, zeta: ArrayLike, snapshot: int = -1, cells: Any = slice(None), component: str = "u"
+    ) -> Array:
+        """u or v as [cell, k] or [y, x, k] at the heights zeta[k]: 0 at the bed, 1 at the surface."""
+        index = (snapshot, *cells) if isinstance(cells, tuple) else (snapshot, cells)
+        mean, moments = (
+            self.read(f"{component}_mean", *index),
+            self.read("alpha" if component == "u" else "beta", *index),
+        )
+        return np.concatenate([mean[..., None], moments], axis=-1) @ basis.values(self.moments, zeta).T

@@ -15,65 +15,16 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..case.case import PIECE, Case, pieces
+from ..case.case import Case
 from ..case.record import identity, options_file, schedule
 from ..errors import InputError, RunError
 from ..physics.basis import Array
+from ..reading.mesh import Box
 from ..version import __version__
+from . import datasets
 from .draft import Draft, clear_drafts
 from .lock import exclusive
-from .result import FORMAT_VERSION, SNAPSHOT_FIELDS, Result
-
-#: name: (dimensions, SI unit, description)
-_LAYOUT = {
-    "x": (("x",), "m", "distance along the plane"),
-    "time": (("time",), "s", "time"),
-    "moment": (("moment",), "1", "degree of the Legendre polynomial"),
-    "bed": (("x",), "m", "height of the bed above the plane"),
-    "h": (("time", "x"), "m", "depth"),
-    "u_mean": (("time", "x"), "m s-1", "mean velocity"),
-    "u_bed": (("time", "x"), "m s-1", "velocity at the bed"),
-    "alpha": (("time", "x", "moment"), "m s-1", "moments of the velocity profile"),
-    "max_h": (("x",), "m", "largest depth so far"),
-    "max_speed": (("x",), "m s-1", "largest size of the mean velocity so far"),
-    "max_pressure": (("x",), "Pa", "largest density times depth mean of the squared velocity so far"),
-    "arrival_time": (("x",), "s", "when the depth first exceeded the front depth"),
-    "distance": (("x",), "m", "horizontal distance along the survey"),
-    "elevation": (("x",), "m", "elevation of the ground"),
-    "checkpoint/field": (("checkpoint/field",), "1", "index into (h, h u, h alpha_1, ...)"),
-    "checkpoint/state": (("x", "checkpoint/field"), "", "conserved variables at the checkpoint"),
-}
-
-
-def _create_missing_datasets(file: h5py.File, case: Case) -> None:
-    moments = case.options.moments
-    sizes = {"time": 0, "x": case.cells, "moment": moments, "checkpoint/field": moments + 2}
-    chunk = sizes | {"x": -(-case.cells // -(-case.cells // PIECE))}
-    for name, (dimensions, unit, description) in _LAYOUT.items():
-        if name in file or (name in ("distance", "elevation") and not case.terrain):
-            continue
-        shape = [sizes[dimension] for dimension in dimensions]
-        chunks = tuple(max(chunk[dimension], 1) for dimension in dimensions) if 0 in shape else None
-        limits = chunks and [size or None for size in shape]
-        dataset = file.create_dataset(name, shape, "f8", chunks=chunks, maxshape=limits)
-        dataset.attrs.update(units="1" if case.scaled and unit != "Pa" else unit, long_name=description)
-        if dimensions == (name,):
-            dataset.make_scale(name)
-        else:
-            for axis, dimension in zip(dataset.dims, dimensions, strict=True):
-                axis.attach_scale(file[dimension])
-
-
-def _write_coordinates(file: h5py.File, case: Case) -> None:
-    moments = case.options.moments
-    file["moment"][:] = np.arange(1, moments + 1)
-    file["checkpoint/field"][:] = np.arange(moments + 2)
-    for cells in pieces(0, case.cells):
-        x = case.centres(cells)
-        file["x"][cells], file["bed"][cells] = x, case.bed(x)
-        if case.terrain:
-            file["distance"][cells] = case.terrain.distance_at(x)
-            file["elevation"][cells] = case.terrain.elevation_at(x)
+from .result import FORMAT_VERSION, Result
 
 
 class ResultWriter:
@@ -83,6 +34,7 @@ class ResultWriter:
         self._case, self._path = case, Path(os.path.realpath(case.output))
         self._draft: Draft | None = None
         self._file: Any = None
+        self._datasets: dict[str, Any] = {}
         self._error: OSError | None = None
         self._cleanup = contextlib.ExitStack()
         self._published = False
@@ -113,6 +65,8 @@ class ResultWriter:
         options = self._case.options
         snapshots = 2 if options.stop_at_rest else len(self._case.snapshot_times)
         need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 3)
+        if self._case.space.two_d:  # Dry ground takes no room, so only the terrain is certain.
+            need = 2 * 8 * 2 * self._case.cells
         free = shutil.disk_usage(self._path.parent).free + (self._path.exists() and self._path.stat().st_size)
         if need > free:
             raise InputError(
@@ -150,14 +104,15 @@ class ResultWriter:
             if self._published:
                 self._draft.start_from_final()
             self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=0)
-            _create_missing_datasets(self._file, self._case)
+            datasets.create_missing(self._file, self._case)
+            self._datasets = {name: self._file[name] for name in datasets.names_for(self._case)}
             if not self._published:
-                _write_coordinates(self._file, self._case)
+                datasets.write_fixed(self._file, self._case)
             self._resize()  # A failed run keeps snapshots from after its checkpoint.
 
     def _resize(self) -> None:
-        for name in ("time", *SNAPSHOT_FIELDS):
-            self._file[name].resize(self._snapshots, axis=0)
+        for name in ("time", *filter(datasets.has_snapshots, self._datasets)):
+            self._datasets[name].resize(self._snapshots, axis=0)
 
     def add_snapshot(self, time: float) -> None:
         self.open()
@@ -167,7 +122,7 @@ class ResultWriter:
                 self._resize()
                 self._file["time"][-1] = time
 
-    def write(self, cells: slice, values: Mapping[str, Array]) -> None:
+    def write(self, box: Box, values: Mapping[str, Array]) -> None:
         """Store some cells of the named datasets, in the last snapshot where they have one."""
         self.open()
         for name, array in values.items():
@@ -175,10 +130,10 @@ class ResultWriter:
                 array = np.where(np.isinf(array), np.nan, array)
             if array.size and not self._error:
                 with self._writing():
-                    self._file[name][(-1, cells) if name in SNAPSHOT_FIELDS else cells] = array
+                    self._datasets[name][(-1, *box) if datasets.has_snapshots(name) else box] = array
 
-    def read(self, name: str, *index: int | slice) -> Array:
-        return np.asarray(self._file[name][index])
+    def read(self, name: str, *index: Any) -> Array:
+        return np.asarray(self._datasets[name][index])
 
     def publish(self, attributes: Mapping[str, Any], progress: Mapping[str, Any] | None) -> None:
         """Replace the output by the draft. Without `progress`, the earlier checkpoint stays."""

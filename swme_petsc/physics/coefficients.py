@@ -1,5 +1,6 @@
 """The numbers that kernels need, in the units of the case, and the map to velocities."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .basis import Array
 
 
 class Coefficients(NamedTuple):
-    pressure: float  #: G in the pressure G h^2 / 2: g cos(theta), or epsilon cos(theta) if scaled
+    pressure: float  #: G in the pressure G h^2 / 2: g cos(theta), epsilon cos(theta) if scaled, g on ground
     downslope: float  #: gravity along the plane: g sin(theta), or sin(theta)
     surface_stress: float
     h_min: float
@@ -21,8 +22,29 @@ class Coefficients(NamedTuple):
     pascal_per_depth: float
     stress_per_pascal: float
     pascal_per_speed_squared: float  #: the density, for the impact pressure
-    bed_parameters: tuple[Any, ...]
+    bed_parameters: tuple[Any, ...]  #: numbers, or a rank's array for one that varies in space
     bulk_parameters: tuple[Any, ...]
+    lagged_speed: Any = math.nan  #: in an implicit solve, what a law's falling factor is taken at
+
+
+@inlined
+def under_load(c: Coefficients, load: Lanes, lagged_speed: Lanes) -> Coefficients:
+    """`c` for cells whose friction feels `load` times the pressure."""
+    return Coefficients(
+        c.pressure,
+        c.downslope,
+        c.surface_stress,
+        c.h_min,
+        c.cutoff,
+        c.metres_per_depth,
+        c.si_per_velocity,
+        c.pascal_per_depth * load,
+        c.stress_per_pascal,
+        c.pascal_per_speed_squared,
+        c.bed_parameters,
+        c.bulk_parameters,
+        lagged_speed,
+    )
 
 
 @inlined
@@ -42,6 +64,6 @@ def inverse_depth(c: Coefficients, h: Lanes) -> Lanes:
 
 
 def velocities(c: Coefficients, state: Array) -> Array:
-    """v as [cell, i], from the conserved variables as [cell, field]."""
+    """v as [..., i], from the conserved variables as [..., field]."""
     with np.errstate(divide="ignore", over="ignore"):
-        return inverse_depth(c, state[:, :1]) * state[:, 1:]
+        return inverse_depth(c, state[..., :1]) * state[..., 1:]

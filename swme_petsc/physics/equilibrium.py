@@ -48,6 +48,10 @@ def _bearing_rates(layer: Layer, c: Coefficients, h: float, load: Array) -> tupl
     at_rest, at_most = _stress(layer, c, h, 0 * low)[0], _stress(layer, c, h, high)[0]
     if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
         return 0 * low, True
+    if layer.falls:  # Such a layer may either rest or flow. We look for the flow.
+        rates = np.geomspace(1e-6, 1e4, 2001)
+        stresses = _stress(layer, c, h, rates)[0]
+        low[:], at_rest = rates[stresses.argmin()], stresses.min(keepdims=True)
     holds = abs(load) <= at_rest * (1 + _EQUAL)
     if (~holds & (at_most <= abs(load) * (1 + _EQUAL))).any():
         place, moves = ("bed", "slides") if layer.is_bed else ("bulk", "shears")
@@ -140,6 +144,7 @@ def _balance(friction: Friction, c: Coefficients, h: float) -> tuple[Array, str]
 
 
 def find_equilibrium(model: Model, friction: Friction, c: Coefficients, h: float) -> Equilibrium:
+    """`model` and `friction` are those of one dimension."""
     try:
         with np.errstate(all="ignore"):
             v, arbitrary = _balance(friction, c, h)

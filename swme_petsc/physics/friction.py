@@ -1,6 +1,7 @@
 """Projection of any bed law and any bulk law onto the moments.
 
-The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau).
+The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau). In two
+dimensions a stress has its law's size, and the direction of the vector that it follows.
 
 The bed cannot grip harder than the bulk can bear: a real flow would slip in a thin sheet just above
 it. A polynomial cannot form that sheet, so the bed stress is limited in its place.
@@ -20,6 +21,7 @@ from . import basis
 from .basis import Array
 from .coefficients import Coefficients
 from .laws import BED_LAWS, BULK_LAWS, INFINITE_SHEAR, Law, Stress
+from .space import Space, length
 
 # A bulk law that reaches this friction coefficient has no bound worth the name.
 _LARGEST_COEFFICIENT = 100.0
@@ -34,6 +36,7 @@ class Layer(Spec):
     is_bed: bool
     nodes: int
     limited_by: str = ""  #: for the bed, the bulk law whose largest stress it cannot exceed
+    lagged: bool = False  #: whether a falling factor is frozen, which keeps an implicit step convex
 
     @property
     def law(self) -> Law:
@@ -58,6 +61,10 @@ class Layer(Spec):
     @property
     def yields(self) -> bool:
         return self.law.yields
+
+    @property
+    def falls(self) -> bool:
+        return self.law.falls
 
     @property
     def linear(self) -> bool:
@@ -152,11 +159,11 @@ class Friction(Spec):
 
 
 @inlined
-def probe(layer: Layer, node: int, v: Slots) -> Lanes:
-    """u or du/dzeta at a node."""
-    total = layer.probes[node, layer.first_probed] * v[layer.first_probed]
+def probe(layer: Layer, node: int, v: Slots, start: int) -> Lanes:
+    """u or du/dzeta at a node, for the component that starts at v[start]."""
+    total = layer.probes[node, layer.first_probed] * v[start + layer.first_probed]
     for i in range(layer.first_probed + 1, layer.velocities):
-        total = multiply_add(layer.probes[node, i], v[i], total)
+        total = multiply_add(layer.probes[node, i], v[start + i], total)
     return total
 
 
@@ -169,7 +176,11 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
         to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # The callers have 1/h already.
     pressure = c.pascal_per_depth * (1.0 - height) * h
     if layer.is_bed:
-        stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
+        if layer.falls:
+            lag = (c.lagged_speed if layer.lagged else size) * to_rate
+            stress, slope = layer.stress(size * to_rate, pressure, depth, lag, *c.bed_parameters)
+        else:
+            stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
         if layer.limited:
             limit = layer.limiting_stress(spread(INFINITE_SHEAR), pressure, depth, *c.bulk_parameters)[0]
             stress, slope = where(limit < stress, limit, stress), where(limit < stress, 0.0, slope)
@@ -179,25 +190,30 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
 
 
 @inlined
-def _subtract_stress(layer: Layer, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
+def _subtract_stress(space: Space, layer: Layer, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
     for node in range(layer.nodes):
-        motion = probe(layer, node, v)
-        size, slope = stress_size(layer, c, h, layer.heights[node], abs(motion))
-        if layer.linear:
-            stress = slope * motion
-        else:
-            stress = where(motion > 0.0, size, where(motion < 0.0, -size, 0.0))
-        for i in range(layer.first_tested, layer.velocities):
-            force[i] = multiply_add(-layer.tests[node, i], stress, force[i])
+        motion = probe(layer, node, v, 0), probe(layer, node, v, space.components - space.velocities)
+        rate = length(space, motion[0], motion[1])
+        size, slope = stress_size(layer, c, h, layer.heights[node], rate)
+        for axis in range(space.dimensions):
+            if layer.linear:
+                stress = slope * motion[axis]
+            elif space.two_d:
+                stress = where(rate > 0.0, size * (motion[axis] / rate), 0.0)
+            else:
+                stress = where(motion[0] > 0.0, size, where(motion[0] < 0.0, -size, 0.0))
+            for i in range(layer.first_tested, layer.velocities):
+                k = axis * layer.velocities + i
+                force[k] = multiply_add(-layer.tests[node, i], stress, force[k])
 
 
 @inlined
-def add_friction(friction: Friction, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
-    """Add the bed and bulk terms of the source to `force`, taking sign(0) = 0."""
+def add_friction(space: Space, friction: Friction, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
+    """Add the bed and bulk terms of the source to `force`. What does not move feels none."""
     if friction.bed.active:
-        _subtract_stress(friction.bed, c, h, v, force)
+        _subtract_stress(space, friction.bed, c, h, v, force)
     if friction.bulk.active:
-        _subtract_stress(friction.bulk, c, h, v, force)
+        _subtract_stress(space, friction.bulk, c, h, v, force)
 
 
 @inlined

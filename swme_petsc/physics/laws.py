@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..compiled.foreign import call_at
-from ..compiled.lanes import Lanes, cbrt, spread, sqrt
+from ..compiled.lanes import Lanes, cbrt, log, maximum, spread, sqrt
 from ..compiled.specialise import inlined
 
 Stress = tuple[Lanes, Lanes]
@@ -49,9 +49,9 @@ def manning(
 
 
 @inlined
-def coulomb_bed(speed: Lanes, pressure: Lanes, depth: Lanes, bed_angle: float) -> Stress:
-    """p tan(delta)"""
-    return bed_angle * pressure, spread(0.0)
+def coulomb_bed(speed: Lanes, pressure: Lanes, depth: Lanes, bed_angle: float, cohesion: float) -> Stress:
+    """p tan(delta) + c"""
+    return bed_angle * pressure + cohesion, spread(0.0)
 
 
 @inlined
@@ -63,10 +63,31 @@ def voellmy(
     gravity: float,
     bed_angle: float,
     voellmy_xi: float,
+    cohesion: float,
 ) -> Stress:
-    """p tan(delta) + rho g u^2 / xi"""
+    """p tan(delta) + c + rho g u^2 / xi"""
     drag = density * gravity / voellmy_xi * speed
-    return bed_angle * pressure + drag * speed, 2.0 * drag
+    return bed_angle * pressure + cohesion + drag * speed, 2.0 * drag
+
+
+@inlined
+def samos_at(
+    speed: Lanes,
+    pressure: Lanes,
+    depth: Lanes,
+    lagged_speed: Lanes,
+    density: float,
+    bed_angle: float,
+    samos_r0: float,
+    samos_r: float,
+    samos_kappa: float,
+    samos_b: float,
+) -> Stress:
+    """mu (1 + R0 / (R0 + rho u^2 / p)) p + rho u^2 / (ln(h / R) / kappa + B)^2, with h no less than R"""
+    fluidity = samos_r0 * pressure / (samos_r0 * pressure + density * lagged_speed * lagged_speed)
+    smoothness = log(maximum(depth * (1.0 / samos_r), 1.0)) * (1.0 / samos_kappa) + samos_b
+    drag = density * speed / (smoothness * smoothness)
+    return bed_angle * (1.0 + fluidity) * pressure + drag * speed, 2.0 * drag
 
 
 @inlined
@@ -115,6 +136,25 @@ def mu_i(
 
 
 @inlined
+def pouliquen(
+    speed: Lanes,
+    pressure: Lanes,
+    depth: Lanes,
+    mu_s: float,
+    mu_2: float,
+    inertial_i0: float,
+    grain_diameter: float,
+    grain_density: float,
+) -> Stress:
+    """mu(I) p at the foot of Bagnold's profile, where du/dz = 5 u / (2 h)"""
+    shear = 2.5 / depth
+    stress, slope = mu_i(
+        shear * speed, pressure, depth, mu_s, mu_2, inertial_i0, grain_diameter, grain_density
+    )
+    return stress, shear * slope
+
+
+@inlined
 def custom(rate: Lanes, pressure: Lanes, depth: Lanes, address: int, parameters: tuple[float, ...]) -> Stress:
     """A user's compiled function, differentiated by a forward difference."""
     step = 1e-7 * rate + 1e-100
@@ -129,10 +169,11 @@ class Law:
     yields: bool = False  #: the stress may be above zero at rate 0
     linear: bool = False  #: stress / rate is constant, so that N nodes integrate it exactly
     bounded: bool = False  #: a bulk law whose stress may stay finite at infinite shear
+    falls: bool = False  #: a bed law with a factor that falls with the speed, and takes `lagged_speed` for it
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(inspect.signature(self.stress).parameters)[3:]
+        return tuple(inspect.signature(self.stress).parameters)[3 + self.falls :]
 
 
 CUSTOM = "custom"
@@ -144,6 +185,8 @@ BED_LAWS = {
     "manning": Law(manning, "velocity"),
     "coulomb": Law(coulomb_bed, "velocity", yields=True),
     "voellmy": Law(voellmy, "velocity", yields=True),
+    "samos_at": Law(samos_at, "velocity", yields=True, falls=True),
+    "pouliquen": Law(pouliquen, "velocity", yields=True),
     "mu_i": Law(mu_i, "shear", yields=True),
     CUSTOM: Law(custom, "velocity", yields=True),
 }

@@ -2,6 +2,10 @@
 
 A is never formed. Its first column is quadratic in v and all the rest is linear in v, so a
 matrix, or an average of matrices, is kept as that `column` (rows 1 and up) and a `v`.
+
+Each row is bilinear in the velocities `a` along the direction of the derivative, which carry, and the
+velocities `w` that are carried. In one dimension the two are the same; in two, `w` is each component
+in turn. Below, `a` and `w` are the places in `v` at which these start.
 """
 
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.lanes import Lanes, maximum, multiply_add, spread, sqrt
+from ..compiled.lanes import Lanes, maximum, multiply_add, spread, sqrt, where
 from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Slots, slots
 from . import basis
@@ -40,6 +44,7 @@ MODELS = {
 class Model(Spec):
     name: str
     moments: int
+    dimensions: int = 1
 
     def __post_init__(self) -> None:
         if self.moments <= 1:  # Then all the models are the same, and share their kernels.
@@ -55,7 +60,38 @@ class Model(Spec):
 
     @property
     def fields(self) -> int:
-        return self.moments + 2
+        return 1 + self.components
+
+    @property
+    def components(self) -> int:
+        return self.dimensions * self.velocities
+
+    @property
+    def two_d(self) -> bool:
+        return self.dimensions == 2
+
+    @property
+    def with_carrier(self) -> int:
+        """Room for v and, behind it, for a carrier that is none of its components."""
+        return self.components + self.velocities
+
+    @property
+    def changes(self) -> int:
+        return 1 + self.with_carrier
+
+    @property
+    def along(self) -> "Model":
+        """The rows of the component along the direction. They do not depend on the other."""
+        return Model(self.name, self.moments)
+
+    @property
+    def fast_across(self) -> bool:
+        """Whether the waves of the component across can be complex, or outrun the others."""
+        return self.two_d and self.banded and self.variant.full_momentum
+
+    @property
+    def always_hyperbolic(self) -> bool:
+        return self.variant.always_hyperbolic and not self.fast_across
 
     @property
     def matrix_entries(self) -> int:
@@ -92,89 +128,111 @@ class Model(Spec):
         return 1 / basis.inverse_norms(self.moments)
 
     @cached_property
-    def band(self) -> Array:
-        """[i] = ((i-1)/(2i-1), (i+2)/(2i+3)): the sub- and superdiagonal per unit alpha_1."""
-        i = np.arange(self.velocities)
-        return np.column_stack([(i - 1) / (2 * i - 1), (i + 2) / (2 * i + 3)])
-
-    @cached_property
     def flux_tensor(self) -> Array:
         """A_ijk"""
         return np.ascontiguousarray(basis.coupling_tensors(self.moments)[0])
 
     @cached_property
+    def carrier_tensor(self) -> Array:
+        """A_ijk + B_ijk"""
+        return np.ascontiguousarray(np.add(*basis.coupling_tensors(self.moments)))
+
+    @cached_property
     def block_tensor(self) -> Array:
         """2 A_ijk + B_ijk"""
-        a, b = basis.coupling_tensors(self.moments)
-        return np.ascontiguousarray(2 * a + b)
+        return self.flux_tensor + self.carrier_tensor
 
 
 @inlined
-def _band_product(model: Model, i: int, x: Slots, offset: int) -> Lanes:
-    """Row i of the tridiagonal matrix times (x[offset + 1], ..., x[offset + N])."""
-    total = spread(0.0)
-    if i > 1:
-        total = model.band[i, 0] * x[offset + i - 1]
-    if i < model.moments:
-        total = multiply_add(model.band[i, 1], x[offset + i + 1], total)
-    return total
-
-
-@inlined
-def _contract(model: Model, tensor: Array, i: int, x: Slots, offset: int, v: Slots) -> Lanes:
-    """sum_jk tensor[i, j, k] x[offset + j] v[k] over the moments."""
-    total = spread(0.0)
-    for j in range(1, model.velocities):
+def _contract(
+    model: Model, tensor: Array, i: int, x: Slots, j0: int, v: Slots, k0: int, sum_: Lanes
+) -> Lanes:
+    """sum_ + sum_jk tensor[i, j, k] x[j0 + j] v[k0 + k] over the moments; k = 1 alone in a banded model."""
+    if model.banded:
         inner = spread(0.0)
-        # Only these k give a non-zero entry in either tensor.
-        for k in range(abs(i - j) if i != j else 2, min(i + j, model.moments) + 1, 2):
-            inner = multiply_add(tensor[i, j, k], v[k], inner)
-        total = multiply_add(inner, x[offset + j], total)
-    return total
+        if i > 1:
+            inner = tensor[i, i - 1, 1] * x[j0 + i - 1]
+        if i < model.moments:
+            inner = multiply_add(tensor[i, i + 1, 1], x[j0 + i + 1], inner)
+        sum_ = multiply_add(v[k0 + 1], inner, sum_)
+    elif model.dense:
+        for j in range(1, model.velocities):
+            inner = spread(0.0)
+            # Only these k give a non-zero entry in either tensor.
+            for k in range(abs(i - j) if i != j else 2, min(i + j, model.moments) + 1, 2):
+                inner = multiply_add(tensor[i, j, k], v[k0 + k], inner)
+            sum_ = multiply_add(inner, x[j0 + j], sum_)
+    return sum_
 
 
 @inlined
-def depth_column(model: Model, pressure: Lanes, v: Slots, column: Slots) -> None:
-    """column[i] = A[1 + i, 0], where `pressure` is G h."""
-    u = v[0]
-    column[0] = multiply_add(-u, u, pressure)
-    for j in range(1, model.momentum_velocities):
-        column[0] = multiply_add(-model.norms[j], v[j] * v[j], column[0])
-    for i in range(1, model.velocities):
-        entry = -2.0 * u * v[i] if i < model.stretched_velocities else spread(0.0)
-        if model.dense:
-            entry -= _contract(model, model.flux_tensor, i, v, 0, v)
-        elif model.primitive:
-            entry -= v[1] * _band_product(model, i, v, 0)
-            if i > 1:
-                entry -= u * v[i]
-            if i == 2:
-                entry -= (1 / 3) * v[1] * v[1]
-        elif model.banded and i == 2:
-            entry = -(2 / 3) * (v[1] * v[1])
-        column[i] = entry
+def _coupling(model: Model, i: int, x: Slots, offset: int, v: Slots, a: int, w: int, sum_: Lanes) -> Lanes:
+    """sum_ + sum_jk (A + B)_ijk w_k x(a_j) + A_ijk a_k x(w_j), where x(...) starts at `offset` in x."""
+    if a == w:
+        return _contract(model, model.block_tensor, i, x, offset + a, v, a, sum_)
+    sum_ = _contract(model, model.carrier_tensor, i, x, offset + a, v, w, sum_)
+    return _contract(model, model.flux_tensor, i, x, offset + w, v, a, sum_)
 
 
 @inlined
-def apply_matrix(model: Model, column: Slots, v: Slots, d: Slots, product: Slots) -> None:
-    """product = A d"""
-    u = v[0]
-    product[0] = d[1]
-    half_row = u * d[1]
+def _both_ways(v: Slots, i: int, x: Slots, j: int, a: int, w: int, sum_: Lanes) -> Lanes:
+    """sum_ + w_i x[a + j] + a_i x[w + j]"""
+    if a == w:
+        return multiply_add(2.0 * v[a + i], x[a + j], sum_)
+    return multiply_add(v[w + i], x[a + j], multiply_add(v[a + i], x[w + j], sum_))
+
+
+@inlined
+def _depth_entries(model: Model, pressure: Lanes, v: Slots, a: int, w: int, column: Slots) -> None:
+    column[w] = multiply_add(-v[a], v[w], pressure)
     for j in range(1, model.momentum_velocities):
-        half_row = multiply_add(model.norms[j] * v[j], d[1 + j], half_row)
-    product[1] = multiply_add(column[0], d[0], half_row + half_row)
+        column[w] = multiply_add(-model.norms[j], v[a + j] * v[w + j], column[w])
     for i in range(1, model.velocities):
-        row = multiply_add(column[i], d[0], u * d[1 + i])
+        entry = spread(0.0)
         if i < model.stretched_velocities:
-            row = multiply_add(2.0 * v[i], d[1], row)
+            entry = _both_ways(v, 0, v, i, a, w, entry)
         elif model.primitive:
-            row = multiply_add(v[i], d[1], row)
-        if model.banded:
-            row = multiply_add(v[1], _band_product(model, i, d, 1), row)
-        elif model.dense:
-            row += _contract(model, model.block_tensor, i, d, 1, v)
-        product[1 + i] = row
+            entry = v[a] * v[w + i]
+        if model.dense:
+            entry = _contract(model, model.flux_tensor, i, v, a, v, w, entry)
+        elif model.primitive:
+            entry = _coupling(model, i, v, 0, v, a, w, entry)
+            entry -= model.carrier_tensor[i, 1, 1] * (v[a + 1] * v[w + 1]) if i == 2 else spread(0.0)
+        elif model.banded and i == 2:
+            entry = model.flux_tensor[2, 1, 1] * (v[a + 1] * v[w + 1])
+        column[w + i] = -entry
+
+
+@inlined
+def depth_column(model: Model, pressure: Lanes, v: Slots, a: int, column: Slots) -> None:
+    """column[i] = A[1 + i, 0]. `pressure` is G h, and acts on the first component."""
+    _depth_entries(model, pressure, v, a, 0, column)
+    if model.two_d:
+        _depth_entries(model, spread(0.0), v, a, model.velocities, column)
+
+
+@inlined
+def _carried_rows(model: Model, column: Slots, v: Slots, d: Slots, a: int, w: int, product: Slots) -> None:
+    row = _both_ways(v, 0, d, 1, a, w, column[w] * d[0])
+    for j in range(1, model.momentum_velocities):
+        row = multiply_add(model.norms[j], _both_ways(v, j, d, 1 + j, a, w, spread(-0.0)), row)
+    product[1 + w] = row
+    for i in range(1, model.velocities):
+        row = multiply_add(column[w + i], d[0], v[a] * d[1 + w + i])
+        if i < model.stretched_velocities:
+            row = _both_ways(v, i, d, 1, a, w, row)
+        elif model.primitive:
+            row = multiply_add(v[w + i], d[1 + a], row)
+        product[1 + w + i] = _coupling(model, i, d, 1, v, a, w, row)
+
+
+@inlined
+def apply_matrix(model: Model, column: Slots, v: Slots, a: int, d: Slots, product: Slots) -> None:
+    """product = A d"""
+    product[0] = d[1 + a]
+    _carried_rows(model, column, v, d, a, 0, product)
+    if model.two_d:
+        _carried_rows(model, column, v, d, a, model.velocities, product)
 
 
 @inlined
@@ -183,7 +241,7 @@ def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> L
 
     It is A at u = 0 in orthonormal variables, where it is nearly symmetric.
     """
-    shape, column = slots(model.velocities), slots(model.velocities)
+    shape, column = slots(model.components), slots(model.components)
     unit, product = slots(model.fields), slots(model.fields)
     squared = pressure + 1e-300
     for i in range(1, model.velocities):
@@ -191,13 +249,13 @@ def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> L
     scale = sqrt(squared)
     for i in range(1, model.velocities):
         shape[i] = v[i] / scale
-    depth_column(model, pressure / squared, shape, column)
+    depth_column(model, pressure / squared, shape, 0, column)
     for j in range(model.fields):
-        unit[j] = 1.0 / np.sqrt(model.norms[max(j - 1, 0)])
-        apply_matrix(model, column, shape, unit, product)
+        unit[j] = 1.0 / np.sqrt(model.norms[max(j - 1, 0) % model.velocities])
+        apply_matrix(model, column, shape, 0, unit, product)
         unit[j] = 0.0
         for i in range(model.fields):
-            matrix[i * model.fields + j] = np.sqrt(model.norms[max(i - 1, 0)]) * product[i]
+            matrix[i * model.fields + j] = np.sqrt(model.norms[max(i - 1, 0) % model.velocities]) * product[i]
     return scale
 
 
@@ -228,7 +286,7 @@ def _spectral_bound(model: Model, pressure: Lanes, v: Slots) -> Lanes:
 def celerity(model: Model, pressure: Lanes, v: Slots) -> Lanes:
     """The largest |lambda - u|: sqrt(G h + alpha_1^2 + weight R), or a bound for the full model."""
     if model.dense:
-        return _spectral_bound(model, pressure, v)
+        return _spectral_bound(model.along, pressure, v)
     squared = pressure
     if model.moments:
         squared = multiply_add(v[1], v[1], squared)
@@ -237,7 +295,13 @@ def celerity(model: Model, pressure: Lanes, v: Slots) -> Lanes:
                 squared += model.speed_weight * model.norms[i] * v[i] * v[i]
             # With a negative weight the outer waves can fall behind the inner ones, or go complex.
             squared = maximum(abs(squared), v[1] * v[1])
-    return sqrt(squared)
+    speed = sqrt(squared)
+    if model.fast_across:  # By Bauer and Fike's theorem, the waves across stay below |alpha_1| + sqrt(R).
+        higher, across = spread(0.0), abs(v[model.velocities]) + abs(v[model.velocities + 1])
+        for i in range(2, model.velocities):
+            higher, across = higher + model.norms[i] * v[i] * v[i], across + abs(v[model.velocities + i])
+        speed = where(across > 0.0, maximum(speed, abs(v[1]) + sqrt(higher)), speed)
+    return speed
 
 
 def has_complex_waves(model: Model, pressure: Array, v: Array) -> Array:
@@ -246,4 +310,6 @@ def has_complex_waves(model: Model, pressure: Array, v: Array) -> Array:
     comoving_matrix(model, pressure, list(v), entries)
     matrices = np.stack(np.broadcast_arrays(*entries), -1).reshape(-1, model.fields, model.fields)
     # Rounding alone splits a repeated real eigenvalue by about the root of the precision.
-    return np.asarray(abs(np.linalg.eigvals(matrices).imag).max(axis=1) > 1e-5)
+    along = model.along.fields
+    blocks = [matrices[:, :along, :along], matrices[:, along:, along:]][: model.dimensions]
+    return np.asarray(np.hstack([abs(np.linalg.eigvals(block).imag) for block in blocks]).max(axis=1) > 1e-5)

@@ -33,6 +33,9 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
         still = layer.yields & (abs(motion) <= 1e-7 * (abs(layer.probes) @ abs(v)))
         held.append(layer.probes[still])
         slope = np.where(still, 0.0, stress_size(layer, c, h, layer.heights, abs(motion))[1])
+        if layer.falls and not still.any():  # The law's own derivative leaves its falling factor out.
+            faster, slower = (stress_size(layer, c, h, 0.0, abs(motion) * k)[0] for k in (1 + 1e-5, 1 - 1e-5))
+            slope = (faster - slower) / (2e-5 * abs(motion))
         jacobian[1:, 1:] -= (layer.tests.T * slope) @ layer.probes / h
         deeper, shallower = (
             stress_size(layer, c, h * factor, layer.heights, abs(motion) / factor)[0]
@@ -45,8 +48,8 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
 def analyse_stability(model: Model, friction: Friction, c: Coefficients, h: float, v: Array) -> Stability:
     source, held = _source_jacobian(friction, c, h, v)
     column, rows = [0.0] * model.velocities, [0.0] * model.fields
-    depth_column(model, c.pressure * h, v, column)
-    apply_matrix(model, column, v, np.eye(model.fields), rows)
+    depth_column(model, c.pressure * h, v, 0, column)
+    apply_matrix(model, column, v, 0, np.eye(model.fields), rows)
 
     # Keep the motions that no yield stress forbids, in a basis that is orthonormal in energy.
     root = np.sqrt(model.norms)

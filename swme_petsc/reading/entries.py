@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ _DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„«»″', "'‘’‚`´′"
 _QUOTED = "|".join(f"[{marks}]([^{marks}]*)[{marks}]" for marks in (_DOUBLE_QUOTES, _SINGLE_QUOTES))
 _WORD = re.compile(rf"(#.*)|{_QUOTED}|([-{DASHES}]+\w[\w-]*=|[^\s#]+)")
 _KEY = re.compile(rf"[-{DASHES}]{{1,2}}(([a-z]\w*)[\w-]*)(?:=(.*))?", re.I | re.A | re.S)
+_FIELD = re.compile(r"initial_|exact_|bed$|elevation$")
 
 #: A minus before one of these starts a value, not an option.
 VALUE_WORDS = formula.NAMES | {"inf", "nan"}
@@ -58,6 +59,10 @@ class Entry:
             raise InputError(f"{self.label}: {error}") from None
 
 
+def label_of(given: Mapping[str, Entry], name: str) -> str:
+    return given.get(name, Entry(name)).label
+
+
 @dataclass(frozen=True)
 class Word:
     text: str
@@ -80,7 +85,9 @@ def group_words(words: Iterable[Word], place: Entry) -> list[Entry]:
     groups: list[tuple[str, list[str]]] = []
     for word in words:
         key = None if word.quoted else _KEY.fullmatch(word.text.strip())
-        if key and key[2].lower() not in VALUE_WORDS:
+        # Unlike x, these may also name a parameter of a user's law.
+        is_coordinate = key and key[2].lower() in ("y", "z") and groups and not groups[-1][1]
+        if key and key[2].lower() not in VALUE_WORDS and not (is_coordinate and _FIELD.match(groups[-1][0])):
             groups.append((key[1].lower().replace("-", "_"), [key[3]] if key[3] else []))
         elif not groups or (groups[-1][0] == "output" and groups[-1][1]):
             raise InputError(

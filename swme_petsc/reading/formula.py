@@ -148,7 +148,10 @@ class Formula:
     def __call__(self, **variables: Any) -> Array:
         with np.errstate(all="ignore"):
             result = _evaluate(_parse(self.text), variables | _CONSTANTS)
-        return np.full(np.shape(variables["x"]), result, dtype=float)
+        return np.full(np.broadcast_shapes(*map(np.shape, variables.values())), result, dtype=float)
+
+    def uses(self, variable: str) -> bool:
+        return any(getattr(node, "id", None) == variable for node in ast.walk(_parse(self.text)))
 
     @property
     def fingerprint(self) -> str:

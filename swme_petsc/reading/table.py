@@ -26,7 +26,7 @@ _TOTAL = re.compile(
     re.I,
 )
 _QUOTES = "\"'‘’“”„«» "
-_NO_DATA = {-999.0, -999.9, -999.25, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0}
+NO_DATA = {-999.0, -999.9, -999.25, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _cell(path: Path, row: Row, column: int) -> Cell:
 
 def _number(path: Path, cell: Cell, thousands: str, is_value: bool) -> float:
     number = to_number(cell[1], thousands)
-    if abs(number) > 1e30 or (is_value and number in _NO_DATA):
+    if abs(number) > 1e30 or (is_value and number in NO_DATA):
         raise InputError(
             f"{path}, line {cell[0]}: {excerpt(cell[1])} marks missing data; correct or delete the line"
         )

@@ -28,7 +28,7 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -52,7 +52,7 @@ def read_lines(path: Path, max_megabytes: int) -> list[str]:
     if len(data) > max_megabytes * 2**20:
         raise InputError(f"{path} is larger than the limit of {max_megabytes} MB; thin it out")
     try:
-        text = _decode(data)
+        text = decode(data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

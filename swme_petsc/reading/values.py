@@ -33,6 +33,11 @@ class Real:
     open_low: bool = False
     open_high: bool = False
 
+    def allows(self, values: Any) -> Any:
+        """For a number or an array."""
+        above = values > self.low if self.open_low else values >= self.low
+        return above & (values < self.high if self.open_high else values <= self.high) & (abs(values) <= 1e50)
+
     def _number(self, text: str) -> float:
         text = plain(text)
         if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
@@ -40,8 +45,7 @@ class Real:
         if not NUMBER.fullmatch(text):
             raise InputError(f"{excerpt(text)} is not a number; give {self.describe()}")
         number = float(text)
-        on_open_end = (self.open_low and number == self.low) or (self.open_high and number == self.high)
-        if on_open_end or not self.low <= number <= self.high:
+        if not self.allows(number) and not (abs(number) > 1e50 and self.low <= number <= self.high):
             raise InputError(f"{excerpt(text)} is out of range; give {self.describe()}")
         if number and not 1e-50 <= abs(number) <= 1e50:
             raise InputError(f"{excerpt(text)} is out of range; sizes from 1e-50 to 1e50 are allowed")

@@ -1,33 +1,59 @@
-"""Ghost cells at the ends of the domain."""
+"""Ghost cells at the ends of the domain. The sides are numbered left, right, south, north."""
 
+import math
 from typing import NamedTuple
 
+from ..compiled.lanes import lane
 from ..compiled.specialise import inlined
-from ..layout.tiles import GHOSTS
+from ..layout.busy import Busy, tile_width, visited_box
+from ..layout.patch import GHOSTS, Patch
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
+from ..physics.ground import Ground, cosine, normal
+from ..physics.space import Space
 
-EXCHANGED, TRANSMISSIVE, WALL, INFLOW, DEPTH = range(5)
+EXCHANGED, TRANSMISSIVE, WALL, INFLOW, DEPTH, OUTFLOW = range(6)
 KINDS = {
     "periodic": EXCHANGED,
     "transmissive": TRANSMISSIVE,
     "wall": WALL,
     "inflow": INFLOW,
     "depth": DEPTH,
+    "outflow": OUTFLOW,
 }
 
 
 class End(NamedTuple):
     kind: int = EXCHANGED  #: between ranks, PETSc fills the ghosts
-    discharge: float = 0.0  #: along x
+    discharge: float = 0.0  #: along the axis
     depth: float = 0.0  #: at an inflow, 0 lets the flow choose
 
 
 @inlined
-def fill_ghosts(c: Coefficients, end: End, state: Array, edge: int, outward: int) -> None:
-    """Fill the ghosts beyond cell `edge`, in the direction `outward` (-1 or 1)."""
-    if end.kind == EXCHANGED:
-        return
+def edge_of(patch: Patch, side: int) -> tuple[int, int, int, int]:
+    """The first cell on a side, the steps outward and to the next such cell, and their count."""
+    if side < 2:
+        return patch.first + side * (patch.columns - 1), 2 * side - 1, patch.pitch, patch.rows
+    return (
+        patch.first + (side - 2) * (patch.rows - 1) * patch.pitch,
+        (2 * side - 5) * patch.pitch,
+        1,
+        patch.columns,
+    )
+
+
+@inlined
+def _fill_line(
+    space: Space, c: Coefficients, ground: Ground, end: End, state: Array, axis: int, edge: int, outward: int
+) -> None:
+    """Fill the ghosts beyond the cell `edge`."""
+    along, other = 1 + axis * space.velocities, 1 + (space.dimensions - 1 - axis) * space.velocities
+    direction = normal(space, ground, axis, edge)
+    size = math.sqrt(lane(direction[0] * direction[0] + direction[1] * direction[1], 0))
+    n_along, n_other = lane(direction[0], 0) / size, lane(direction[1], 0) / size
+    reflects = end.kind == WALL or (
+        end.kind == OUTFLOW and (n_along * state[edge, along] + n_other * state[edge, other]) * outward < 0
+    )
     inner_depth = state[edge, 0]
     depth, momentum_factor = inner_depth, 1.0
     if end.kind == INFLOW and end.depth > 0:
@@ -36,16 +62,41 @@ def fill_ghosts(c: Coefficients, end: End, state: Array, edge: int, outward: int
         depth = end.depth
         if end.kind == INFLOW:
             # A discharge alone can only define a subcritical inflow.
-            critical = (end.discharge**2 / c.pressure) ** (1 / 3)
+            critical = (end.discharge**2 / (c.pressure * lane(cosine(space, ground, edge), 0))) ** (1 / 3)
             depth = max(inner_depth, critical)
         momentum_factor = depth / inner_depth if min(inner_depth, depth) > c.h_min else 0.0
     for distance in range(GHOSTS):
-        ghost, source = edge + outward * (distance + 1), edge
-        if end.kind == WALL:
-            source = edge - outward * distance
-            depth, momentum_factor = state[source, 0], -1.0
-        state[ghost, 0] = depth
-        for field in range(1, state.shape[1]):
-            state[ghost, field] = momentum_factor * state[source, field]
-        if end.kind == INFLOW:
-            state[ghost, 1] = end.discharge
+        ghost, source = edge + outward * (distance + 1), edge - outward * distance * (end.kind == WALL)
+        state[ghost, 0] = state[source, 0] if end.kind == WALL else depth
+        for k in range(1, space.fields):
+            state[ghost, k] = momentum_factor * state[source, k]
+        for i in range(space.velocities if reflects else int(end.kind == INFLOW)):
+            through = n_along * state[ghost, along + i] + n_other * state[ghost, other + i]
+            wanted = -through if reflects else end.discharge
+            state[ghost, along + i] = state[ghost, along + i] - n_along * through + n_along * wanted
+            state[ghost, other + i] += n_other * (wanted - through)
+
+
+@inlined
+def fill_ghosts(
+    space: Space,
+    c: Coefficients,
+    ground: Ground,
+    patch: Patch,
+    busy: Busy,
+    ends: tuple[End, ...],
+    state: Array,
+) -> None:
+    """Those that the next step will read. The ends of y come last, and so fill the corners."""
+    first_strip, stop_strip, first_row, stop_row = visited_box(busy)
+    if first_strip >= stop_strip:
+        return
+    columns = first_strip * tile_width(space), min(stop_strip * tile_width(space), patch.columns)
+    gaps = columns[0], patch.columns - columns[1], first_row, patch.rows - stop_row
+    beyond = GHOSTS if space.two_d else 0
+    for side in range(2 * space.dimensions):
+        if ends[side].kind != EXCHANGED and gaps[side] < GHOSTS:
+            first, outward, onward, _ = edge_of(patch, side)
+            low, high = (first_row, stop_row) if side < 2 else columns
+            for k in range(low - beyond, high + beyond):
+                _fill_line(space, c, ground, ends[side], state, side // 2, first + k * onward, outward)

@@ -9,47 +9,60 @@ from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, slots
 from ..physics.coefficients import Coefficients
 from ..physics.models import Model, apply_matrix, celerity, depth_column
-from .scheme import Scheme, Step
+from .scheme import Scheme
 
 _GAUSS_OFFSET = 12**-0.5
 
 
 @inlined
-def price_c_weights(step: Step) -> tuple[float, float]:
-    """Price-C's viscosity matrix is Q = dx/(2 dt) I + dt/(2 dx) A^2."""
-    return 0.5 * step.dx / step.full_dt, 0.5 * step.full_dt / step.dx
+def price_c_weights(grid_speed: Lanes) -> tuple[Lanes, Lanes]:
+    """Price-C's viscosity matrix is Q = (s I + A^2 / s) / 2, with s = dx / dt."""
+    return 0.5 * grid_speed, 0.5 / grid_speed
 
 
 @inlined
-def advective_product(model: Model, h: Lanes, v: Slots, dh: Lanes, dv: Slots, product: Slots) -> None:
-    """product = A dU without the pressure term, for the change (dh, dv) at the state (h, v)."""
-    column, change = slots(model.velocities), slots(model.fields)
-    depth_column(model, spread(0.0), v, column)
+def advective_product(model: Model, h: Lanes, v: Slots, a: int, dh: Lanes, dv: Slots, product: Slots) -> None:
+    """product = A dU without the pressure term, for the change (dh, dv) at the state (h, v).
+
+    The carrier starts at v[a].
+    """
+    column, change = slots(model.components), slots(model.changes)
+    depth_column(model, spread(0.0), v, a, column)
     change[0] = dh
+    for k in range(model.with_carrier):
+        change[1 + k] = h * dv[k] + v[k] * dh
+    apply_matrix(model, column, v, a, change, product)
+
+
+@inlined
+def add_twist(model: Model, angle: Lanes, v: Slots, dv: Slots) -> None:
+    """Make dv the change of the velocities themselves, where their frame turns by `angle`."""
     for i in range(model.velocities):
-        change[1 + i] = h * dv[i] + v[i] * dh
-    apply_matrix(model, column, v, change, product)
+        dv[i] -= angle * v[model.velocities + i]
+        dv[model.velocities + i] += angle * v[i]
 
 
 @inlined
 def path_integral(
-    model: Model, h_from: Lanes, v_from: Slots, h_to: Lanes, v_to: Slots, integral: Slots
+    model: Model, h_from: Lanes, v_from: Slots, h_to: Lanes, v_to: Slots, a: int, integral: Slots
 ) -> None:
     """The integral of A dU, without the pressure term, from one state to the other."""
-    integral[0] = h_to * v_to[0] - h_from * v_from[0]
+    integral[0] = h_to * v_to[a] - h_from * v_from[a]
     if not model.moments:
-        integral[1] = h_to * v_to[0] * v_to[0] - h_from * v_from[0] * v_from[0]
+        for w in range(model.components):
+            integral[1 + w] = h_to * v_to[a] * v_to[w] - h_from * v_from[a] * v_from[w]
         return
-    v, dv, product = slots(model.velocities), slots(model.velocities), slots(model.fields)
+    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
     dh = h_to - h_from
-    for i in range(model.velocities):
-        dv[i] = v_to[i] - v_from[i]
-        integral[1 + i] = 0.0
+    for k in range(model.with_carrier):
+        dv[k] = v_to[k] - v_from[k]
+    for k in range(1, model.fields):
+        integral[k] = 0.0
     for point in range(2):
         s = (2 * point - 1) * _GAUSS_OFFSET
-        for i in range(model.velocities):
-            v[i] = multiply_add(s, dv[i], 0.5 * (v_from[i] + v_to[i]))
-        advective_product(model, multiply_add(s, dh, 0.5 * (h_from + h_to)), v, dh, dv, product)
+        for k in range(model.with_carrier):
+            v[k] = multiply_add(s, dv[k], 0.5 * (v_from[k] + v_to[k]))
+        advective_product(model, multiply_add(s, dh, 0.5 * (h_from + h_to)), v, a, dh, dv, product)
         for k in range(1, model.fields):
             integral[k] += 0.5 * product[k]
 
@@ -58,7 +71,7 @@ def path_integral(
 def face_fluctuations(
     scheme: Scheme,
     c: Coefficients,
-    step: Step,
+    grid_speed: Lanes,
     h_left: Lanes,
     v_left: Slots,
     h_right: Lanes,
@@ -66,13 +79,13 @@ def face_fluctuations(
     to_left: Slots,
     to_right: Slots,
 ) -> None:
-    """D-+ = (A -+ Q) dU / 2, with the mass flux in place of to_left[0]."""
+    """D-+ = (A -+ Q) dU / 2, with the mass flux in place of to_left[0]. The first component is the normal."""
     model = scheme.model
     jump, total, viscous = slots(model.fields), slots(model.fields), slots(model.fields)
     jump[0] = h_right - h_left
-    for i in range(model.velocities):
-        jump[1 + i] = h_right * v_right[i] - h_left * v_left[i]
-    path_integral(model, h_left, v_left, h_right, v_right, total)
+    for k in range(model.components):
+        jump[1 + k] = h_right * v_right[k] - h_left * v_left[k]
+    path_integral(model, h_left, v_left, h_right, v_right, 0, total)
     mean_pressure = 0.5 * c.pressure * (h_left + h_right)
     total[1] += mean_pressure * jump[0]
     if scheme.upwind:
@@ -85,17 +98,17 @@ def face_fluctuations(
         for k in range(model.fields):
             viscous[k] = of_jump * jump[k] + of_total * total[k]
     elif scheme.price_c:
-        v, column = slots(model.velocities), slots(model.velocities)
-        for i in range(model.velocities):
-            v[i] = 0.5 * (v_left[i] + v_right[i])
-        depth_column(model, mean_pressure, v, column)
-        apply_matrix(model, column, v, total, viscous)
-        weights = price_c_weights(step)
+        v, column = slots(model.components), slots(model.components)
+        for k in range(model.components):
+            v[k] = 0.5 * (v_left[k] + v_right[k])
+        depth_column(model, mean_pressure, v, 0, column)
+        apply_matrix(model, column, v, 0, total, viscous)
+        weights = price_c_weights(grid_speed)
         for k in range(model.fields):
             viscous[k] = weights[0] * jump[k] + weights[1] * viscous[k]
     else:
         for k in range(model.fields):
-            viscous[k] = step.dx / step.full_dt * jump[k]
+            viscous[k] = grid_speed * jump[k]
     to_left[0] = 0.5 * (h_left * v_left[0] + h_right * v_right[0] - viscous[0])
     for k in range(1, model.fields):
         to_left[k] = 0.5 * (total[k] - viscous[k])

@@ -1,84 +1,113 @@
-"""Mass fluxes: imposed at an inflow, limited where a cell drains, and counted at the ends.
-
-Face rows: `to_left[0]` is the mass flux, and rows 1.. of `to_left` and `to_right` are the
-fluctuations D- and D+ of the momenta.
-"""
-
-import math
+"""Mass fluxes: limited where a cell drains, and imposed and counted at the ends."""
 
 from ..compiled.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    lane,
     lane_numbers,
     maximum,
     minimum,
     multiply_add,
-    sum_of_lanes,
+    spread,
     where,
 )
 from ..compiled.specialise import inlined
-from ..compiled.storage import Rows
-from ..layout.tiles import FIRST, MARGIN
+from ..compiled.storage import Slots, load
+from ..layout.accounts import Accounts, book
 from ..physics.coefficients import Coefficients, inverse_depth
-from ..physics.models import Model
+from ..physics.ground import Ground, area, cosine, normal
+from ..physics.space import Space, length
+from .boundaries import EXCHANGED, INFLOW, OUTFLOW, WALL, End
 from .scheme import Step
+from .tile import Spot, Tile, beside
+
+#: The accounts of the mass that came in: those of the ends, and then this one.
+NO_DATA = 4
 
 
 @inlined
-def impose_flux(to_left: Rows, face: int, flux: float) -> None:
-    if not math.isnan(flux):
-        to_left[0, face] = where(lane_numbers() == 0.0, flux, to_left[0, face])
+def step_ratio(space: Space, step: Step, ground: Ground, axis: int, cell: int) -> Lanes:
+    """What a unit flux through a face across `axis` adds to the depth."""
+    return step.dt / step.spacing[axis] * cosine(space, ground, cell)
 
 
 @inlined
-def flux_at(to_left: Rows, face: int) -> float:
-    return sum_of_lanes(where(lane_numbers() == 0.0, to_left[0, face], 0.0))
+def limit_outflow(space: Space, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: Spot) -> None:
+    """No cell gives more than it has. The mass held back keeps its momentum."""
+    h, loss = tile.conserved[0, at.p], spread(0.0)
+    for axis in range(space.dimensions):
+        flux = axis * space.fields
+        out = maximum(tile.to_left[flux, at.p], 0.0) - minimum(tile.to_left[flux, beside(at, axis)[0]], 0.0)
+        loss += step_ratio(space, step, ground, axis, at.cell) * out
+    draining = loss > h
+    if not any_lane(draining):
+        return
+    excess, inverse = where(draining, 1.0 - h / loss, 0.0), inverse_depth(c, h)
+    for side in range(2 * space.dimensions):
+        flux, face = side // 2 * space.fields, at.p if side % 2 else beside(at, side // 2)[0]
+        whole = tile.to_left[flux, face]
+        held = excess * (maximum(whole, 0.0) if side % 2 else minimum(whole, 0.0))
+        tile.to_left[flux, face] = whole - held
+        for k in range(1, space.fields):
+            momentum = held * inverse * tile.conserved[k, at.p]
+            tile.to_left[flux + k, face] -= momentum
+            tile.to_right[flux + k, face] += momentum
 
 
 @inlined
-def settle_fluxes(
-    model: Model,
-    c: Coefficients,
+def _book_lanes(accounts: Accounts, account: int, masses: Lanes, count: int) -> None:
+    for k in range(min(count, WIDTH)):
+        book(accounts, account, lane(masses, k))
+
+
+@inlined
+def settle_end(
+    space: Space,
     step: Step,
-    first: int,
-    length: int,
-    conserved: Rows,
-    to_left: Rows,
-    to_right: Rows,
-    end_fluxes: tuple[float, float],
-) -> tuple[float, float]:
-    """Make a tile's mass fluxes final, and update `end_fluxes` if the tile lies at an end.
-
-    No cell gives more than it has. The mass held back keeps its momentum.
-    """
-    ratio = step.dt / step.dx
-    for p in range(0, length + 2 * MARGIN, WIDTH):
-        h = conserved[0, p]
-        loss = ratio * (maximum(to_left[0, p], 0.0) - minimum(to_left[0, p - 1], 0.0))
-        draining = loss > h
-        if not any_lane(draining):
-            continue
-        excess = where(draining, 1.0 - h / loss, 0.0)
-        for face in (p - 1, p):
-            flux = to_left[0, face]
-            held = excess * (maximum(flux, 0.0) if face == p else minimum(flux, 0.0))
-            to_left[0, face] = flux - held
-            for k in range(1, model.fields):
-                momentum = held * inverse_depth(c, h) * conserved[k, p]
-                to_left[k, face] -= momentum
-                to_right[k, face] += momentum
-    left, right = end_fluxes
-    if first == FIRST:
-        impose_flux(to_left, MARGIN - 1, step.left_flux)
-        left = flux_at(to_left, MARGIN - 1)
-    if first + length == FIRST + step.cells:
-        impose_flux(to_left, MARGIN - 1 + length, step.right_flux)
-        right = flux_at(to_left, MARGIN - 1 + length)
-    return left, right
+    ground: Ground,
+    end: End,
+    side: int,
+    tile: Tile,
+    at: Spot,
+    count: int,
+    accounts: Accounts,
+) -> None:
+    """Make the flux final where `count` cells from `at` on meet an end, and book it."""
+    if end.kind == EXCHANGED:
+        return
+    axis, inward = side // 2, 1.0 - 2.0 * (side % 2)
+    row, face = axis * space.fields, at.p if side % 2 else beside(at, axis)[0]
+    flux = tile.to_left[row, face]
+    if end.kind == WALL or end.kind == INFLOW:
+        edge = normal(space, ground, axis, at.cell)
+        flux = end.discharge * length(space, edge[0], edge[1])
+    elif end.kind == OUTFLOW:
+        flux = inward * minimum(inward * flux, 0.0)
+    tile.to_left[row, face] = where(lane_numbers() < count, flux, tile.to_left[row, face])
+    if end.kind != WALL:
+        _book_lanes(accounts, side, inward * step.dt * step.spacing[1 - axis] * flux, count)
 
 
 @inlined
-def new_depth(conserved: Rows, to_left: Rows, p: int, ratio: float) -> Lanes:
-    # A cell emptied exactly can end one rounding error below zero.
-    return maximum(multiply_add(ratio, to_left[0, p - 1] - to_left[0, p], conserved[0, p]), 0.0)
+def new_depth(space: Space, step: Step, ground: Ground, tile: Tile, at: Spot) -> Lanes:
+    h = tile.conserved[0, at.p]
+    for axis in range(space.dimensions):
+        gain = (
+            tile.to_left[axis * space.fields, beside(at, axis)[0]] - tile.to_left[axis * space.fields, at.p]
+        )
+        h = multiply_add(step_ratio(space, step, ground, axis, at.cell), gain, h)
+    return maximum(h, 0.0)  # A cell emptied exactly can end one rounding error below zero.
+
+
+@inlined
+def leave_the_data(
+    space: Space, step: Step, ground: Ground, cell: int, count: int, fields: Slots, accounts: Accounts
+) -> None:
+    """Take away, and book, what has run into cells of unknown ground."""
+    lost = (load(ground.crowding, cell) == 0.0) & (fields[0] > 0.0)
+    if any_lane(lost):
+        volume = step.spacing[0] * step.spacing[1] * area(space, ground, cell) * fields[0]
+        _book_lanes(accounts, NO_DATA, where(lost, -volume, 0.0), count)
+        for k in range(space.fields):
+            fields[k] = where(lost, 0.0, fields[k])

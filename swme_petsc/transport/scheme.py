@@ -7,32 +7,48 @@ from typing import NamedTuple
 from ..compiled.specialise import Spec
 from ..physics.friction import Friction
 from ..physics.models import Model
+from ..physics.space import Space
+from .tile import TileShape
 
 
 @dataclass(frozen=True)
 class Scheme(Spec):
     model: Model
+    space: Space
     flux: str
     order: int
     explicit: Friction  #: the laws evaluated with the transport
     holding: Friction  #: the laws that keep material at rest, if any do
     implicit: bool  #: whether an implicit friction solve follows
+    as_published: bool  #: whether this is the paper's scheme
 
     @staticmethod
-    def of(model: Model, flux: str, order: int, friction: Friction, implicit: bool) -> "Scheme":
+    def of(
+        model: Model,
+        space: Space,
+        flux: str,
+        order: int,
+        friction: Friction,
+        implicit: bool,
+        as_published: bool,
+    ) -> "Scheme":
         implicit = implicit and friction.part(dissipative=True).active
         explicit = friction.part(dissipative=False) if implicit else friction
-        holds = implicit and friction.can_hold and (flux, order) != ("price_c", 1)
+        holds = implicit and friction.can_hold and not as_published
         holding = friction if holds else Friction.of(model.moments, "none", "none", 0)
-        return Scheme(model, flux, order, explicit, holding, implicit)
+        return Scheme(model, space, flux, order, explicit, holding, implicit, as_published)
 
     @property
     def unroll_fully(self) -> bool:
         return not self.model.dense
 
     @property
-    def as_published(self) -> bool:
-        return (self.flux, self.order) == ("price_c", 1)
+    def balanced(self) -> bool:
+        return not self.as_published
+
+    @property
+    def tile_shape(self) -> TileShape:
+        return TileShape(self.space)
 
     @property
     def second_order(self) -> bool:
@@ -56,12 +72,10 @@ class Scheme(Spec):
 
 
 class Step(NamedTuple):
-    cells: int
-    dx: float
     dt: float
-    full_dt: float  #: dt before it was cut to meet an output time; it sets the numerical viscosity
-    left_flux: float  #: the mass flux imposed at each end of this rank's cells, or NaN
-    right_flux: float
+    spacing: tuple[float, float]  #: dx and dy
+    #: The step that each axis would take alone, uncut by output times. It sets the numerical viscosity.
+    full_dt: tuple[float, float]
 
 
 def step_size(cfl: float, dx: float, speed: float, acceleration: float) -> float:

@@ -1,6 +1,7 @@
-"""The pass between two steps: boundaries, idle tiles, and what the next step size depends on."""
+"""The pass between two steps: peaks, what the next step size depends on, wet cells and ghosts."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..compiled.lanes import (
@@ -16,16 +17,26 @@ from ..compiled.lanes import (
     sum_of_lanes,
     where,
 )
-from ..compiled.specialise import inlined
+from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Slots, load, load_cells, slots, store
-from ..layout.tiles import FIRST, Flags, mark_idle_tiles, tile_span
+from ..layout.busy import Busy, forget_needs, mark_wet, plan_visits, tile_count, tile_span
+from ..layout.patch import Patch
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
+from ..physics.ground import Ground, area, cosine, normal
 from ..physics.models import Model, celerity
-from .boundaries import End, fill_ghosts
+from ..physics.space import Space, length, mean_speed, mean_square
+from .boundaries import DEPTH, EXCHANGED, INFLOW, End, edge_of, fill_ghosts
+from .tile import facing
 
 # Not 0: a flow that has spread into nothing but film is still moving.
 _FILM_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Survey(Spec):
+    model: Model
+    space: Space
 
 
 class Peaks(NamedTuple):
@@ -35,6 +46,8 @@ class Peaks(NamedTuple):
     max_speed: Array
     max_pressure: Array
     arrival_time: Array  #: infinite until the flow arrives
+    max_bed_speed: Array
+    max_surface_speed: Array
 
 
 class Marks(NamedTuple):
@@ -44,71 +57,178 @@ class Marks(NamedTuple):
     front_depth: float = 0.0
     film_depth: float = 0.0  #: thinner material counts for less in the moving mass
     creep: float = 0.0  #: the squared speed up to which material does not count as moving
+    idle_depth: float = 0.0  #: cells up to this depth change only beside deeper ones
+    aspect: float = 1.0  #: dx / dy
+
+
+class Findings(NamedTuple):
+    """Wave speeds are on the map."""
+
+    speed: float  #: the largest speed along x plus dx / dy times that along y
+    speed_x: float
+    speed_y: float
+    inverse_depth: float
+    flow_speed: float
+    energy: float  #: kinetic; finite exactly if the state is
+    moving_mass: float
+    busy_cells: float
 
 
 @inlined
 def _examine(
-    model: Model, c: Coefficients, state: Array, cell: int, count: int, v: Slots
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Fill `v`; return h, its inverse and |u| + c. Lanes from `count` on read as dry."""
-    fields = slots(model.fields)
+    space: Space, c: Coefficients, state: Array, cell: int, count: int, v: Slots
+) -> tuple[Lanes, Lanes]:
+    """Fill `v`; return h and its inverse. Lanes from `count` on read as dry."""
+    fields = slots(space.fields)
     load_cells(state, cell, fields)
     if count < WIDTH:
-        for k in range(model.fields):
+        for k in range(space.fields):
             fields[k] = where(lane_numbers() < count, fields[k], 0.0)
-    h = fields[0]
-    inverse = inverse_depth(c, h)
-    for i in range(model.velocities):
-        v[i] = inverse * fields[1 + i]
-    return h, inverse, where(h > c.h_min, abs(v[0]) + celerity(model, c.pressure * h, v), 0.0)
+    inverse = inverse_depth(c, fields[0])
+    for k in range(space.components):
+        v[k] = inverse * fields[1 + k]
+    return fields[0], inverse
+
+
+@inlined
+def _wave_speed(
+    spec: Survey, c: Coefficients, ground: Ground, axis: int, cell: int, h: Lanes, v: Slots
+) -> Lanes:
+    space = spec.space
+    turned, pressure = slots(space.components), c.pressure * h * cosine(space, ground, cell)
+    for k in range(space.components):
+        turned[k] = v[facing(space, axis, 1 + k) - 1]
+    if space.skewed:
+        along, other = normal(space, ground, axis, cell)
+        pressure *= along * along + other * other
+        for i in range(space.velocities):
+            first, second = turned[i], turned[space.velocities + i]
+            turned[i], turned[space.velocities + i] = (
+                along * first + other * second,
+                along * second - other * first,
+            )
+    speed = abs(turned[0]) + celerity(spec.model, pressure, turned)
+    if space.curved:
+        speed *= cosine(space, ground, cell) * load(ground.crowding, cell)
+    return where(h > c.h_min, speed, 0.0)
+
+
+@inlined
+def _note_waves(
+    spec: Survey,
+    c: Coefficients,
+    ground: Ground,
+    aspect: float,
+    cell: int,
+    h: Lanes,
+    v: Slots,
+    fastest: Slots,
+) -> None:
+    speed = _wave_speed(spec, c, ground, 0, cell, h, v)
+    fastest[1] = maximum(fastest[1], speed)
+    if spec.space.two_d:
+        across = _wave_speed(spec, c, ground, 1, cell, h, v)
+        fastest[2], speed = maximum(fastest[2], across), multiply_add(aspect, across, speed)
+    fastest[0] = maximum(fastest[0], speed)
+
+
+@inlined
+def _raise(peak: Array, cell: int, value: Lanes) -> None:
+    store(peak, cell, maximum(load(peak, cell), value))
+
+
+@inlined
+def _note_peaks(
+    spec: Survey, c: Coefficients, marks: Marks, peaks: Peaks, cell: int, h: Lanes, v: Slots
+) -> None:
+    space = spec.space
+    deep = h > marks.front_depth
+    if any_lane(deep & (load(peaks.max_h, cell) <= marks.front_depth)):
+        store(
+            peaks.arrival_time,
+            cell,
+            minimum(load(peaks.arrival_time, cell), where(deep, marks.time, math.inf)),
+        )
+    _raise(peaks.max_h, cell, h)
+    _raise(peaks.max_speed, cell, mean_speed(space, v))
+    _raise(peaks.max_pressure, cell, c.pascal_per_speed_squared * mean_square(space, v))
+    if space.profile_peaks:
+        bed, surface = slots(2), slots(2)
+        for k in range(space.components):
+            axis, i = divmod(k, space.velocities)
+            bed[axis], surface[axis] = bed[axis] + v[k], surface[axis] + (1 - 2 * (i % 2)) * v[k]
+        _raise(peaks.max_bed_speed, cell, length(space, bed[0], bed[1]))
+        _raise(peaks.max_surface_speed, cell, length(space, surface[0], surface[1]))
+
+
+@inlined
+def _mark_sides(
+    space: Space, patch: Patch, busy: Busy, ends: tuple[End, ...], state: Array, idle_depth: float
+) -> None:
+    """Mass may come from a wet ghost, or through an end that feeds the flow."""
+    for side in range(2 * space.dimensions):
+        feeds = ends[side].kind == INFLOW or ends[side].kind == DEPTH
+        first, outward, onward, count = edge_of(patch, side)
+        for k in range(count if feeds or ends[side].kind == EXCHANGED else 0):
+            if feeds or not state[first + outward + k * onward, 0] <= idle_depth:
+                row, column = (
+                    (k, side * (patch.columns - 1)) if side < 2 else ((side - 2) * (patch.rows - 1), k)
+                )
+                mark_wet(space, patch, busy, row, column, column + 1)
 
 
 @inlined
 def survey(
-    model: Model,
+    spec: Survey,
     c: Coefficients,
-    ends: tuple[End, End],
-    level: bool,
+    ground: Ground,
+    patch: Patch,
+    busy: Busy,
+    ends: tuple[End, ...],
     state: Array,
-    following: Array,
     peaks: Peaks,
-    idle: Flags,
-    cells: int,
     marks: Marks,
-) -> tuple[float, float, float, float, float, int]:
-    """Return the fastest wave, largest 1/h and flow speed, the energy, the moving mass and the busy tiles.
-
-    The kinetic energy is finite exactly if the state is.
-    """
-    fill_ghosts(c, ends[0], state, FIRST, -1)
-    fill_ghosts(c, ends[1], state, FIRST + cells - 1, 1)
-    busy = mark_idle_tiles(state, following, idle, cells, c.h_min, level)
-    v = slots(model.velocities)
-    fastest = thinnest = flow_speed = energy = moving = spread(0.0)
-    for ghost in (FIRST - 1, FIRST + cells):  # An inflow can be faster than anything inside.
-        fastest = maximum(fastest, _examine(model, c, state, ghost, 1, v)[2])
-    for tile in range(len(idle)):
-        if idle[tile]:
-            continue
-        first, length = tile_span(tile, cells, 0)
-        for cell in range(first, first + length, WIDTH):
-            h, inverse, speed = _examine(model, c, state, cell, first + length - cell, v)
-            fastest = maximum(fastest, speed)
+) -> tuple[float, ...]:
+    """Return the members of `Findings`."""
+    space = spec.space
+    v, fastest = slots(space.components), slots(3)
+    thinnest = flow_speed = energy = moving = spread(0.0)
+    forget_needs(space, busy)
+    for tile in range(tile_count(space, busy, 0)):
+        row, low, high = tile_span(space, patch, busy, tile, 0)
+        start = patch.first + row * patch.pitch
+        for cell in range(start + low, start + high, WIDTH):
+            h, inverse = _examine(space, c, state, cell, start + high - cell, v)
+            _note_waves(spec, c, ground, marks.aspect, cell, h, v, fastest)
+            _note_peaks(spec, c, marks, peaks, cell, h, v)
             thinnest = maximum(thinnest, where(h > c.h_min, inverse, 0.0))
-            squared = v[0] * v[0]
-            for i in range(1, model.velocities):
-                squared = multiply_add(model.norms[i] * v[i], v[i], squared)
-            energy = multiply_add(h, squared, energy)
-            moving += where(squared > marks.creep, where(h > marks.film_depth, h, _FILM_WEIGHT * h), 0.0)
-            deep = h > marks.front_depth
-            flow_speed = maximum(flow_speed, where(deep, abs(v[0]), 0.0))
-            deepest = load(peaks.max_h, cell)
-            if any_lane(deep & (deepest <= marks.front_depth)):
-                arrival = minimum(load(peaks.arrival_time, cell), where(deep, marks.time, math.inf))
-                store(peaks.arrival_time, cell, arrival)
-            store(peaks.max_h, cell, maximum(deepest, h))
-            store(peaks.max_speed, cell, maximum(load(peaks.max_speed, cell), abs(v[0])))
-            pressure = c.pascal_per_speed_squared * squared
-            store(peaks.max_pressure, cell, maximum(load(peaks.max_pressure, cell), pressure))
-    largest = largest_lane(fastest), largest_lane(thinnest), largest_lane(flow_speed)
-    return (*largest, 0.5 * sum_of_lanes(energy), sum_of_lanes(moving), busy)
+            flow_speed = maximum(flow_speed, where(h > marks.front_depth, mean_speed(space, v), 0.0))
+            mass, squared = h * area(space, ground, cell), mean_square(space, v)
+            energy = multiply_add(mass, squared, energy)
+            moving += where(
+                squared > marks.creep, where(h > marks.film_depth, mass, _FILM_WEIGHT * mass), 0.0
+            )
+        while low < high and state[start + low, 0] <= marks.idle_depth:
+            low += 1
+        while low < high and state[start + high - 1, 0] <= marks.idle_depth:
+            high -= 1
+        if low < high:
+            mark_wet(space, patch, busy, row, low, high)
+    _mark_sides(space, patch, busy, ends, state, marks.idle_depth)
+    cells = plan_visits(space, busy)
+    fill_ghosts(space, c, ground, patch, busy, ends, state)
+    for side in range(2 * space.dimensions):  # What an end feeds in can be faster than anything inside.
+        first, outward, onward, count = edge_of(patch, side)
+        for k in range(count if ends[side].kind == INFLOW or ends[side].kind == DEPTH else 0):
+            h = _examine(space, c, state, first + outward + k * onward, 1, v)[0]
+            _note_waves(spec, c, ground, marks.aspect, first + k * onward, h, v, fastest)
+    return (
+        largest_lane(fastest[0]),
+        largest_lane(fastest[1]),
+        largest_lane(fastest[2]),
+        largest_lane(thinnest),
+        largest_lane(flow_speed),
+        0.5 * sum_of_lanes(energy),
+        sum_of_lanes(moving),
+        float(cells),
+    )

@@ -1,87 +1,112 @@
 """The DMDA that deals the cells out to the ranks, and the traffic between them."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ...case.case import Case, pieces
-from ...layout.tiles import FIRST, GHOSTS
+from ...case.case import Case
+from ...layout.patch import GHOSTS, Patch
 from ...physics.basis import Array
+from ...reading.mesh import Box, blocks, shape_of, within
+from .partition import Partition, WorkMap
 
 
 class Grid:
-    def __init__(self, case: Case, comm: MPI.Comm, counts: Sequence[int] | None = None) -> None:
-        """`counts` are the cells of each rank; by default they are as even as can be."""
-        self.comm, self._fields = comm, case.model.fields
+    def __init__(self, case: Case, comm: MPI.Comm, partition: Partition | None = None) -> None:
+        """By default the cells are shared out evenly."""
+        self.comm, self.mesh, self._fields = comm, case.mesh, case.space.fields
+        self.wanted = case.options.da_processors_y, case.options.da_processors_x
+        self.partition = partition or WorkMap.even(self.mesh.shape).best(comm.size, self.wanted)
+        periodic = [case.is_periodic(axis) for axis in range(self.mesh.dimensions)]
         self._dmda = PETSc.DMDA().create(
-            [case.cells],
+            self.mesh.shape[::-1],
             dof=self._fields,
+            stencil_type="box",
             stencil_width=GHOSTS,
-            boundary_type=["periodic" if case.periodic else "none"],
-            ownership_ranges=[counts] if counts else None,
+            boundary_type=["periodic" if wraps else "none" for wraps in periodic],
+            proc_sizes=[len(cuts) - 1 for cuts in self.partition.cuts[::-1]],
+            ownership_ranges=[np.diff(cuts).tolist() for cuts in self.partition.cuts[::-1]],
             comm=comm,
         )
-        self.bounds = [0, *map(int, np.cumsum(self._dmda.getOwnershipRanges()[0]))]
-        self.start, self.stop = self.bounds[comm.rank : comm.rank + 2]
-        self.count = self.stop - self.start
-        self.owned = slice(FIRST, FIRST + self.count)
-        self.exchanges = case.periodic or comm.size > 1  #: whether any ghost has an owner
+        self.box: Box = tuple(slice(*map(int, ends)) for ends in self._dmda.getRanges()[::-1])
+        self.patch = Patch.of(shape_of(self.box))
+        self.exchanges = any(periodic) or comm.size > 1  #: whether any ghost has an owner
         self._vectors: dict[int, tuple[PETSc.Vec, PETSc.Vec]] = {}
+        self._ghosts = self._find_ghosts() if self.exchanges else None
         self._scatter: PETSc.Scatter | None = None
+        self._dmda.destroy()  # Its index maps are as large as the state.
 
-    def local(self, cells: slice) -> slice:
-        """Where global `cells` are in this rank's arrays."""
-        return slice(cells.start - self.start + FIRST, cells.stop - self.start + FIRST)
+    def view(self, array: Array, box: Box | None = None) -> Array:
+        """The part of one of this rank's arrays that holds `box`, or all its own cells."""
+        return self.patch.view(array, within(box or self.box, self.box))
 
-    def _ghost_scatter(self, owned: PETSc.Vec, padded: PETSc.Vec) -> PETSc.Scatter:
-        """The DMDA's global-to-local scatter for the ghosts alone. The whole one copies the state."""
-        low, high = self._dmda.getGhostRanges()[0]
-        ghosts = np.array([*range(low, self.start), *range(self.stop, high)], PETSc.IntType)
-        owners = self._dmda.getLGMap().applyBlock(ghosts - low)
-        source, target = (
-            PETSc.IS().createBlock(self._fields, cells, comm=PETSc.COMM_SELF)
-            for cells in (owners, ghosts - self.start + FIRST)
-        )
-        return PETSc.Scatter().create(owned, source, padded, target)
+    def touches(self, side: int) -> bool:
+        """Whether this rank has cells at that end of the domain."""
+        part, line = self.box[-1 - side // 2], self.mesh.whole[-1 - side // 2]
+        return bool(part.stop == line.stop if side % 2 else part.start == 0)
+
+    def _find_ghosts(self) -> tuple[Array, Array]:
+        """For each ghost of the DMDA, where its owner has it among all ranks' arrays, and where we do."""
+        ghosted = tuple(slice(*map(int, ends)) for ends in self._dmda.getGhostRanges()[::-1])
+        is_ghost = np.ones(shape_of(ghosted), bool)
+        is_ghost[within(self.box, ghosted)] = False
+        numbers = self._dmda.getLGMap().applyBlock(np.flatnonzero(is_ghost).astype(PETSc.IntType))
+        shapes = [shape_of(box) for box in self.partition.boxes]
+        counted = np.cumsum([0, *map(math.prod, shapes)])
+        owners = np.searchsorted(counted, numbers, "right") - 1
+        patches = [Patch.of(shape) for shape in shapes]
+        columns, _, pitch, first = np.array(patches)[owners].T
+        row, column = np.divmod(numbers - counted[owners], columns)
+        theirs = np.cumsum([0, *(patch.size for patch in patches)])[owners] + first + row * pitch + column
+        places = np.argwhere(is_ghost) + [part.start for part in within(ghosted, self.box)]
+        return theirs, self.patch.first + places @ (self.patch.pitch, 1)[-self.mesh.dimensions :]
 
     def exchange_ghosts(self, state: Array) -> None:
+        """The DMDA's global-to-local scatter for the ghosts alone. The whole one would copy the state."""
         if id(state) not in self._vectors:
-            owned = state[self.owned].ravel()
+            values = state.ravel()
             self._vectors[id(state)] = (
-                PETSc.Vec().createWithArray(owned, (owned.size, None), self._fields, comm=self.comm),
-                PETSc.Vec().createWithArray(state.ravel(), bsize=self._fields, comm=PETSc.COMM_SELF),
+                PETSc.Vec().createWithArray(values, (values.size, None), self._fields, comm=self.comm),
+                PETSc.Vec().createWithArray(values, bsize=self._fields, comm=PETSc.COMM_SELF),
             )
-            self._scatter = self._scatter or self._ghost_scatter(*self._vectors[id(state)])
-        assert self._scatter
-        self._scatter.scatter(*self._vectors[id(state)])
+        shared, own = self._vectors[id(state)]
+        if self._scatter is None:
+            source, target = (
+                PETSc.IS().createBlock(self._fields, cells.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+                for cells in self._ghosts or ()
+            )
+            self._scatter = PETSc.Scatter().create(shared, source, own, target)
+        self._scatter.scatter(shared, own)
 
-    def _pieces(self) -> Iterator[tuple[int, slice]]:
-        ranks = range(self.comm.size) if self.comm.rank == 0 else [self.comm.rank]
-        return ((rank, cells) for rank in ranks for cells in pieces(*self.bounds[rank : rank + 2]))
-
-    def stream_to_root(self, produce: Callable[[slice], Any], consume: Callable[[slice, Any], None]) -> None:
-        """Hand `produce(cells)` from each owner to `consume` on rank 0, a piece at a time."""
-        for rank, cells in self._pieces():
-            if self.comm.rank == 0:
-                consume(cells, self.comm.recv(source=rank) if rank else produce(cells))
+    def stream_to_root(self, pieces: Iterable[tuple[Box, Any]], consume: Callable[[Box, Any], None]) -> None:
+        """Hand each rank's `pieces` to `consume` on rank 0, one at a time."""
+        for piece in pieces:
+            if self.comm.rank:
+                self.comm.ssend(piece, dest=0)
             else:
-                self.comm.ssend(produce(cells), dest=0)
+                consume(*piece)
+        if self.comm.rank:
+            self.comm.send(None, dest=0)
+        for rank in range(1, 0 if self.comm.rank else self.comm.size):
+            while piece := self.comm.recv(source=rank):
+                consume(*piece)
 
-    def stream_from_root(
-        self, produce: Callable[[slice], Any], consume: Callable[[slice, Any], None]
-    ) -> None:
-        for rank, cells in self._pieces():
-            if self.comm.rank == rank:
-                consume(cells, self.comm.recv(source=0) if rank else produce(cells))
-            else:
-                self.comm.ssend(produce(cells), dest=rank)
+    def stream_from_root(self, produce: Callable[[Box], Any], consume: Callable[[Box, Any], None]) -> None:
+        for rank, owned in enumerate(self.partition.boxes):
+            for box in blocks(owned) if self.comm.rank in (0, rank) else ():
+                if self.comm.rank == rank:
+                    consume(box, self.comm.recv(source=0) if rank else produce(box))
+                else:
+                    self.comm.ssend(produce(box), dest=rank)
 
     def destroy(self) -> None:
         """PETSc objects must go in the same order on all ranks, so not by garbage collection."""
-        vectors = [vector for pair in self._vectors.values() for vector in pair]
-        for item in filter(None, [self._scatter, *vectors, self._dmda]):
+        for item in filter(
+            None, [self._scatter, *(vector for pair in self._vectors.values() for vector in pair)]
+        ):
             item.destroy()
         self._vectors.clear()

@@ -1,28 +1,36 @@
-"""Move the boundaries between ranks so that each has its share of the wet cells."""
+"""Move the boundaries between ranks when they have waited for each other long enough."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
 
-from ...layout.tiles import FIRST, GHOSTS, TILE, Flags, cell_array
+from ...layout.patch import GHOSTS
 from ...physics.basis import Array
+from ...reading.mesh import Box, Mesh, grown, overlap, shape_of
 from .grid import Grid
+from .partition import Integers, Partition, WorkMap
 
-# A dry cell counts as this much of the mean work, which keeps any rank below 4 even shares.
-_DRY_WEIGHT = 1 / 3
+# About what a move costs, in steps of one cell: a fixed part, and one for each cell of a rank.
+_FIXED_PRICE, _PRICE_PER_CELL = 2**17, 6
+# An imbalance below this many cells is no more than the noise of a step.
+_NOISE = 256
 
 
 class Balancer:
     """Decides from numbers that all ranks share, so that they decide alike."""
 
-    def __init__(self, cells: int, ranks: int) -> None:
-        self._cells, self._ranks = cells, ranks
-        # About what a move costs, in steps of one tile. The first is made without waiting.
-        self._price = self._waited = 500 + 10 * cells / ranks / TILE
+    def __init__(self, mesh: Mesh, ranks: int) -> None:
+        self._mesh, self._ranks = mesh, ranks
+        self._price = self._waited = (
+            _FIXED_PRICE + _PRICE_PER_CELL * mesh.cells / ranks
+        )  # The first is made at once.
 
     def is_due(self, most_busy: float, all_busy: float) -> bool:
         """Whether the ranks have waited for each other as long as a move would take."""
         mean = all_busy / self._ranks
-        if most_busy <= 1.05 * mean + 1:
+        if most_busy <= 1.03 * mean + _NOISE:
             return False
         self._waited += most_busy - mean
         if self._waited < self._price:
@@ -30,31 +38,46 @@ class Balancer:
         self._waited = 0.0
         return True
 
-    def better_counts(self, grid: Grid, idle: Flags, all_busy: float) -> list[int] | None:
-        edges = np.minimum(grid.start + TILE * np.arange(len(idle) + 1), grid.stop)
-        weights = np.diff(edges) * (~idle + _DRY_WEIGHT * all_busy * TILE / self._cells)
-        loads = np.array(grid.comm.allgather(weights.sum()))
-        if loads.max() < 1.03 * loads.mean():
-            return None
-        before = np.concatenate([[0], np.cumsum(loads)])[grid.comm.rank : grid.comm.rank + 2]
-        goals = loads.mean() * np.arange(1, self._ranks)
-        mine = goals[(before[0] <= goals) & (goals < before[1])]
-        cuts = np.interp(mine - before[0], np.concatenate([[0], np.cumsum(weights)]), edges)
-        counts = np.diff([0, *np.concatenate(grid.comm.allgather(cuts)).astype(int), self._cells])
-        return [int(count) for count in counts] if counts.min() >= GHOSTS else None
+    def better_partition(self, grid: Grid, spans: Integers) -> Partition | None:
+        """`spans` are this rank's busy cells, counted from its first."""
+        row, column = (0, *(part.start for part in grid.box))[-2:]
+        spans = spans + np.array([row, column, column])
+        reach = np.array([-spans[:, 0], spans[:, 0] + 1, -spans[:, 1], spans[:, 2]]).max(
+            axis=1, initial=-(2**40)
+        )
+        grid.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
+        mine = WorkMap.of(self._mesh.shape, (-reach[0], reach[1], -reach[2], reach[3]), spans)
+        total = np.zeros_like(mine.before)
+        grid.comm.Allreduce(mine.before, total)  # Whole numbers, so every rank gets the same.
+        work = replace(mine, before=total)
+        best = work.best(self._ranks, grid.wanted)
+        return best if work.cost(best) < 0.98 * work.cost(grid.partition) else None
 
 
-def _overlaps(bounds: list[int], start: int, stop: int, width: int) -> tuple[list[int], list[int]]:
-    """The sizes and offsets, in an array of the cells start..stop, of what each rank's range covers."""
-    edges = np.clip(bounds, start, stop) - start
-    return (np.diff(edges) * width).tolist(), ((edges[:-1] + FIRST) * width).tolist()
-
-
-def migrate(array: Array, old: Grid, new: Grid) -> Array:
-    moved = cell_array(new.count, *array.shape[1:])
-    width = array[0].size
-    old.comm.Alltoallv(
-        [array, _overlaps(new.bounds, old.start, old.stop, width), MPI.DOUBLE],
-        [moved, _overlaps(old.bounds, new.start, new.stop, width), MPI.DOUBLE],
+def _with_outer_ghosts(box: Box, whole: Box) -> Box:
+    return tuple(
+        slice(part.start - GHOSTS * (part.start == 0), part.stop + GHOSTS * (part.stop == line.stop))
+        for part, line in zip(box, whole, strict=True)
     )
-    return moved
+
+
+def migrate(array: Array, old: Grid, new: Grid, moved: Array) -> None:
+    """Fill `moved` from the ranks' `array`, ghosts included."""
+    owned = [_with_outer_ghosts(box, old.mesh.whole) for box in old.partition.boxes]
+    needed, rank = [grown(box, GHOSTS) for box in new.partition.boxes], old.comm.rank
+    outgoing = [
+        old.view(array, overlap(owned[rank], box))
+        if 0 not in shape_of(overlap(owned[rank], box))
+        else array[:0]
+        for box in needed
+    ]
+    incoming = [overlap(box, needed[rank]) for box in owned]
+    sizes = [math.prod(shape_of(box)) * array[0].size * (k != rank) for k, box in enumerate(incoming)]
+    if outgoing[rank].size:
+        new.view(moved, incoming[rank])[:], outgoing[rank] = outgoing[rank], array[:0]
+    received = np.empty(sum(sizes))
+    sent = np.concatenate([piece.ravel() for piece in outgoing])
+    old.comm.Alltoallv([sent, [piece.size for piece in outgoing]], [received, sizes])
+    for box, piece in zip(incoming, np.split(received, np.cumsum(sizes)[:-1]), strict=True):
+        if piece.size:
+            new.view(moved, box)[:] = piece.reshape(*shape_of(box), *array.shape[1:])

@@ -1,6 +1,7 @@
 """Refuse a grid that the ranks cannot share or hold, before any of it is allocated."""
 
 import contextlib
+import math
 import os
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from petsc4py import PETSc
 
 from ...case.case import Case
 from ...errors import InputError
-from ...layout.tiles import GHOSTS
+from ...layout.patch import GHOSTS, Patch
 from .collective import together
+from .partition import arrangements
 
 
 def memory_limit(root: Path = Path("/")) -> int:
@@ -40,16 +42,26 @@ def check_size(case: Case, comm: MPI.Comm) -> None:
 
 def _check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
     label = case.given["da_grid_x"].label if "da_grid_x" in case.given else "-da_grid_x"
-    if case.cells < GHOSTS * comm.size:
+    options, space = case.options, case.space
+    if not arrangements(case.mesh.shape, comm.size, (None, None)):
+        cells = " x ".join(map(str, case.mesh.shape[::-1]))
+        most = math.prod(count // GHOSTS for count in case.mesh.shape)
         raise InputError(
-            f"{label}: {comm.size} ranks are too many for {case.cells} cells, as each needs {GHOSTS}; "
-            f"use at most {case.cells // GHOSTS} ranks, or more cells"
+            f"{label}: {comm.size} ranks are too many for {cells} cells, as each needs {GHOSTS} along an "
+            "axis; "
+            f"use at most {most} ranks{' that form a grid' * space.two_d}, or more cells"
         )
-    need = 6 * 8 * case.model.fields * case.cells * ranks_on_node / comm.size
+    if not arrangements(case.mesh.shape, comm.size, (options.da_processors_y, options.da_processors_x)):
+        raise InputError(
+            f"-da_processors_x and -da_processors_y must multiply to the {comm.size} ranks, and leave each "
+            f"{GHOSTS} cells along an axis; correct or remove them"
+        )
+    numbers = 6 * space.fields + space.curved * 5 * space.dimensions + len(case.varying_parameters)
+    need = 8 * numbers * case.cells * ranks_on_node / comm.size
     if need > memory_limit():
         raise InputError(
             f"{label}: {case.cells} cells need {need / 1e9:.3g} GB of memory on a node that offers "
             f"{memory_limit() / 1e9:.3g} GB; use fewer cells or more nodes"
         )
-    if (case.cells + 2 * GHOSTS) * case.model.fields > np.iinfo(PETSc.IntType).max:
+    if Patch.of(case.mesh.shape).size * space.fields > 0.9 * np.iinfo(PETSc.IntType).max:
         raise InputError(f"{label}: too many unknowns for this PETSc; use fewer cells or 64-bit indices")

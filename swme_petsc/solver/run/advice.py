@@ -5,9 +5,7 @@ from ...case.case import Case
 
 def law_failure(case: Case) -> str | None:
     """The complaint about a user's law that gave no stress on this rank."""
-    failures = (
-        law.module.take_failure(law.name, law.values) for law in (case.bed_law, case.bulk_law) if law.module
-    )
+    failures = (law.module.take_failure(law.name) for law in (case.bed_law, case.bulk_law) if law.module)
     return next(filter(None, failures), None)
 
 
@@ -21,7 +19,7 @@ def for_instability(case: Case) -> str:
         return "the mu_i bed stress can create energy; give -bed_friction no_slip"
     if case.as_published and case.friction.bulk.law.bounded and case.friction.bed.active:
         return "the paper's scheme lets the bed grip harder than the bulk can bear; give -scheme hll -order 2"
-    if not case.model.variant.always_hyperbolic:
+    if not case.model.always_hyperbolic:
         return f"{options.model} can lose hyperbolicity; give -model hswme"
     return "check the initial state there, and try half the -cfl"
 

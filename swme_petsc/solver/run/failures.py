@@ -6,7 +6,6 @@ from typing import NoReturn
 
 from ...case.case import Case
 from ...errors import RunError
-from ...layout.tiles import FIRST
 from ..snes.friction import NotConverged
 from . import advice
 from .caller import Observer
@@ -30,8 +29,8 @@ class Watch:
         self._last_speed = math.inf
         self.failure = ""  #: of this rank alone, until the next `check`
 
-    def _when_and_where(self, x: float | None) -> str:
-        place = "" if x is None else f", x = {x:.6g}"
+    def _when_and_where(self, place: str | None) -> str:
+        place = f", {place}" if place else ""
         return f"at t = {self._progress.time:.6g} (step {self._progress.steps}){place}"
 
     def _fail(self, message: str) -> NoReturn:
@@ -44,10 +43,10 @@ class Watch:
         if status.request == FAILED:
             self._fail(next(filter(None, self._comm.allgather(self.failure))))
         if not math.isfinite(status.energy + status.speed):
-            x = first_place(self._case, self._stepper, lambda state: ~(abs(state) < 1e100).all(axis=1))
+            place = first_place(self._stepper, lambda state: ~(abs(state) < 1e100).all(axis=1))
             cause = next(filter(None, self._comm.allgather(advice.law_failure(self._case))), None)
             cure = cause or advice.for_instability(self._case)
-            self._fail(f"the state is not finite {self._when_and_where(x)}; {cure}")
+            self._fail(f"the state is not finite {self._when_and_where(place)}; {cure}")
         if status.overshoot > (0.5 * self._last_speed) ** 2:
             cure = "use -source implicit, or lower -cfl"
             self._warn(
@@ -70,18 +69,20 @@ class Watch:
         self._warn("reversal", reversed_columns(self._case, self._stepper))
 
     def fail_for_no_step(self, speed: float) -> NoReturn:
-        x = first_place(
-            self._case, self._stepper, lambda state: (abs(state[:, 1:]) > 0.1 * speed * state[:, :1]).any(1)
+        place = first_place(
+            self._stepper, lambda state: (abs(state[:, 1:]) > 0.1 * speed * state[:, :1]).any(1)
         )
-        self._fail(f"the time step vanished {self._when_and_where(x)}; {advice.for_instability(self._case)}")
+        self._fail(
+            f"the time step vanished {self._when_and_where(place)}; {advice.for_instability(self._case)}"
+        )
 
     def note_failure(self, error: NotConverged) -> None:
-        cell = min(max(self._stepper.grid.start + error.cell - FIRST, 0), self._case.cells - 1)
-        x = self._case.centres(slice(cell, cell + 1))[0]
+        grid = self._stepper.grid
+        place = grid.mesh.place(grid.box, grid.patch.place(error.cell)[-grid.mesh.dimensions :])
         if cause := advice.law_failure(self._case):
-            self.failure = f"a friction law failed {self._when_and_where(x)}: {cause}"
+            self.failure = f"a friction law failed {self._when_and_where(place)}: {cause}"
         else:
             cure = advice.for_friction_solve(self._case, "MAX_IT" in error.reason)
             self.failure = (
-                f"the friction solve did not converge {self._when_and_where(x)}: {error.reason}; {cure}"
+                f"the friction solve did not converge {self._when_and_where(place)}: {error.reason}; {cure}"
             )

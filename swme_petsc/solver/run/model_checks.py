@@ -5,39 +5,45 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from mpi4py import MPI
 
-from ...case.case import Case, pieces
+from ...case.case import Case
 from ...physics import basis
 from ...physics.basis import Array
 from ...physics.coefficients import velocities
 from ...physics.models import has_complex_waves
+from ...reading.mesh import blocks
 from .stepper import Stepper
 
 
-def first_place(case: Case, stepper: Stepper, test: Callable[[Array], Array]) -> float | None:
-    """The smallest x, on any rank, at which `test` of the conserved variables holds."""
-    grid, place = stepper.grid, np.inf
-    for cells in pieces(grid.start, grid.stop, 2**12):
-        if len(found := np.flatnonzero(test(stepper.state[grid.local(cells)]))):
-            place = case.centres(cells)[found[0]]
-            break
-    place = grid.comm.allreduce(float(place), MPI.MIN)
-    return None if place == np.inf else float(place)
+def first_place(stepper: Stepper, test: Callable[[Array], Array]) -> str | None:
+    """The first cell, on any rank, whose conserved variables pass `test`. It gets them as [cell, field]."""
+    grid, found = stepper.grid, []
+    for box in blocks(grid.box, 2**14):
+        state = grid.view(stepper.state, box)
+        if (wet := state[..., 0] != 0).any():
+            cells = np.argwhere(wet)[test(state[wet])] + [part.start for part in box]
+            found += [tuple(cell) for cell in cells[:1].tolist()]
+            if found and grid.mesh.dimensions == 1:
+                break
+    first = min((cell for cells in grid.comm.allgather(found) for cell in cells), default=None)
+    return first and grid.mesh.place(grid.mesh.whole, first)
 
 
 def lost_hyperbolicity(case: Case, stepper: Stepper) -> Iterator[str]:
-    c = case.coefficients
+    c, space = case.coefficients, case.space
 
     def test(state: Array) -> Array:
-        found = state[:, 3:].any(axis=1) | (state[:, 2] != 0)
-        if found.any():
-            found[found] = has_complex_waves(
-                case.model, c.pressure * state[found, 0], velocities(c, state[found]).T
-            )
-        return np.asarray(found)
+        v, found = velocities(c, state), np.zeros(len(state), bool)
+        for axis in range(space.dimensions):
+            turned = np.roll(v, axis * space.velocities, axis=1)
+            if (sheared := turned[:, 1 : space.velocities].any(axis=1)).any():
+                found[sheared] |= has_complex_waves(
+                    case.model, c.pressure * state[sheared, 0], turned[sheared].T
+                )
+        return found
 
-    if not case.model.variant.always_hyperbolic and (x := first_place(case, stepper, test)) is not None:
+    if not case.model.always_hyperbolic and (place := first_place(stepper, test)):
         yield (
-            f"{case.options.model} has lost hyperbolicity at x = {x:.6g}: the solution may be unstable and "
+            f"{case.options.model} has lost hyperbolicity at {place}: the solution may be unstable and "
             "need not converge; compare with -model hswme"
         )
 
@@ -48,18 +54,18 @@ def reversed_columns(case: Case, stepper: Stepper) -> Iterator[str]:
         return
     c, comm = case.coefficients, stepper.grid.comm
     shapes = basis.values(case.options.moments, case.friction.bulk.heights)
-    state = stepper.state[stepper.grid.owned]
-    deepest = comm.allreduce(float(state[:, 0].max()), MPI.MAX)
-    largest_flux = comm.allreduce(max(float(state[:, 1:].max()), -float(state[:, 1:].min())), MPI.MAX)
+    state = stepper.grid.view(stepper.state)
+    deepest = comm.allreduce(float(state[..., 0].max()), MPI.MAX)
+    largest_flux = comm.allreduce(max(float(state[..., 1:].max()), -float(state[..., 1:].min())), MPI.MAX)
 
     def test(state: Array) -> Array:
         # Columns matter if they are deep, and flow both ways at a twentieth of the peak.
-        u = velocities(c, state) @ shapes.T
-        both_ways = np.minimum(u.max(axis=1), -u.min(axis=1)) * deepest > 0.05 * largest_flux
+        u = velocities(c, state).reshape(len(state), case.mesh.dimensions, -1) @ shapes.T
+        both_ways = np.minimum(u.max(axis=-1), -u.min(axis=-1)).max(axis=1) * deepest > 0.05 * largest_flux
         return np.asarray(both_ways & (state[:, 0] > 0.05 * deepest))
 
-    if (x := first_place(case, stepper, test)) is not None:
+    if place := first_place(stepper, test):
         yield (
-            f"the velocity changes sign within the column at x = {x:.6g}, where the Savage-Hutter bulk "
+            f"the velocity changes sign within the column at {place}, where the Savage-Hutter bulk "
             "stress can create energy; bring -internal_angle nearer -bed_angle, or use -bulk_friction coulomb"
         )

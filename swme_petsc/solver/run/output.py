@@ -1,8 +1,9 @@
 """Snapshots and checkpoints: from the ranks' arrays to the result file, and back."""
 
 import dataclasses
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpi4py import MPI
@@ -10,16 +11,23 @@ from mpi4py import MPI
 from ...case.case import Case
 from ...case.record import differences, identity
 from ...errors import InputError
+from ...io.datasets import CHUNK
 from ...io.earlier import EarlierRun
-from ...io.result import Result
+from ...io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
 from ...io.writer import ResultWriter
+from ...layout.accounts import withdraw
 from ...physics.basis import Array
 from ...physics.coefficients import velocities
+from ...reading.mesh import PIECE, Box, blocks, hull, overlap, pieces
 from ..ranks.collective import on_root, together
 from ..summary.doubts import doubts
+from ..summary.reached import Reached
 from ..summary.totals import figures
 from .run_state import Progress
 from .stepper import Stepper
+
+# Rows that are written at a time.
+_BAND = 2 * CHUNK
 
 
 def _check_continuable(case: Case, previous: Result) -> None:
@@ -58,31 +66,39 @@ class Output:
     def close(self) -> None:
         self._writer.close()
 
-    def _arrays(self, stepper: Stepper, cells: slice) -> dict[str, Array]:
-        local = stepper.grid.local(cells)
-        arrays = {"checkpoint/state": stepper.state, **stepper.peaks._asdict()}
-        return {name: array[local] for name, array in arrays.items()}
-
     def restore(self, stepper: Stepper, previous: Result) -> Progress:
-        problems, names = [], self._arrays(stepper, slice(0, 0))
-        earlier = EarlierRun(previous, self._case)
+        problems, records, earlier = [], stepper.records, EarlierRun(previous, self._case)
 
-        def read(cells: slice) -> dict[str, Array]:
+        def read(box: Box) -> dict[str, Array]:
             try:
-                return {name: earlier.array(name, cells) for name in names}
+                is_blank = self._case.space.two_d and not earlier.array("max_h", box).any()
+                return {} if is_blank else {name: earlier.array(name, box) for name in records}
             except InputError as error:  # The other ranks are waiting for their piece.
                 problems.append(error)
                 return {}
 
-        def keep(cells: slice, values: dict[str, Array]) -> None:
-            for name, array in self._arrays(stepper, cells).items():
-                array[:] = values.get(name, 0.0)
+        def keep(box: Box, values: dict[str, Array]) -> None:
+            for name, array in values.items():
+                stepper.grid.view(records[name], box)[:] = array
 
+        stepper.peaks.arrival_time[:] = math.inf
         stepper.grid.stream_from_root(read, keep)
         with together(self._comm):
             for problem in problems:
                 raise problem
         return Progress(**on_root(self._comm, earlier.progress))
+
+    def _filled_boxes(self, stepper: Stepper, depth: Array) -> Iterator[Box]:
+        """Boxes that hold all of this rank's cells with a `depth`. In one dimension, all is written."""
+        grid = stepper.grid
+        if not self._case.space.two_d:
+            yield from blocks(grid.box)
+            return
+        for start in range(grid.box[0].start // _BAND * _BAND, grid.box[0].stop, _BAND):
+            for columns in pieces(grid.box[1].start, grid.box[1].stop, PIECE // _BAND):
+                band = overlap((slice(start, start + _BAND), columns), grid.box)
+                if box := hull(band, grid.view(depth, band) != 0):
+                    yield box
 
     def _on_root(self, work: Callable[[], Any]) -> Any:
         def checked() -> Any:
@@ -96,15 +112,26 @@ class Output:
         self._on_root(self._writer.open)
 
     def snapshot(self, stepper: Stepper, progress: Progress) -> None:
-        c = self._case.coefficients
+        c, count = self._case.coefficients, self._case.space.velocities
 
-        def fields(cells: slice) -> dict[str, Array]:
-            state = stepper.state[stepper.grid.local(cells)]
-            v = velocities(c, state)
-            return {"h": state[:, 0], "u_mean": v[:, 0], "u_bed": v.sum(axis=1), "alpha": v[:, 1:]}
+        def fields(box: Box) -> tuple[Box, dict[str, Array]]:
+            state = stepper.grid.view(stepper.state, box)
+            values, v = {"h": state[..., 0]}, velocities(c, state)
+            for start, names in zip(
+                range(0, v.shape[-1], count), (SNAPSHOT_FIELDS[1:], ACROSS_FIELDS), strict=False
+            ):
+                part = v[..., start : start + count]
+                values |= dict(
+                    zip(
+                        names, (part[..., 0] + 0.0, part.sum(axis=-1) + 0.0, part[..., 1:] + 0.0), strict=True
+                    )
+                )
+            return box, values
 
         self._on_root(lambda: self._writer.add_snapshot(progress.time))
-        stepper.grid.stream_to_root(fields, self._writer.write)
+        stepper.grid.stream_to_root(
+            map(fields, self._filled_boxes(stepper, stepper.state[:, 0])), self._writer.write
+        )
         on_root(self._comm, self._writer.check)
         progress.snapshots += 1
 
@@ -122,13 +149,24 @@ class Output:
     ) -> dict[str, float]:
         """Publish the result with the present state, and return the figures of the summary."""
         began = time.monotonic()
-        stepper.grid.stream_to_root(lambda cells: self._arrays(stepper, cells), self._writer.write)
-        progress.inflow_right = self._comm.bcast(progress.inflow_right, self._comm.size - 1)
+        grid, written = stepper.grid, []
+
+        def write(box: Box, values: dict[str, Array]) -> None:
+            written.append(box)
+            self._writer.write(box, values)
+
+        boxes, records = self._filled_boxes(stepper, stepper.peaks.max_h), stepper.records
+        grid.stream_to_root(
+            ((box, {name: grid.view(records[name], box) for name in records}) for box in boxes), write
+        )
+        ranks = self._comm.allgather(withdraw(stepper.accounts))
+        progress.inflows = [sum(terms) for terms in zip(progress.inflows, *ranks, strict=True)]
 
         def publish() -> dict[str, float]:
             self._writer.check()
-            summary = figures(self._case, progress, self._writer.read)
-            self.doubts = list(doubts(self._case, progress, summary, self._writer.read))
+            reached = Reached(self._case, self._writer.read, written)
+            summary = figures(self._case, progress, reached)
+            self.doubts = list(doubts(self._case, progress, summary, reached))
             self._writer.publish(self._attributes(progress, complete) | summary, dataclasses.asdict(progress))
             if not last:
                 self._writer.open()

@@ -14,23 +14,14 @@ class Progress:
     steps: int = 0
     snapshots: int = 0
     solve_seconds: float = 0.0
-    # The mass that came in, each as a sum and its rounding error. Only the rank at that end knows it.
-    inflow_left: list[float] = field(default_factory=lambda: [0.0, 0.0])
-    inflow_right: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    #: The mass that came in at each side, and through cells without data, in the UNIT of `layout.accounts`.
+    inflows: list[int] = field(default_factory=lambda: [0] * 5)
     initial_max_depth: float = 0.0
     flow_speed: float = 0.0
     peak_energy: float = 0.0
     peak_moving_mass: float = 0.0
     last_moving: float = 0.0  #: the last time with more energy than counts as rest
     warnings: dict[str, str] = field(default_factory=dict)  #: by topic, so that each is given once
-
-    def add_inflow(self, left: float, right: float) -> None:
-        """Kahan's summation: far more may flow through a channel than it ever holds."""
-        for account, mass in ((self.inflow_left, left), (self.inflow_right, right)):
-            if mass:
-                before, owed = account[0], account[1] + mass
-                account[0] = before + owed
-                account[1] = owed - (account[0] - before)
 
     def creep(self, fraction: float) -> float:
         """The squared speed at which all that ever moved would have `fraction` of the peak energy."""

@@ -7,11 +7,12 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...case import petsc_options
-from ...case.case import Case, pieces
+from ...case.case import Case
 from ...case.misfits import misfits
 from ...case.options import Options
 from ...errors import InputError
 from ...reading.declare import options_of, unknown_option
+from ...reading.mesh import blocks
 from ..ranks.collective import abort_on_surprise, one_rank_first, together
 from ..ranks.size_check import check_size
 from ..snes import options_database
@@ -46,12 +47,13 @@ def _apply_petsc_options(case: Case, stepper: Stepper) -> list[str]:
 def _start_afresh(case: Case, stepper: Stepper) -> Progress:
     grid = stepper.grid
     with together(grid.comm):
-        for cells in pieces(grid.start, grid.stop):
-            stepper.state[grid.local(cells)] = case.initial_state(case.centres(cells))
-    deepest = grid.comm.allreduce(float(stepper.state[:, 0].max()), MPI.MAX)
-    stepper.peaks.max_h[:] = stepper.state[:, 0]
+        for box in blocks(grid.box):
+            if (state := case.initial_state(box, stepper.surroundings.has_ground(box))).any():
+                grid.view(stepper.state, box)[:] = state
+                grid.view(stepper.peaks.max_h, box)[:] = state[..., 0]
+    deepest = grid.comm.allreduce(float(stepper.peaks.max_h.max()), MPI.MAX)
     stepper.peaks.arrival_time[:] = math.inf
-    stepper.peaks.arrival_time[stepper.state[:, 0] > case.front_depth(deepest)] = 0.0
+    stepper.peaks.arrival_time[stepper.peaks.max_h > case.front_depth(deepest)] = 0.0
     return Progress(initial_max_depth=deepest, warnings=dict(misfits(case, deepest)))
 
 
@@ -71,14 +73,15 @@ def simulate(case: Case, comm: MPI.Comm, observer: Observer) -> Outcome:
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
         cleanup.enter_context(abort_on_surprise(comm))
-        progress = output.restore(stepper, previous) if previous else _start_afresh(case, stepper)
         with together(comm):
-            stepper.allocate()
+            stepper.surroundings.fill()
+        progress = output.restore(stepper, previous) if previous else _start_afresh(case, stepper)
+        stepper.prepare()
         with one_rank_first(comm):
             stepper.compile()
         with together(comm):
             warnings = [*case.warnings, *output.warnings, *_apply_petsc_options(case, stepper)]
-        is_fed = {"inflow", "depth"} & {case.options.bc_left, case.options.bc_right}
+        is_fed = {"inflow", "depth"} & set(case.ends.values())
         if progress.initial_max_depth <= case.options.h_min and not is_fed:
             warnings.append("the domain is wholly dry, so nothing will happen; see -initial_h")
         output.open_draft()

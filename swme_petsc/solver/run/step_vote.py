@@ -17,14 +17,16 @@ GO_ON, CHECKPOINT, OUT_OF_TIME, SIGNALLED, FAILED = range(5)
 
 
 class Status(NamedTuple):
-    """Over all ranks: six maxima, then three sums."""
+    """Over all ranks: maxima, then three sums. Most are those of `Findings`."""
 
+    overshoot: float
+    request: float
+    most_busy: float
     speed: float
+    speed_x: float
+    speed_y: float
     inverse_depth: float
     flow_speed: float
-    overshoot: float
-    most_busy: float
-    request: float
     energy: float
     moving_mass: float
     all_busy: float
@@ -35,8 +37,8 @@ class Poll:
         self._options, self._stepper, self._output, self._observer = options, stepper, output, observer
         self._comm = stepper.grid.comm
         self._is_root, self._alone = self._comm.rank == 0, self._comm.size == 1
-        self._mine, self._all = np.zeros(9), np.zeros(9)
-        self._maxima, self._sums = (self._mine[:6], self._all[:6]), (self._mine[6:], self._all[6:])
+        self._mine, self._all = np.zeros((2, len(Status._fields)))
+        self._maxima, self._sums = (self._mine[:-3], self._all[:-3]), (self._mine[-3:], self._all[-3:])
         self._last_look: float | None = None
 
     def _request(self) -> int:
@@ -50,13 +52,16 @@ class Poll:
             reserve = 2 * (now - before + self._output.publishing_seconds) + min(0.05 * limit, 60) + 0.5
             if now + reserve >= self._observer.clock_start + limit:
                 return OUT_OF_TIME
-        return CHECKPOINT if now - self._output.published_at >= self._options.checkpoint_interval else GO_ON
+        interval = self._options.checkpoint_interval
+        if interval == Options.checkpoint_interval:  # A huge file must not spend its run being copied.
+            interval = max(interval, 20 * self._output.publishing_seconds)
+        return CHECKPOINT if now - self._output.published_at >= interval else GO_ON
 
     def status(self, marks: Marks, overshoot: float, failed: bool) -> Status:
         """Survey the state. This holds the only blocking collective of a step."""
-        speed, inverse_depth, flow_speed, energy, moving_mass, busy = self._stepper.survey(marks)
+        findings = self._stepper.survey(marks)
         request = FAILED if failed else self._request()
-        mine = speed, inverse_depth, flow_speed, overshoot, busy, request, energy, moving_mass, busy
+        mine = overshoot, request, findings[-1], *findings
         if self._alone:
             return Status._make(mine)
         self._mine[:] = mine

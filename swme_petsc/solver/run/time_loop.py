@@ -27,14 +27,22 @@ class TimeLoop:
     def __init__(
         self, case: Case, stepper: Stepper, output: Output, progress: Progress, observer: Observer
     ) -> None:
-        self._case, self._options, self._dx = case, case.options, case.dx
+        self._case, self._options, self._spacing = case, case.options, case.mesh.spacing
         self._stepper, self._output, self._progress = stepper, output, progress
         self._observer, self._comm = observer, stepper.grid.comm
         self._is_root, self._alone = self._comm.rank == 0, self._comm.size == 1
-        self._balancer = Balancer(case.cells, self._comm.size)
-        c, rise = case.coefficients, stepper.rise
-        steepest = self._comm.allreduce(max(float(rise.max()), -float(rise.min())), MPI.MAX)
-        self._gravity, self._surface_stress = c.pressure * steepest / case.dx, abs(c.surface_stress)
+        self._balancer = Balancer(case.mesh, self._comm.size)
+        self._gravity = [
+            self._comm.allreduce(pull, MPI.MAX) for pull in stepper.surroundings.strongest_gravity()
+        ]
+        self._surface_stress, self._aspect = (
+            abs(case.coefficients.surface_stress),
+            self._spacing[0] / self._spacing[1],
+        )
+        self._two_d, self._upwind = case.space.two_d, stepper.scheme.upwind
+        self._idle_depth = (
+            0.0 if case.as_published else case.options.h_min
+        )  # The paper's scheme smooths films too.
         max_steps = case.options.max_steps
         self._step_limit = math.inf if max_steps is None else progress.steps + max_steps
         self._watch = Watch(case, stepper, output, progress, observer)
@@ -44,9 +52,8 @@ class TimeLoop:
     def _marks(self) -> Marks:
         progress = self._progress
         film_depth = min(self._front_depth, FILM_SHARE * progress.initial_max_depth)
-        return Marks(
-            progress.time, self._front_depth, film_depth, progress.creep(self._options.rest_fraction)
-        )
+        creep = progress.creep(self._options.rest_fraction)
+        return Marks(progress.time, self._front_depth, film_depth, creep, self._idle_depth, self._aspect)
 
     def _snapshot(self) -> bool:
         """Write one, and say whether it is cheap enough to publish it now."""
@@ -58,29 +65,38 @@ class TimeLoop:
             self._comm.bcast(self._progress.snapshots == 1 or waited > 2 + 20 * output.publishing_seconds)
         )
 
+    def _step_sizes(self, status: Status) -> tuple[float, tuple[float, float]]:
+        """The step, and those that each axis would take alone."""
+        cfl, steps, (dx, dy) = self._options.cfl, self._progress.steps, self._spacing
+        if steps < _RAMP_STEPS and self._upwind:
+            cfl *= (steps + 1) / _RAMP_STEPS
+        pull = self._gravity[0] + self._surface_stress * status.inverse_depth
+        along_x = step_size(cfl, dx, status.speed_x, pull)
+        if not (self._two_d and status.speed):
+            return along_x, (along_x, along_x)
+        along_y = step_size(cfl, dy, status.speed_y, self._gravity[1])
+        both = step_size(cfl, dx, status.speed, pull + self._aspect * self._gravity[1])
+        # The other fluxes smooth every cell as much as the fastest, so there the axes' shares must add up.
+        return both if self._upwind else 1 / (1 / along_x + 1 / along_y), (along_x, along_y)
+
     def _step(self, status: Status, until: float) -> None:
         progress = self._progress
-        acceleration = self._gravity + self._surface_stress * status.inverse_depth
-        cfl = self._options.cfl
-        if progress.steps < _RAMP_STEPS and self._stepper.scheme.upwind:
-            cfl *= (progress.steps + 1) / _RAMP_STEPS
-        full_dt = step_size(cfl, self._dx, status.speed, acceleration)
+        full_dt, alone = self._step_sizes(status)
         if progress.time + full_dt == progress.time:
             self._watch.fail_for_no_step(status.speed)
         dt = min(full_dt, until - progress.time)
         if status.speed:  # A dry domain only lets time pass.
             try:
-                left, right, self._overshoot = self._stepper.advance(dt, full_dt)
-                progress.add_inflow(dt * left, -dt * right)
+                self._overshoot = self._stepper.advance(dt, alone)
             except NotConverged as error:
                 self._watch.note_failure(error)
         progress.time = min(progress.time + dt, until) if dt == full_dt else until
         progress.steps += 1
 
-    def _rebalance(self, status: Status) -> None:
+    def _rebalance(self) -> None:
         stepper = self._stepper
-        if counts := self._balancer.better_counts(stepper.grid, stepper.idle, status.all_busy):
-            stepper.repartition(counts)
+        if partition := self._balancer.better_partition(stepper.grid, stepper.busy.visited(self._case.space)):
+            stepper.repartition(partition)
             stepper.survey(self._marks())
 
     def _reason_to_stop(self, status: Status, complete: bool, at_rest: bool) -> str:
@@ -128,5 +144,5 @@ class TimeLoop:
             if self._is_root:
                 self._observer.advanced(progress.time, progress.steps)
             if not self._alone and self._balancer.is_due(status.most_busy, status.all_busy):
-                rebalance(status)
+                rebalance()
             self._step(status, times[upcoming])

@@ -12,11 +12,14 @@ from petsc4py import PETSc
 from ...compiled.cache import compile_kernel
 from ...compiled.lanes import WIDTH
 from ...errors import InputError
-from ...implicit.batch import UNCONVERGED, Batch, Implicit, gather
+from ...implicit.batch import ONLY, UNCONVERGED, Batch, Implicit
+from ...implicit.gather import Problem, gather
 from ...implicit.newton import residual, shorten_steps
-from ...layout.tiles import TILE, Flags, aligned_zeros
+from ...layout.busy import Busy
+from ...layout.patch import Patch, aligned_zeros
 from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground
 from ...reading.entries import Entry
 from .batch_size import capacity_for, is_wasteful
 from .jacobian import BlockJacobian
@@ -28,6 +31,8 @@ _SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
 _NOWHERE = np.zeros((1, 1)), 0
 _REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
+Place = tuple[Ground, Patch, Busy]
+
 
 class NotConverged(Exception):
     def __init__(self, cell: int, reason: str) -> None:
@@ -35,16 +40,17 @@ class NotConverged(Exception):
 
 
 class FrictionSnes:
-    def __init__(self, implicit: Implicit, c: Coefficients, tiles: int, assembled: bool) -> None:
+    def __init__(self, implicit: Implicit, c: Coefficients, place: Place, assembled: bool) -> None:
         self._implicit, self._c, self._assembled = implicit, c, assembled
-        self._allocate(capacity_for(tiles * TILE // WIDTH, implicit.unknowns))
+        self._allocate(capacity_for(place[1].size // WIDTH, implicit.unknowns))
         self._packs = self._unconverged = 0
         self._tolerances = (1e-10, 0.0)
-        self._stepped = False
+        self._stepped, self._guesses = False, implicit.guesses
         self._destination = _NOWHERE  #: the target of the present solve, and which solve it is
 
-        batch, x, state, idle = self._batch, self._x, np.zeros((1, 1)), np.zeros(1, bool)
-        self._gather = compile_kernel(gather, implicit, c, batch, x, state, state, x, idle, 0, 0.0, 0, 0)
+        batch, x, state = self._batch, self._x, np.zeros((1, 1))
+        problem = Problem(state, state, state, x, 0.0, ONLY)
+        self._gather = compile_kernel(gather, implicit, c, *place, problem, batch, x, 0)
         self._residual = compile_kernel(
             residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
         )
@@ -120,7 +126,7 @@ class FrictionSnes:
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
         reasons = PETSc.SNES.ConvergedReason
-        done = iteration and not self._unconverged
+        done = (iteration or self._guesses) and not self._unconverged
         return int(reasons.CONVERGED_FNORM_RELATIVE if done else reasons.CONVERGED_ITERATING)
 
     def _solve_batch(self) -> None:
@@ -143,16 +149,12 @@ class FrictionSnes:
                 f"{reason} after {self._snes.getIterationNumber()} iterations",
             )
 
-    def solve(
-        self, state: Array, target: Array, share: Array, idle: Flags, cells: int, dt: float, which: int
-    ) -> None:
-        """Apply backward Euler friction over `dt` to `target`; see `gather` for the arguments."""
+    def solve(self, c: Coefficients, place: Place, problem: Problem) -> None:
+        """Apply backward Euler friction to the problem's target."""
         tile = batches = packs = 0
-        self._destination = target, which
-        while tile < len(idle):
-            self._packs, tile = self._gather(
-                self._c, self._batch, self._x, state, target, share, idle, cells, dt, which, tile
-            )
+        self._c, self._destination = c, (problem.target, problem.which)
+        while tile >= 0:
+            self._packs, tile = self._gather(c, *place, problem, self._batch, self._x, tile)
             if self._packs:
                 self._solve_batch()
                 batches, packs = batches + 1, packs + self._packs

@@ -1,5 +1,7 @@
 """The friction Jacobian as PETSc sees it: a Python Mat and PC over our blocks, or a BAIJ matrix."""
 
+import itertools
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -30,12 +32,12 @@ class BlockJacobian:
 
     def dense_blocks(self) -> Array:
         """[cell, i, j], with the identity for frozen cells."""
-        dense = np.empty((len(self._batch.origins), WIDTH, self._size, self._size))
-        row = slots(self._size)
-        for i in range(self._size):
+        dense = np.zeros((len(self._batch.origins), WIDTH, self._size, self._size))
+        size, row = self._implicit.block_size, slots(self._size)
+        for i in range(size):
             block_row(self._implicit, self._batch.stiffness.swapaxes(0, 1), i, row)
-            for j in range(i + 1):
-                dense[..., i, j] = dense[..., j, i] = row[j]
+            for j, start in itertools.product(range(i + 1), range(0, self._size, size)):
+                dense[..., start + i, start + j] = dense[..., start + j, start + i] = row[j]
         frozen = self._batch.cells[:, UNCONVERGED] == 0
         frozen[self.packs :] = True
         dense[frozen] = np.eye(self._size)

@@ -1,13 +1,15 @@
 """Reasons not to take the figures of a run's summary at face value."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...case.case import Case, pieces
-from ...physics.basis import Array
+from ...case.case import Case
+from ...layout.accounts import UNIT
+from ...transport.mass import NO_DATA
 from ..run.run_state import Progress
+from .reached import Reached
 
 # Less than this share of the mass at an end is a film.
 _NOTABLE_MASS = 1e-3
@@ -15,42 +17,57 @@ _NOTABLE_MASS = 1e-3
 _SPEED_MARGIN = 1.1
 
 
-def attainable_speed(case: Case, read: Callable[..., Array], depth: float) -> float:
+def attainable_speed(case: Case, reached: Reached, depth: float) -> float:
     """sqrt((|u| + 2 sqrt(G h))^2 + 2 g fall): the front of a dam break, after the whole fall."""
-    c, head, lowest = case.coefficients, -math.inf, math.inf
-    for cells in pieces(0, case.cells):
-        h = read("h", 0, cells)
-        potential = c.pressure * read("bed", cells) - c.downslope * read("x", cells)
-        speed = abs(read("u_mean", 0, cells)) + abs(read("alpha", 0, cells)).sum(axis=-1)
-        heads = (speed + 2 * np.sqrt(c.pressure * h)) ** 2 / 2 + potential
+    c, read, head, lowest = case.coefficients, reached.read, -math.inf, math.inf
+    for box in reached.boxes:
+        h, ground = read("h", 0, *box), read("elevation" if case.elevation else "bed", *box)
+        potential = c.pressure * ground - c.downslope * case.mesh.along(0, box[-1])
+        heads = (reached.initial_speeds(box) + 2 * np.sqrt(c.pressure * h)) ** 2 / 2 + potential
         head = max(head, heads[h > c.h_min].max(initial=-math.inf))
-        lowest = min(lowest, potential[read("max_h", cells) > depth].min(initial=math.inf))
-    return math.sqrt(2 * max(head - lowest + abs(c.downslope) * case.dx, 0))
+        lowest = min(lowest, potential[read("max_h", *box) > depth].min(initial=math.inf))
+    return math.sqrt(2 * max(head - lowest + abs(c.downslope) * case.mesh.spacing[0], 0))
 
 
-def doubts(
-    case: Case, progress: Progress, summary: Mapping[str, float], read: Callable[..., Array]
+def _at_the_ends(
+    case: Case, inflows: list[float], mass: float, reached: Reached, depth: float
 ) -> Iterator[str]:
-    options, depth = case.options, case.front_depth(progress.initial_max_depth)
-    mass = max(summary["initial_mass"], summary["final_mass"])
-    inflows = {"left": math.fsum(progress.inflow_left), "right": math.fsum(progress.inflow_right)}
-    for (side, inflow), cell in zip(inflows.items(), (0, -1), strict=True):
-        if not (options.stop_at_rest or case.terrain) or getattr(options, f"bc_{side}") != "transmissive":
+    has_terrain = bool(case.terrain or case.elevation)
+    for number, (side, kind) in enumerate(case.ends.items()):
+        if not (case.options.stop_at_rest or has_terrain) or kind not in ("transmissive", "outflow"):
             continue
-        if -inflow > (0 if read("max_h", cell) > depth else _NOTABLE_MASS * mass):
+        edge, inflow = list(case.mesh.whole), inflows[number]
+        edge[-1 - number // 2] = slice(-1, None) if number % 2 else slice(0, 1)
+        if -inflow > (1e-9 if reached.largest("max_h", [tuple(edge)]) > depth else _NOTABLE_MASS) * mass:
             yield (
                 f"{-100 * inflow / mass:.3g} % of the mass left through the {side} end, so the runout is "
-                f"a lower bound; extend the {'terrain' if case.terrain else 'domain'}"
+                f"a lower bound; extend the {'terrain' if has_terrain else 'domain'}"
             )
         elif inflow > _NOTABLE_MASS * mass:
             yield (
                 f"{100 * inflow / mass:.3g} % of the mass came in through the open {side} end, which "
-                f"continues the material beside it; keep the release off that end, or give -bc_{side} "
-                "wall"
+                f"continues the material beside it; keep the release off that end, or give -bc_{side} wall"
             )
-    is_driven = options.surface_stress or (case.periodic and options.slope)
-    if not is_driven and (case.periodic or max(inflows.values()) <= _NOTABLE_MASS * summary["initial_mass"]):
-        attainable = attainable_speed(case, read, depth)
+    if -inflows[NO_DATA] > 0.01 * _NOTABLE_MASS * mass:
+        yield (
+            f"{-100 * inflows[NO_DATA] / mass:.3g} % of the mass left where the terrain has no data, so the "
+            "runout is a lower bound; extend or fill the terrain"
+        )
+
+
+def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached: Reached) -> Iterator[str]:
+    options, depth = case.options, case.front_depth(progress.initial_max_depth)
+    inflows = [inflow / UNIT for inflow in progress.inflows]
+    if mass := max(summary["initial_mass"] + summary.get("entrained_mass", 0.0), summary["final_mass"]):
+        yield from _at_the_ends(case, inflows, mass, reached, depth)
+    falls_for_ever = (case.is_periodic(0) and options.slope) or (
+        case.elevation and "periodic" in case.ends.values()
+    )
+    if (
+        not (options.surface_stress or falls_for_ever)
+        and max(inflows) <= _NOTABLE_MASS * summary["initial_mass"]
+    ):
+        attainable = attainable_speed(case, reached, depth)
         if progress.flow_speed > _SPEED_MARGIN * attainable:
             yield (
                 f"the flow reached a speed of {progress.flow_speed:.4g}, but its fall and initial state "

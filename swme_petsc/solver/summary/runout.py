@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...case.case import PIECE, pieces
 from ...physics.basis import Array, Flags
+from ...reading.mesh import PIECE, pieces
 
 # A direction, or a separate flow, counts if it carried this share of the largest transport.
 _RIVAL_DIRECTION, _SEPARATE_FLOW = 1 / 3, 0.05
 # Material that never had this share of the flow speed stayed where it was.
-_UNMOVED = 1e-3
+UNMOVED = 1e-3
 
 Test = Callable[[slice], Flags]
+Losses = Callable[[slice], Array]
 
 
 class Extent(NamedTuple):
@@ -32,22 +33,25 @@ class Extent(NamedTuple):
 class _Path:
     """The result's arrays as seen by a flow in one direction: cell 0 is the furthest behind."""
 
-    def __init__(self, read: Callable[..., Array], cells: int, forward: bool, inflow: float) -> None:
-        self._read, self.cells, self._forward = read, cells, forward
+    def __init__(
+        self, read: Callable[..., Array], lost: Losses, cells: int, forward: bool, inflow: float
+    ) -> None:
+        self._read, self._lost, self.cells, self._forward = read, lost, cells, forward
         self._entered = [inflow]
         for piece in pieces(0, cells):
             self._entered.append(self.transport(piece)[-1])
         self.most = max(float(self.transport(piece).max()) for piece in pieces(0, cells))
 
     def values(self, piece: slice, name: str, *index: int) -> Array:
-        if not self._forward:
-            piece = slice(self.cells - piece.stop, self.cells - piece.start)
-        values = self._read(name, *index, piece)
+        return self._in_order(lambda cells: self._read(name, *index, cells), piece)
+
+    def _in_order(self, read: Losses, piece: slice) -> Array:
+        values = read(piece if self._forward else slice(self.cells - piece.stop, self.cells - piece.start))
         return (values if values.ndim == 1 else values[:, 0])[:: 1 if self._forward else -1]
 
     def transport(self, piece: slice) -> Array:
         """The sum of depths that has crossed the far face of each cell."""
-        lost = self.values(piece, "h", 0) - self.values(piece, "checkpoint/state")
+        lost = self._in_order(self._lost, piece)
         return np.asarray(self._entered[piece.start // PIECE] + np.cumsum(lost))
 
     def first(self, test: Test, start: int = 0) -> int:
@@ -75,7 +79,7 @@ def _follow(path: _Path, depth: float, flow_speed: float, inflow: float) -> Exte
         return path.values(piece, "h", 0) > depth
 
     def swept(piece: slice) -> Flags:
-        moved = path.values(piece, "max_speed") > _UNMOVED * flow_speed
+        moved = path.values(piece, "max_speed") > UNMOVED * flow_speed
         return (path.values(piece, "max_h") > depth) & (moved | ~was_deep(piece))
 
     def carried(share: float) -> Test:
@@ -100,15 +104,17 @@ def _follow(path: _Path, depth: float, flow_speed: float, inflow: float) -> Exte
 
 def extent(
     read: Callable[..., Array],
+    lost: Losses,
     cells: int,
     depth: float,
     flow_speed: float,
     inflows: tuple[float, float],
     downhill: bool,
 ) -> Extent:
-    """`inflows` are the sums of depths that came in at each end; `downhill` is whether +x is."""
+    """`lost` is the depth that left each cell, `inflows` what came in at the ends. +x may be `downhill`."""
     paths = [
-        (_Path(read, cells, way, inflows[not way]), inflows[not way]) for way in (downhill, not downhill)
+        (_Path(read, lost, cells, way, inflows[not way]), inflows[not way])
+        for way in (downhill, not downhill)
     ]
     most = max(path.most for path, _ in paths)
     if most <= 0 or not flow_speed:

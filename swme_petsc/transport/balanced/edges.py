@@ -1,69 +1,72 @@
-"""The states on the two edges of each cell at the middle of the step."""
+"""The states on the edges of each cell at the middle of the step."""
 
 from ...compiled.lanes import maximum, minimum, multiply_add, spread, where
 from ...compiled.specialise import inlined
-from ...compiled.storage import Rows, load_cells, slots
+from ...compiled.storage import Slots, load_cells, slots
 from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground, cosine
+from ...physics.space import Space
 from ..scheme import Scheme, Step
+from ..tile import Spot, Tile
 from .predictor import GAMMA, slopes_and_rates
 
-# Rows of `cell`: what the update needs to know of a cell besides its edges.
-MIDDLE_DEPTH, DEPTH_SLOPE, BED_SLOPE, IMPLICIT_SHARE = range(4)
-CELL_ROWS = 4
+
+@inlined
+def _braked_velocities(
+    space: Space, c: Coefficients, dt: float, stage: Array, tile: Tile, at: Spot, rates: Slots, v: Slots
+) -> None:
+    """Set v[1:] at dt / 2 from the first friction solve, and the tile's `drag` and `implicit_share`."""
+    p, h = at.p, tile.conserved[0, at.p]
+    solved, unbraked = slots(space.fields), slots(space.fields)
+    load_cells(stage, at.cell, solved)
+    before = free = after = spread(0.0)
+    for k in range(1, space.fields):
+        solved[k] = where(h > c.h_min, solved[k], 0.0)
+        unbraked[k] = multiply_add(GAMMA * dt, rates[k], tile.primitive[k, p])
+        before += space.norms[k - 1] * tile.primitive[k, p] * tile.primitive[k, p]
+        free += space.norms[k - 1] * unbraked[k] * unbraked[k]
+        after += space.norms[k - 1] * solved[k] * solved[k]
+    # Where friction halved the speed, extrapolating would reverse the flow. Such a cell
+    # takes one backward Euler step instead, which stops it exactly.
+    stopping = 4.0 * after <= minimum(before, free)
+    tile.implicit_share[p] = where(stopping, 1.0, GAMMA)
+    per_change = 1.0 / (GAMMA * dt * tile.primitive[0, p] * h)
+    for k in range(1, space.fields):
+        extrapolated = multiply_add(0.5 / GAMMA, solved[k] - tile.primitive[k, p], tile.primitive[k, p])
+        v[k] = where(stopping, solved[k], extrapolated)
+        tile.drag[k, p] = where(stopping, 0.0, per_change * (unbraked[k] - solved[k]))
 
 
 @inlined
 def reconstruct(
-    scheme: Scheme,
-    c: Coefficients,
-    step: Step,
-    conserved: Rows,
-    primitive: Rows,
-    stage: Array,
-    rise: Array,
-    origin: int,
-    p: int,
-    lower: Rows,
-    upper: Rows,
-    cell: Rows,
-    drag: Rows,
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, stage: Array, tile: Tile, at: Spot
 ) -> None:
-    """Set (h, v) on the `lower` and `upper` edge, and `drag`, the first solve's deceleration."""
-    model = scheme.model
-    slopes, rates = slots(model.fields), slots(model.fields)
-    h = conserved[0, p]
+    space, p = scheme.space, at.p
+    slopes, rates, middle = (
+        (slots(space.fields), slots(space.fields)),
+        slots(space.fields),
+        slots(space.fields),
+    )
     if scheme.second_order:
-        cell[BED_SLOPE, p] = slopes_and_rates(
-            scheme, c, step, conserved, primitive, rise, origin, p, slopes, rates
-        )
-    middle = maximum(multiply_add(0.5 * step.dt, rates[0], h), 0.0)
-    slope = maximum(minimum(slopes[0], 2.0 * middle), -2.0 * middle)
-    cell[MIDDLE_DEPTH, p], cell[DEPTH_SLOPE, p] = middle, slope
-    lower[0, p], upper[0, p] = middle - 0.5 * slope, middle + 0.5 * slope
-
-    v = slots(model.fields)
+        bed = slopes_and_rates(scheme, c, step, ground, tile, at, slopes, rates)
+        for axis in range(space.dimensions):
+            tile.bed_slope[axis, p] = bed[axis]
+    tile.middle_depth[p] = maximum(multiply_add(0.5 * step.dt, rates[0], tile.conserved[0, p]), 0.0)
+    middle[0] = tile.middle_depth[p] * cosine(space, ground, at.cell)
     if scheme.two_solves:
-        solved, unbraked = slots(model.fields), slots(model.fields)
-        load_cells(stage, origin + p, solved)
-        before = free = after = spread(0.0)
-        for k in range(1, model.fields):
-            solved[k] = where(h > c.h_min, solved[k], 0.0)
-            unbraked[k] = multiply_add(GAMMA * step.dt, rates[k], primitive[k, p])
-            before += model.norms[k - 1] * primitive[k, p] * primitive[k, p]
-            free += model.norms[k - 1] * unbraked[k] * unbraked[k]
-            after += model.norms[k - 1] * solved[k] * solved[k]
-        # Where friction halved the speed, extrapolating would reverse the flow. Such a cell
-        # takes one backward Euler step instead, which stops it exactly.
-        stopping = 4.0 * after <= minimum(before, free)
-        cell[IMPLICIT_SHARE, p] = where(stopping, 1.0, GAMMA)
-        per_change = 1.0 / (GAMMA * step.dt * primitive[0, p] * h)
-        for k in range(1, model.fields):
-            extrapolated = multiply_add(0.5 / GAMMA, solved[k] - primitive[k, p], primitive[k, p])
-            v[k] = where(stopping, solved[k], extrapolated)
-            drag[k, p] = where(stopping, 0.0, per_change * (unbraked[k] - solved[k]))
+        _braked_velocities(space, c, step.dt, stage, tile, at, rates, middle)
     else:
-        for k in range(1, model.fields):
-            v[k] = multiply_add(0.5 * step.dt, rates[k], primitive[k, p])
-    for k in range(1, model.fields):
-        lower[k, p], upper[k, p] = v[k] - 0.5 * slopes[k], v[k] + 0.5 * slopes[k]
+        for k in range(1, space.fields):
+            middle[k] = multiply_add(0.5 * step.dt, rates[k], tile.primitive[k, p])
+    _set_edges(space, tile, p, 0, middle, slopes[0])
+    if space.two_d:
+        _set_edges(space, tile, p, 1, middle, slopes[1])
+
+
+@inlined
+def _set_edges(space: Space, tile: Tile, p: int, axis: int, middle: Slots, slopes: Slots) -> None:
+    tile.depth_slope[axis, p] = slopes[0] = maximum(minimum(slopes[0], 2.0 * middle[0]), -2.0 * middle[0])
+    for k in range(space.fields):
+        tile.lower[axis * space.fields + k, p] = middle[k] - 0.5 * slopes[k]
+        tile.upper[axis * space.fields + k, p] = middle[k] + 0.5 * slopes[k]

@@ -1,17 +1,19 @@
-"""What crosses each face in the well-balanced step, given the states on the cells' edges."""
+"""What crosses each face in the well-balanced step, given the states on the cells' edges.
+
+Each face is a problem in one dimension along its normal. On ground it is solved for the upright depth
+with plain gravity, and its fluxes are then scaled by the face's size.
+"""
 
 from ...compiled.lanes import Lanes, Mask, any_lane, maximum, minimum, spread, sqrt, where
 from ...compiled.specialise import inlined
-from ...compiled.storage import Rows, slots
+from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground, cosine, face_normal, part
+from ...physics.space import Space, length
 from ..fluctuations import face_fluctuations
 from ..scheme import Scheme, Step
-from .edges import BED_SLOPE
+from ..tile import Spot, Tile, beside, facing
 from .resting import is_locked
-
-# Rows of `face`: the depths that meet there, and whether it is locked (1 or 0).
-LEFT_DEPTH, RIGHT_DEPTH, LOCKED = range(3)
-FACE_ROWS = 3
 
 # A step acts as a slope while it changes the kinetic energy by less than this fraction.
 _CLIFF_SPEED_HEADS = 0.25
@@ -59,69 +61,120 @@ def _fall_force(c: Coefficients, flux: Lanes, h: Lanes, u: Lanes, fall: Lanes) -
 
 
 @inlined
-def solve_face(
+def _turn(space: Space, cos: Lanes, sin: Lanes, values: Slots, start: int) -> None:
+    """Give the vectors from values[start] on in a frame whose first axis is (cos, sin)."""
+    for i in range(start, start + space.velocities):
+        first, second = values[i], values[space.velocities + i]
+        values[i], values[space.velocities + i] = cos * first + sin * second, cos * second - sin * first
+
+
+@inlined
+def _cross_step(
     scheme: Scheme,
     c: Coefficients,
-    step: Step,
-    conserved: Rows,
-    lower: Rows,
-    upper: Rows,
-    cell: Rows,
-    rise: Lanes,
+    grid_speed: Lanes,
+    step_up: Lanes,
     slope_like: Lanes,
-    p: int,
-    face: Rows,
-    to_left: Rows,
-    to_right: Rows,
-) -> None:
-    """Set column p of `face`, `to_left` and `to_right`. A step up to `slope_like` is no cliff."""
-    model = scheme.model
-    dry_left, dry_right = conserved[0, p] <= c.h_min, conserved[0, p + 1] <= c.h_min
-    v_left, v_right = slots(model.velocities), slots(model.velocities)
-    for i in range(model.velocities):  # A dry side has no velocity of its own.
-        v_left[i] = where(dry_left, lower[1 + i, p + 1], upper[1 + i, p])
-        v_right[i] = where(dry_right, upper[1 + i, p], lower[1 + i, p + 1])
-    closed = dry_left & dry_right
-    if scheme.holding.active:
-        locked = is_locked(scheme, c, step, conserved, p, rise)
-        face[LOCKED, p] = where(locked, 1.0, 0.0)
-        closed = closed | locked
+    edges: tuple[Lanes, Lanes],
+    dry: tuple[Mask, Mask],
+    closed: Mask,
+    v_left: Slots,
+    v_right: Slots,
+    minus: Slots,
+    plus: Slots,
+) -> tuple[Lanes, Lanes]:
+    """Set the fluctuations over a step in the bed, and return the depths that meet there.
 
-    edge_left, edge_right = upper[0, p], lower[0, p + 1]
-    step_up = rise - 0.5 * (cell[BED_SLOPE, p] + cell[BED_SLOPE, p + 1])
-    h_top, u_top = where(step_up > 0.0, edge_right, edge_left), where(step_up > 0.0, v_right[0], v_left[0])
-    cliff = _cliff_share(c, step_up, slope_like, h_top, u_top)
-    dammed_left = _dammed_depth(c, step_up, cliff, edge_left, edge_right, dry_right, v_left[0])
-    dammed_right = _dammed_depth(c, -step_up, cliff, edge_right, edge_left, dry_left, -v_right[0])
-    h_left = where(closed, 0.0, edge_left - dammed_left)
-    h_right = where(closed, 0.0, edge_right - dammed_right)
-    face[LEFT_DEPTH, p], face[RIGHT_DEPTH, p] = h_left, h_right
-
-    minus, plus = slots(model.fields), slots(model.fields)
+    A step up to `slope_like` is no cliff.
+    """
     u_left, u_right = v_left[0], v_right[0]
+    h_top, u_top = where(step_up > 0.0, edges[1], edges[0]), where(step_up > 0.0, u_right, u_left)
+    cliff = _cliff_share(c, step_up, slope_like, h_top, u_top)
+    dammed_left = _dammed_depth(c, step_up, cliff, edges[0], edges[1], dry[1], u_left)
+    dammed_right = _dammed_depth(c, -step_up, cliff, edges[1], edges[0], dry[0], -u_right)
+    h_left = where(closed, 0.0, edges[0] - dammed_left)
+    h_right = where(closed, 0.0, edges[1] - dammed_right)
     if any_lane(cliff > 0.0):  # What lies wholly below a cliff is to the face as a dry side.
         below_left, below_right = (cliff > 0.0) & (h_left == 0.0), (cliff > 0.0) & (h_right == 0.0)
-        for i in range(model.velocities):
-            v_left[i] = where(below_left, v_right[i], v_left[i])
-            v_right[i] = where(below_right, v_left[i], v_right[i])
-    face_fluctuations(scheme, c, step, h_left, v_left, h_right, v_right, minus, plus)
+        for k in range(scheme.model.components):
+            v_left[k] = where(below_left, v_right[k], v_left[k])
+            v_right[k] = where(below_right, v_left[k], v_right[k])
+    face_fluctuations(scheme, c, grid_speed, h_left, v_left, h_right, v_right, minus, plus)
+
     # The rest of the step acts as a slope, half on each side. A film on a dry bank is no load.
     rest = step_up - (dammed_left - dammed_right)
     slope_force = 0.5 * c.pressure * rest * (1.0 - cliff)
-    film_right = where(dry_right & (step_up > 0.0), h_right, 0.0)
-    film_left = where(dry_left & (step_up < 0.0), h_left, 0.0)
+    film_right = where(dry[1] & (step_up > 0.0), h_right, 0.0)
+    film_left = where(dry[0] & (step_up < 0.0), h_left, 0.0)
     minus[1] += slope_force * maximum(h_left - film_right, 0.0)
     plus[1] += slope_force * maximum(h_right - film_left, 0.0)
     if any_lane(cliff > 0.0):  # Only what goes over a cliff feels it, so no energy comes from nothing.
-        minus[1] += _fall_force(c, maximum(-minus[0], 0.0), h_right, v_right[0], cliff * rest)
-        plus[1] -= _fall_force(c, maximum(minus[0], 0.0), h_left, v_left[0], -cliff * rest)
-    dammed = dammed_left + dammed_right
+        leftwards, flux = minus[0] < 0.0, abs(minus[0])
+        h, u = where(leftwards, h_right, h_left), where(leftwards, v_right[0], v_left[0])
+        gain = where(cliff > 0.0, _fall_force(c, flux, h, u, cliff * where(leftwards, rest, -rest)), 0.0)
+        minus[1] += where(leftwards, gain, 0.0)
+        plus[1] -= where(leftwards, 0.0, gain)
+    dammed = where(closed, 0.0, dammed_left + dammed_right)
     if any_lane(dammed > 0.0):  # The dammed water meets a wall, and is slowed as at a wall end.
-        impedance = where(closed, 0.0, sqrt(c.pressure * dammed))
         blocked = dammed / (dammed + maximum(h_left, h_right) + 1e-300)  # A drowned step brakes little.
-        impedance = impedance * blocked * blocked
+        impedance = sqrt(c.pressure * dammed) * blocked * blocked
         minus[1] += impedance * dammed_left * _approach(cliff, u_left)
         plus[1] -= impedance * dammed_right * _approach(cliff, -u_right)
-    to_left[0, p] = minus[0]
-    for k in range(1, model.fields):
-        to_left[k, p], to_right[k, p] = minus[k], plus[k]
+    return h_left, h_right
+
+
+@inlined
+def solve_face(
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: Spot, axis: int
+) -> None:
+    """Set the tile's depths, lock and fluctuations at the face ahead of `at`."""
+    model, space = scheme.model, scheme.space
+    p, rows = at.p, axis * space.fields
+    _, ahead, stride = beside(at, axis)
+    dry = tile.conserved[0, p] <= c.h_min, tile.conserved[0, ahead] <= c.h_min
+    v_left, v_right = slots(model.with_carrier), slots(model.with_carrier)
+    for k in range(space.components):  # A dry side has no velocity of its own.
+        row = rows + facing(space, axis, 1 + k)
+        v_left[k] = where(dry[0], tile.lower[row, ahead], tile.upper[row, p])
+        v_right[k] = where(dry[1], tile.upper[row, p], tile.lower[row, ahead])
+
+    stretch = width = per_width = cos = sin = spread(1.0)
+    if space.curved:  # The harmonic mean keeps a cliff from swelling the face of a level cell.
+        stretch = 2.0 / (cosine(space, ground, at.cell) + cosine(space, ground, at.cell + stride))
+    if space.skewed:
+        along, other = face_normal(space, ground, axis, at.cell, at.cell + stride)
+        width = length(space, along, other)
+        per_width = 1.0 / width
+        cos, sin = along * per_width, other * per_width
+        _turn(space, cos, sin, v_left, 0)
+        _turn(space, cos, sin, v_right, 0)
+    distance = step.spacing[axis] * stretch * per_width
+
+    closed = dry[0] & dry[1]
+    if scheme.holding.active:
+        locked = is_locked(scheme, c, ground, tile, at, axis, distance)
+        tile.locked[axis, p] = where(locked, 1.0, 0.0)
+        closed = closed | locked
+    step_up = part(ground.rise, axis, at.cell) - 0.5 * (tile.bed_slope[axis, p] + tile.bed_slope[axis, ahead])
+    slope_like = spread(0.0)
+    if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
+        before, after = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell + stride)
+        slope_like = 2.0 * maximum(abs(before), abs(after))
+    minus, plus, edges = (
+        slots(space.fields),
+        slots(space.fields),
+        (tile.upper[rows, p], tile.lower[rows, ahead]),
+    )
+    grid_speed = distance / step.full_dt[axis]
+    depths = _cross_step(
+        scheme, c, grid_speed, step_up, slope_like, edges, dry, closed, v_left, v_right, minus, plus
+    )
+
+    tile.left_depth[axis, p], tile.right_depth[axis, p] = stretch * depths[0], stretch * depths[1]
+    if space.skewed:
+        _turn(space, cos, -sin, minus, 1)
+        _turn(space, cos, -sin, plus, 1)
+    tile.to_left[rows, p] = stretch * width * minus[0]
+    for k in range(1, space.fields):
+        row = rows + facing(space, axis, k)
+        tile.to_left[row, p], tile.to_right[row, p] = stretch * width * minus[k], stretch * width * plus[k]

@@ -4,16 +4,16 @@ With implicit friction the step is the two-stage, L-stable SDIRK method: the fir
 GAMMA dt, and the state at dt/2 is extrapolated from there.
 """
 
-from ...compiled.lanes import WIDTH, Lanes, maximum, minimum, multiply_add, spread, where
+from ...compiled.lanes import Lanes, maximum, minimum, multiply_add, spread, where
 from ...compiled.specialise import inlined
-from ...compiled.storage import Rows, Slots, load, load_cells, slots, store_cells, tile_rows
-from ...layout.tiles import MARGIN, Flags, tile_span
-from ...physics.basis import Array
-from ...physics.coefficients import Coefficients, inverse_depth
-from ...physics.models import Model
+from ...compiled.storage import Slots, slots
+from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground, area, cosine, normal, part, twist
+from ...physics.space import Space
 from ..explicit_source import explicit_force
-from ..fluctuations import advective_product
+from ..fluctuations import add_twist, advective_product
 from ..scheme import Scheme, Step
+from ..tile import Spot, Tile, beside, upright
 
 GAMMA = 1 - 0.5**0.5
 
@@ -47,23 +47,93 @@ def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tup
 
 
 @inlined
-def load_tile(
-    model: Model,
+def carrier_place(space: Space, axis: int) -> int:
+    """Where in v the velocities start that carry along `axis`."""
+    return space.components if space.skewed else axis * space.velocities
+
+
+@inlined
+def add_carrier(space: Space, axis: int, direction: tuple[Lanes, Lanes], v: Slots, carrying: Slots) -> None:
+    """Add the part of v along a grid line's normal to the carrier's own place in `carrying`."""
+    for i in range(space.velocities):
+        along, other = v[axis * space.velocities + i], v[(1 - axis) * space.velocities + i]
+        carrying[space.components + i] += direction[0] * along + direction[1] * other
+
+
+@inlined
+def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes, fields: Slots) -> None:
+    """Add the force from a change of level along `axis` to the mean momenta. It acts across the grid line."""
+    along, other = normal(space, ground, axis, cell)
+    fields[1 + axis * space.velocities] += along * push
+    if space.skewed:
+        fields[1 + (1 - axis) * space.velocities] += other * push
+
+
+@inlined
+def _slopes(
+    space: Space, c: Coefficients, ground: Ground, tile: Tile, at: Spot, axis: int, slopes: Slots
+) -> Lanes:
+    """Set the changes of the upright depth and v across a cell, and return the bed's.
+
+    Depth and surface are limited separately and the bed is their difference, so that a level
+    surface stays level and a uniform layer keeps the whole slope. That difference must
+    stay a slope of the bed: beside a drop it would tilt level ground into a dam.
+    """
+    before, after, stride = beside(at, axis)
+    depth, wet = upright(space, tile, at.p), tile.conserved[0, at.p] > c.h_min
+    behind, ahead = depth - upright(space, tile, before), upright(space, tile, after) - depth
+    rises = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell)
+    climbs = behind + rises[0], ahead + rises[1]
+    inverse = tile.primitive[0, at.p] * area(space, ground, at.cell)
+    steepness = where(wet, _steepness(depth, inverse, rises, climbs), 0.0)
+    # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
+    surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
+    slopes[0] = limited_slope(behind, ahead, steepness)
+    steepness = where(minimum(tile.conserved[0, before], tile.conserved[0, after]) > c.h_min, steepness, 0.0)
+    for k in range(1, space.fields):
+        own = tile.primitive[k, at.p]
+        slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
+    return _monotone(surface - slopes[0], rises[0], rises[1], spread(2.0))
+
+
+@inlined
+def _add_axis(
+    scheme: Scheme,
     c: Coefficients,
-    state: Array,
-    origin: int,
-    width: int,
-    conserved: Rows,
-    primitive: Rows,
-) -> None:
-    """Fill `conserved` with U, and `primitive` with (1/h, v)."""
-    fields = slots(model.fields)
-    for p in range(0, width, WIDTH):
-        load_cells(state, origin + p, fields)
-        inverse = inverse_depth(c, fields[0])
-        conserved[0, p], primitive[0, p] = fields[0], inverse
-        for k in range(1, model.fields):
-            conserved[k, p], primitive[k, p] = fields[k], inverse * fields[k]
+    step: Step,
+    ground: Ground,
+    tile: Tile,
+    at: Spot,
+    axis: int,
+    slopes: Slots,
+    changes: Slots,
+) -> Lanes:
+    """Set `slopes`, add this axis's share to dh/dt and h dv/dt, and return the bed's slope."""
+    model, space = scheme.model, scheme.space
+    bed = _slopes(space, c, ground, tile, at, axis, slopes)
+    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
+    for k in range(model.components):
+        v[k], dv[k] = tile.primitive[1 + k, at.p], slopes[1 + k]
+    h, dh, stride = tile.conserved[0, at.p], slopes[0], beside(at, axis)[2]
+    if space.curved:
+        steepening = 0.5 * (cosine(space, ground, at.cell + stride) - cosine(space, ground, at.cell - stride))
+        dh = (dh - h * steepening) * area(space, ground, at.cell)
+    if space.skewed:
+        behind, ahead = (
+            normal(space, ground, axis, at.cell - stride),
+            normal(space, ground, axis, at.cell + stride),
+        )
+        add_carrier(space, axis, normal(space, ground, axis, at.cell), v, v)
+        add_carrier(space, axis, normal(space, ground, axis, at.cell), dv, dv)
+        add_carrier(space, axis, (0.5 * (ahead[0] - behind[0]), 0.5 * (ahead[1] - behind[1])), v, dv)
+        add_twist(model, twist(ground, at.cell, stride), v, dv)
+    advective_product(model, h, v, carrier_place(space, axis), dh, dv, product)
+    add_downhill(space, ground, axis, at.cell, c.pressure * h * (slopes[0] + bed), product)
+    per_length = -1.0 / step.spacing[axis] * cosine(space, ground, at.cell)
+    changes[0] = multiply_add(per_length, product[0], changes[0])
+    for k in range(1, model.fields):
+        changes[k] = multiply_add(per_length, product[k] - v[k - 1] * product[0], changes[k])
+    return bed
 
 
 @inlined
@@ -71,68 +141,38 @@ def slopes_and_rates(
     scheme: Scheme,
     c: Coefficients,
     step: Step,
-    conserved: Rows,
-    primitive: Rows,
-    rise: Array,
-    origin: int,
-    p: int,
-    slopes: Slots,
+    ground: Ground,
+    tile: Tile,
+    at: Spot,
+    slopes: tuple[Slots, Slots],
     rates: Slots,
-) -> Lanes:
-    """Set the changes of (h, v) across a cell and their rates in time; return the bed's change.
-
-    Depth and surface are limited separately and the bed is their difference, so that a level
-    surface stays level and a uniform layer keeps the whole slope. That difference must
-    stay a slope of the bed: beside a drop it would tilt level ground into a dam.
-    """
-    model = scheme.model
-    h, inverse = conserved[0, p], primitive[0, p]
-    wet = h > c.h_min
-    behind, ahead = h - conserved[0, p - 1], conserved[0, p + 1] - h
-    rises = load(rise, origin + p - 1), load(rise, origin + p)
-    climbs = behind + rises[0], ahead + rises[1]
-    steepness = where(wet, _steepness(h, inverse, rises, climbs), 0.0)
-    # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
-    surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
-    slopes[0] = limited_slope(behind, ahead, steepness)
-    bed = _monotone(surface - slopes[0], rises[0], rises[1], spread(2.0))
-    surface = slopes[0] + bed
-    steepness = where(minimum(conserved[0, p - 1], conserved[0, p + 1]) > c.h_min, steepness, 0.0)
-    v, dv, force = slots(model.velocities), slots(model.velocities), slots(model.velocities)
-    for i in range(model.velocities):
-        v[i] = primitive[1 + i, p]
-        behind, ahead = v[i] - primitive[1 + i, p - 1], primitive[1 + i, p + 1] - v[i]
-        slopes[1 + i] = dv[i] = limited_slope(behind, ahead, steepness)
-    product = slots(model.fields)
-    advective_product(model, h, v, slopes[0], dv, product)
-    product[1] += c.pressure * h * surface
-    explicit_force(scheme, c, h, v, spread(0.0), force)
-    per_length = -1.0 / step.dx
-    rates[0] = per_length * product[0]
-    for i in range(model.velocities):
-        change = multiply_add(per_length, product[1 + i] - v[i] * product[0], force[i])
-        rates[1 + i] = where(wet, inverse * change, 0.0)
-    return bed
+) -> tuple[Lanes, Lanes]:
+    """Set the slopes along x and y, and the rates of (h, v) in time; return the bed's slopes."""
+    space = scheme.space
+    v, force, h = slots(space.components), slots(space.components), tile.conserved[0, at.p]
+    for k in range(space.components):
+        v[k] = tile.primitive[1 + k, at.p]
+    explicit_force(scheme, c, ground, at.cell, h, v, spread(0.0), force)
+    rates[0] = 0.0
+    for k in range(space.components):
+        rates[1 + k] = force[k]
+    along_x = along_y = _add_axis(scheme, c, step, ground, tile, at, 0, slopes[0], rates)
+    if space.two_d:
+        along_y = _add_axis(scheme, c, step, ground, tile, at, 1, slopes[1], rates)
+    for k in range(1, space.fields):
+        rates[k] = where(h > c.h_min, tile.primitive[0, at.p] * rates[k], 0.0)
+    return along_x, along_y
 
 
 @inlined
-def predict(
-    scheme: Scheme, c: Coefficients, step: Step, state: Array, stage: Array, rise: Array, idle: Flags
+def predict_cell(
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: Spot, fields: Slots
 ) -> None:
-    """stage = (h, v) after GAMMA dt of everything but the implicit friction."""
-    model = scheme.model
-    conserved, primitive = tile_rows(model.fields), tile_rows(model.fields)
-    slopes, rates, fields = slots(model.fields), slots(model.fields), slots(model.fields)
-    for tile in range(len(idle)):
-        if idle[tile]:
-            continue
-        first, length = tile_span(tile, step.cells, REACH)
-        origin = first + REACH - MARGIN
-        load_tile(model, c, state, origin, first + length + 1 - origin, conserved, primitive)
-        for p in range(first - origin, first + length - origin, WIDTH):
-            slopes_and_rates(scheme, c, step, conserved, primitive, rise, origin, p, slopes, rates)
-            depth = multiply_add(GAMMA * step.dt, rates[0], conserved[0, p])
-            fields[0] = where(depth > c.h_min, depth, conserved[0, p])
-            for k in range(1, model.fields):
-                fields[k] = multiply_add(GAMMA * step.dt, rates[k], primitive[k, p])
-            store_cells(stage, origin + p, fields)
+    """fields = (h, v) after GAMMA dt of everything but the implicit friction."""
+    space = scheme.space
+    rates, h = slots(space.fields), tile.conserved[0, at.p]
+    slopes_and_rates(scheme, c, step, ground, tile, at, (slots(space.fields), slots(space.fields)), rates)
+    depth = multiply_add(GAMMA * step.dt, rates[0], h)
+    fields[0] = where(depth > c.h_min, depth, h)
+    for k in range(1, space.fields):
+        fields[k] = multiply_add(GAMMA * step.dt, rates[k], tile.primitive[k, at.p])

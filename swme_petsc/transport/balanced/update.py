@@ -1,178 +1,141 @@
-"""The well-balanced step of first or second order, for every flux."""
+"""A cell's new state in the well-balanced step, from its faces and its own slopes."""
 
-from ...compiled.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    lane_numbers,
-    largest_lane,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-    sqrt,
-    where,
-)
+from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, spread, sqrt, where
 from ...compiled.specialise import inlined
-from ...compiled.storage import Rows, Slots, load, slots, store, store_cells, tile_rows
-from ...layout.tiles import MARGIN, Flags, fetch_ahead, tile_span
-from ...physics.basis import Array
+from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground, face_normal, part, twist
+from ...physics.space import Space
 from ..explicit_source import explicit_force
-from ..fluctuations import path_integral
-from ..mass import new_depth, settle_fluxes
+from ..fluctuations import add_twist, advective_product, path_integral
+from ..mass import new_depth, step_ratio
 from ..scheme import Scheme, Step
-from .edges import BED_SLOPE, CELL_ROWS, DEPTH_SLOPE, IMPLICIT_SHARE, MIDDLE_DEPTH, reconstruct
-from .faces import FACE_ROWS, LEFT_DEPTH, LOCKED, RIGHT_DEPTH, solve_face
-from .predictor import load_tile
+from ..tile import Spot, Tile, beside, upright
+from .predictor import add_carrier, add_downhill, carrier_place
 from .resting import resting_slopes
 
 
 @inlined
 def _bound_drained(
-    scheme: Scheme, c: Coefficients, h: Lanes, primitive: Rows, p: int, leeway: Slots, fields: Slots
+    space: Space,
+    c: Coefficients,
+    step: Step,
+    ground: Ground,
+    tile: Tile,
+    at: Spot,
+    sources: Slots,
+    fields: Slots,
 ) -> None:
     """Keep the velocities of a cell that lost most of its mass near those around it.
 
     What is left there is a small difference of large numbers, and would set the time step.
     """
-    drained = fields[0] < 0.5 * h
-    for k in range(1, scheme.model.fields):
-        behind, own, ahead = primitive[k, p - 1], primitive[k, p], primitive[k, p + 1]
-        margin = leeway[k] + 2.0 * sqrt(c.pressure * h)
-        floor = (minimum(minimum(behind, ahead), own) - margin) / primitive[0, p] / h
-        ceiling = (maximum(maximum(behind, ahead), own) + margin) / primitive[0, p] / h
-        bounded = maximum(minimum(fields[k], ceiling * fields[0]), floor * fields[0])
+    h, inverse, gravity = tile.conserved[0, at.p], tile.primitive[0, at.p], spread(0.0)
+    drained = (fields[0] < 0.5 * h) & (fields[0] > c.h_min)
+    if not any_lane(drained):
+        return
+    for axis in range(space.dimensions):
+        rises = part(ground.rise, axis, at.cell - beside(at, axis)[2]), part(ground.rise, axis, at.cell)
+        gravity += (
+            step_ratio(space, step, ground, axis, at.cell)
+            * c.pressure
+            * maximum(abs(rises[0]), abs(rises[1]))
+        )
+    front, per_velocity = 2.0 * sqrt(c.pressure * upright(space, tile, at.p)), fields[0] / (inverse * h)
+    for k in range(1, space.fields):
+        margin = 2.0 * step.dt * abs(sources[k]) * inverse + front
+        if (k - 1) % space.velocities == 0:
+            margin += gravity
+        least = most = tile.primitive[k, at.p]
+        for axis in range(space.dimensions):
+            behind, ahead = tile.primitive[k, beside(at, axis)[0]], tile.primitive[k, beside(at, axis)[1]]
+            least, most = minimum(least, minimum(behind, ahead)), maximum(most, maximum(behind, ahead))
+        bounded = maximum(minimum(fields[k], (most + margin) * per_velocity), (least - margin) * per_velocity)
         fields[k] = where(drained, bounded, fields[k])
 
 
 @inlined
-def _update_cell(
-    scheme: Scheme,
-    c: Coefficients,
-    step: Step,
-    conserved: Rows,
-    primitive: Rows,
-    lower: Rows,
-    upper: Rows,
-    drag: Rows,
-    cell: Rows,
-    face: Rows,
-    to_left: Rows,
-    to_right: Rows,
-    rises: tuple[Lanes, Lanes],
-    p: int,
-    fields: Slots,
-) -> tuple[Lanes, Lanes]:
-    """Set `fields` to the new U; return the share of dt left to the last solve, and the overshoot."""
-    model = scheme.model
-    v_lower, v_upper, v = slots(model.velocities), slots(model.velocities), slots(model.velocities)
-    force, inside, leeway = slots(model.velocities), slots(model.fields), slots(model.fields)
-    ratio = step.dt / step.dx
-    h, h_new = conserved[0, p], new_depth(conserved, to_left, p, ratio)
-    rise_behind, rise_ahead = rises
-    for i in range(model.velocities):
-        v_lower[i], v_upper[i] = lower[1 + i, p], upper[1 + i, p]
-        v[i] = 0.5 * (v_lower[i] + v_upper[i])
-    path_integral(model, face[RIGHT_DEPTH, p - 1], v_lower, face[LEFT_DEPTH, p], v_upper, inside)
-
-    # Forces act on the mean depth over the step: then a layer slides as a whole.
-    mean = 0.5 * (h + h_new) if scheme.second_order else h
-    pressure = cell[MIDDLE_DEPTH, p] * cell[DEPTH_SLOPE, p] + mean * cell[BED_SLOPE, p]
-    share = cell[IMPLICIT_SHARE, p]
-    if scheme.holding.active:
-        behind, ahead = resting_slopes(c, conserved, p, rise_behind, rise_ahead)
-        surface = cell[DEPTH_SLOPE, p] + cell[BED_SLOPE, p]
-        locks = face[LOCKED, p - 1], face[LOCKED, p]
-        pressure += 0.5 * h * (locks[0] * (behind - surface) + locks[1] * (ahead - surface))
-        share = where(locks[0] + locks[1] > 0.0, 1.0, share)
-    inside[1] += c.pressure * pressure
-    overshoot = explicit_force(scheme, c, mean, v, step.dt * primitive[0, p], force)
-
-    fields[0] = h_new
-    for k in range(1, model.fields):
-        source = where(h > c.h_min, force[k - 1], 0.0)
-        if scheme.two_solves:
-            source -= where(share < 1.0, (mean - share * h_new) * drag[k, p], 0.0)
-        transport = to_right[k, p - 1] + to_left[k, p] + inside[k]
-        momentum = multiply_add(-ratio, transport, conserved[k, p]) + step.dt * source
-        fields[k] = where(h_new > c.h_min, momentum, 0.0)
-        leeway[k] = source
-    if any_lane((h_new < 0.5 * h) & (h_new > c.h_min)):
+def _advect_inside(scheme: Scheme, ground: Ground, tile: Tile, at: Spot, axis: int, inside: Slots) -> None:
+    """The integral of A dU from the cell's lower edge to its upper."""
+    model, space = scheme.model, scheme.space
+    behind, _, stride = beside(at, axis)
+    lower, upper = slots(model.with_carrier), slots(model.with_carrier)
+    for k in range(space.components):
+        lower[k], upper[k] = (
+            tile.lower[axis * space.fields + 1 + k, at.p],
+            tile.upper[axis * space.fields + 1 + k, at.p],
+        )
+    if space.skewed:
+        add_carrier(space, axis, face_normal(space, ground, axis, at.cell - stride, at.cell), lower, lower)
+        add_carrier(space, axis, face_normal(space, ground, axis, at.cell, at.cell + stride), upper, upper)
+    h_lower, h_upper = tile.right_depth[axis, behind], tile.left_depth[axis, at.p]
+    path_integral(model, h_lower, lower, h_upper, upper, carrier_place(space, axis), inside)
+    if space.skewed:
+        v, dv, turning = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
+        for k in range(model.with_carrier):
+            v[k] = 0.5 * (lower[k] + upper[k])
+        add_twist(model, twist(ground, at.cell, stride), v, dv)
+        advective_product(model, 0.5 * (h_lower + h_upper), v, space.components, spread(0.0), dv, turning)
         for k in range(1, model.fields):
-            leeway[k] = 2.0 * step.dt * abs(leeway[k]) * primitive[0, p]
-        leeway[1] += ratio * c.pressure * maximum(abs(rise_behind), abs(rise_ahead))
-        _bound_drained(scheme, c, where(h_new > c.h_min, h, 0.0), primitive, p, leeway, fields)
-    return share, where(h > c.h_min, overshoot, 0.0)
+            inside[k] += turning[k]
 
 
 @inlined
-def advance_balanced(
+def _add_transport(
     scheme: Scheme,
     c: Coefficients,
     step: Step,
-    state: Array,
-    following: Array,
-    rise: Array,
-    idle: Flags,
-    stage: Array,
-    implicit_share: Array,
-) -> tuple[float, float, float]:
-    """following = state + all but the last implicit solve; return both end fluxes and the overshoot.
+    ground: Ground,
+    tile: Tile,
+    at: Spot,
+    axis: int,
+    mean: Lanes,
+    fields: Slots,
+) -> Lanes:
+    """Add what advection, pressure and gravity do along `axis`; return how many of its faces are locked."""
+    space, p = scheme.space, at.p
+    inside, behind, locks = slots(space.fields), beside(at, axis)[0], spread(0.0)
+    _advect_inside(scheme, ground, tile, at, axis, inside)
+    push = tile.middle_depth[p] * tile.depth_slope[axis, p] + mean * tile.bed_slope[axis, p]
+    if scheme.holding.active:
+        locks = tile.locked[axis, behind] + tile.locked[axis, p]
+        if any_lane(locks > 0.0):
+            towards, onwards = resting_slopes(space, c, ground, tile, at, axis)
+            surface = tile.depth_slope[axis, p] + tile.bed_slope[axis, p]
+            felt = tile.locked[axis, behind] * (towards - surface) + tile.locked[axis, p] * (
+                onwards - surface
+            )
+            push += 0.5 * tile.conserved[0, p] * felt
+    add_downhill(space, ground, axis, at.cell, c.pressure * push, inside)
+    for k in range(1, space.fields):
+        row = axis * space.fields + k
+        transport = tile.to_right[row, behind] + tile.to_left[row, p] + inside[k]
+        fields[k] = multiply_add(-step_ratio(space, step, ground, axis, at.cell), transport, fields[k])
+    return locks
 
-    rise[j] is how much bed and plane together climb from cell j to cell j + 1. With two solves,
-    `stage` holds the result of the first, and `implicit_share` gets the part of dt left to the last.
-    """
-    model = scheme.model
-    conserved, primitive = tile_rows(model.fields), tile_rows(model.fields)
-    lower, upper, drag = tile_rows(model.fields), tile_rows(model.fields), tile_rows(model.fields)
-    to_left, to_right = tile_rows(model.fields), tile_rows(model.fields)
-    cell, face = tile_rows(CELL_ROWS), tile_rows(FACE_ROWS)
-    fields = slots(model.fields)
-    end_fluxes, worst = (0.0, 0.0), spread(0.0)
-    for tile in range(len(idle)):
-        if idle[tile]:
-            continue
-        first, length = tile_span(tile, step.cells, 0)
-        origin, width = first - MARGIN, length + 2 * MARGIN
-        load_tile(model, c, state, origin, width, conserved, primitive)
-        for p in range(0, width, WIDTH):
-            reconstruct(
-                scheme, c, step, conserved, primitive, stage, rise, origin, p, lower, upper, cell, drag
-            )
-        for p in range(0, width, WIDTH):
-            fetch_ahead(model, state, following, rise, first + p)
-            climb = load(rise, origin + p)
-            slope_like = spread(0.0)
-            if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
-                slope_like = 2.0 * maximum(abs(load(rise, origin + p - 1)), abs(load(rise, origin + p + 1)))
-            solve_face(
-                scheme, c, step, conserved, lower, upper, cell, climb, slope_like, p, face, to_left, to_right
-            )
-        end_fluxes = settle_fluxes(model, c, step, first, length, conserved, to_left, to_right, end_fluxes)
-        for p in range(MARGIN, MARGIN + length, WIDTH):
-            rises = load(rise, origin + p - 1), load(rise, origin + p)
-            share, overshoot = _update_cell(
-                scheme,
-                c,
-                step,
-                conserved,
-                primitive,
-                lower,
-                upper,
-                drag,
-                cell,
-                face,
-                to_left,
-                to_right,
-                rises,
-                p,
-                fields,
-            )
-            store_cells(following, origin + p, fields)
-            if scheme.two_solves:
-                store(implicit_share, origin + p, share)
-            if scheme.may_overshoot:
-                owned = lane_numbers() < MARGIN + length - p
-                worst = maximum(worst, where(owned, overshoot, 0.0))
-    return end_fluxes[0], end_fluxes[1], largest_lane(worst)
+
+@inlined
+def update_cell(
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: Spot, fields: Slots
+) -> tuple[Lanes, Lanes]:
+    """Set `fields` to the new U; return the share of dt left to the last solve, and the overshoot."""
+    space, p = scheme.space, at.p
+    v, force, sources = slots(space.components), slots(space.components), slots(space.fields)
+    h, h_new = tile.conserved[0, p], new_depth(space, step, ground, tile, at)
+    # Forces act on the mean depth over the step: then a layer slides as a whole.
+    mean = 0.5 * (h + h_new) if scheme.second_order else h
+    for k in range(1, space.fields):
+        fields[k], v[k - 1] = tile.conserved[k, p], 0.5 * (tile.lower[k, p] + tile.upper[k, p])
+    locks = _add_transport(scheme, c, step, ground, tile, at, 0, mean, fields)
+    if space.two_d:
+        locks *= _add_transport(scheme, c, step, ground, tile, at, 1, mean, fields)
+    share = where(locks > 0.0, 1.0, tile.implicit_share[p])
+    overshoot = explicit_force(scheme, c, ground, at.cell, mean, v, step.dt * tile.primitive[0, p], force)
+    fields[0] = h_new
+    for k in range(1, space.fields):
+        sources[k] = where(h > c.h_min, force[k - 1], 0.0)
+        if scheme.two_solves:
+            sources[k] -= where(share < 1.0, (mean - share * h_new) * tile.drag[k, p], 0.0)
+        fields[k] = where(h_new > c.h_min, fields[k] + step.dt * sources[k], 0.0)
+    _bound_drained(space, c, step, ground, tile, at, sources, fields)
+    return share, where(h > c.h_min, overshoot, 0.0)

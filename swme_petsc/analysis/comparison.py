@@ -1,0 +1,67 @@
+"""The area that a flow reached, against that of other results, rasters and outlines."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.result import Result
+from ..physics.basis import Flags
+from ..reading import resampling
+from ..reading.crs import coincide
+from ..reading.local_files import POLYGONS, RASTERS, map_format
+from ..reading.mesh import Mesh
+from ..reading.polygons import Polygons
+from ..reading.raster import Raster
+from .quantities import require_two_dimensions
+
+
+@dataclass(frozen=True)
+class Figures:
+    area: float  #: on the map
+    overlap: float  #: with the first, as intersection over union
+    runout: float  #: from the centre of the first one's release
+
+
+def _of_result(other: Result, mesh: Mesh, depth: float) -> Flags:
+    require_two_dimensions(other, "compare")
+    if not coincide(other.mesh.crs, mesh.crs, mesh.domain):
+        raise InputError(
+            f"{other.path} is in another coordinate system; export its max_h as a GeoTIFF, and name that"
+        )
+    peak = other.read("max_h")
+    for axis in range(2 * (other.mesh.shape + other.mesh.domain != mesh.shape + mesh.domain)):
+        edges = mesh.along(axis, slice(0, mesh.shape[-1 - axis] + 1), 0)
+        edges = (edges - other.mesh.domain[2 * axis]) / other.mesh.spacing[axis]
+        before, after = max(-math.floor(edges[0]), 0), max(math.ceil(edges[-1]) - peak.shape[-1 - axis], 0)
+        padded = np.pad(peak, [(before, after) if k == 1 - axis else (0, 0) for k in range(2)])
+        peak = resampling.averaged(padded, -before, edges, -1 - axis)
+    return peak > depth
+
+
+def reached(path: Path, mesh: Mesh, depth: float) -> Flags:
+    """The cells of `mesh` with a peak depth above `depth`, or mostly within the polygons."""
+    driver = map_format(path)
+    if driver in RASTERS:
+        return Raster.read(path, driver).sample(mesh, mesh.whole, 0.0) > depth
+    if driver in POLYGONS:
+        outline = Polygons.read(path, driver, "", "", 1.0)
+        if outline.crs == "DEGREES":
+            outline = replace(outline, crs="EPSG:4326" if mesh.crs else "")
+        return outline.in_system(mesh.crs).sample(mesh, mesh.whole, 0.0) >= 0.5
+    return _of_result(Result(path), mesh, depth)
+
+
+def figures(result: Result, own: Flags, other: Flags) -> Figures:
+    facts, cosine = result.attributes, math.cos(math.radians(result.attributes["slope"]))
+    rows, columns = np.nonzero(other)
+    distances = np.hypot(
+        (result.x[columns] - facts["release_x"]) * cosine, result.y[rows] - facts["release_y"]
+    )
+    return Figures(
+        len(rows) * math.prod(result.mesh.spacing) * cosine,
+        float((own & other).sum() / max((own | other).sum(), 1)),
+        float(distances.max()) if len(rows) else math.nan,
+    )

@@ -1,0 +1,97 @@
+"""What can be mapped or exported of a result in two dimensions, and the shape of its ground."""
+
+import math
+import re
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.result import Result
+from ..physics.basis import Array
+from ..reading.mesh import Box, blocks, grown, hull, overlap
+from ..reading.values import suggestion
+
+#: name: (label, whether it has snapshots, the dataset that has its unit)
+_QUANTITIES = {
+    "h": ("depth", True, "h"),
+    "speed": ("mean speed", True, "u_mean"),
+    "u_mean": ("mean velocity along x", True, "u_mean"),
+    "v_mean": ("mean velocity along y", True, "v_mean"),
+    "u_bed": ("bed velocity along x", True, "u_bed"),
+    "v_bed": ("bed velocity along y", True, "v_bed"),
+    "deposit": ("deposit", False, "h"),
+    "max_h": ("peak depth", False, "max_h"),
+    "max_speed": ("peak speed", False, "max_speed"),
+    "max_bed_speed": ("peak speed at the bed", False, "max_bed_speed"),
+    "max_surface_speed": ("peak speed at the surface", False, "max_surface_speed"),
+    "max_pressure": ("peak pressure", False, "max_pressure"),
+    "arrival_time": ("arrival time", False, "arrival_time"),
+    "eroded_h": ("eroded depth", False, "eroded_h"),
+    "elevation": ("elevation", False, "elevation"),
+    "cos_theta": ("cos(theta)", False, "cos_theta"),
+    "bed": ("bed", False, "bed"),
+}
+
+
+class Quantity:
+    def __init__(self, result: Result, name: str) -> None:
+        known = {key: item for key, item in _QUANTITIES.items() if item[2] in result.units}
+        for moment in ("alpha", "beta"):
+            known |= {f"{moment}{i}": (f"{moment} {i}", True, moment) for i in range(1, result.moments + 1)}
+        self._result, self.name = result, name.lower()
+        if self.name not in known:
+            hint = suggestion(self.name, known) or f"; use {', '.join(known)}"
+            raise InputError(f"-field: {result.path} has no {name!r}{hint}")
+        self.label, self.has_snapshots, self.dataset = known[self.name]
+
+    def __call__(self, snapshot: int, box: Box) -> Array:
+        read = self._result.read
+        if self.name == "speed":
+            return np.hypot(read("u_mean", snapshot, *box), read("v_mean", snapshot, *box))
+        if self.name == "deposit":
+            return read("h", -1, *box)
+        if match := re.fullmatch(r"(alpha|beta)(\d+)", self.name):
+            return read(match[1], snapshot, *box, int(match[2]) - 1)
+        return read(self.name, *[snapshot] * self.has_snapshots, *box)
+
+
+def require_two_dimensions(result: Result, what: str) -> None:
+    if result.mesh.dimensions != 2:
+        raise InputError(f"{what} needs a result in two dimensions, and {result.path} has one")
+
+
+def ground_height(result: Result, box: Box) -> Array:
+    """Against gravity, in the units of x."""
+    if "elevation" in result.units:
+        return result.read("elevation", *box)
+    angle, x = math.radians(result.attributes["slope"]), result.read("x", box[-1])
+    return np.asarray(
+        result.attributes["epsilon"] * result.read("bed", *box) * math.cos(angle) - x * math.sin(angle)
+    )
+
+
+def joined(boxes: list[Box]) -> Box:
+    return tuple(
+        slice(min(a.start for a in parts), max(a.stop for a in parts)) for parts in zip(*boxes, strict=True)
+    )
+
+
+def framed(result: Result, boxes: list[Box]) -> Box:
+    """The boxes with some ground around them; without any, the whole mesh."""
+    if not boxes:
+        return result.mesh.whole
+    box = joined(boxes)
+    return overlap(grown(box, 3 + max(part.stop - part.start for part in box) // 7), result.mesh.whole)
+
+
+def reached_box(result: Result) -> Box:
+    """What a picture must show: all of a plane, and of a terrain the part around the flow."""
+    if "cos_theta" not in result.units:
+        return result.mesh.whole
+    found = (hull(box, result.read("max_h", *box) > 0) for box in blocks(result.mesh.whole, 2**20))
+    return framed(result, list(filter(None, found)))
+
+
+def thinned(box: Box, points: int) -> Box:
+    step = -(-max(part.stop - part.start for part in box) // points)
+    return tuple(slice(part.start, part.stop, step) for part in box)

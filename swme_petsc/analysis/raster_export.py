@@ -1,0 +1,68 @@
+"""A field of a result as a raster for a GIS, on the result's own cells."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..io.result import Result
+from ..physics.basis import Array
+from ..reading.mesh import PIECE, pieces
+from .quantities import Quantity
+
+NO_DATA = -9999.0
+
+
+def _bands(result: Result, quantity: Quantity, snapshot: int) -> Iterator[tuple[int, Array]]:
+    """Rows from north to south, with the number of the first."""
+    rows, columns = result.mesh.shape
+    for part in pieces(0, rows, max(16 * PIECE // columns, 1)):
+        box = slice(rows - part.stop, rows - part.start), slice(0, columns)
+        values = quantity(snapshot, box)
+        if "elevation" in result.units:
+            values[np.isnan(result.read("elevation", *box))] = np.nan
+        yield part.start, np.nan_to_num(values[::-1], nan=NO_DATA)
+
+
+def write_geotiff(result: Result, quantity: Quantity, snapshot: int, path: Path) -> None:
+    import rasterio
+
+    (rows, columns), (dx, dy), (x0, _, _, y1) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
+    place = dict(
+        crs=result.mesh.crs or None, transform=rasterio.Affine(dx, 0, x0, 0, -dy, y1), nodata=NO_DATA
+    )
+    # GDAL reports no failed write, so it works in memory, and we write the file.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=columns,
+            height=rows,
+            count=1,
+            dtype="float64",
+            compress="deflate",
+            BIGTIFF="IF_SAFER",
+            **place,
+        ) as raster:
+            raster.descriptions, raster.units = (quantity.label,), (result.units[quantity.dataset],)
+            for first, values in _bands(result, quantity, snapshot):
+                raster.write(values, 1, window=((first, first + len(values)), (0, columns)))
+        path.write_bytes(memory.getbuffer())
+
+
+def write_ascii_grid(result: Result, quantity: Quantity, snapshot: int, path: Path) -> None:
+    (rows, columns), (dx, dy), (x0, _, y0, _) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
+    header = dict(ncols=columns, nrows=rows, xllcorner=x0, yllcorner=y0)
+    header |= dict(cellsize=dx) if abs(dx - dy) < 1e-9 * dx else dict(dx=dx, dy=dy)
+    with path.open("w") as file:
+        file.writelines(
+            f"{name} {value:.15g}\n" for name, value in (header | dict(NODATA_value=NO_DATA)).items()
+        )
+        for _, values in _bands(result, quantity, snapshot):
+            np.savetxt(file, values, fmt="%.9g")
+
+
+def projection_text(result: Result) -> str:
+    """For the .prj beside an ASCII grid."""
+    from ..reading.crs import parsed
+
+    return str(parsed(result.mesh.crs).to_wkt("WKT1_ESRI") or result.mesh.crs)

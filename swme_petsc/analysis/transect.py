@@ -1,0 +1,82 @@
+"""A result in two dimensions along a straight line, in the guise of one in one dimension."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.result import Result
+from ..physics.basis import Array
+from ..reading.mesh import Mesh
+from .quantities import ground_height
+
+_ACROSS = {"u_mean": "v_mean", "u_bed": "v_bed", "alpha": "beta"}
+
+
+def main_line(result: Result) -> tuple[float, ...]:
+    """Through the release's centre and the furthest point reached, and on a little within the domain."""
+    facts, domain = result.attributes, np.reshape(result.mesh.domain, (2, 2))
+    start, end = np.array(
+        [[facts["release_x"], facts["release_y"]], [facts["front_position"], facts["front_y"]]]
+    )
+    if not np.ptp([start, end], axis=0).max() > 0:
+        return domain[0, 0], domain[1].mean(), domain[0, 1], domain[1].mean()
+    points = start + np.linspace(-0.25 if "cos_theta" in result.units else -1.1, 1.1, 500)[:, None] * (
+        end - start
+    )
+    points = points[((points >= domain[:, 0]) & (points <= domain[:, 1])).all(axis=1)]
+    return *points[0], *points[-1]
+
+
+def cells_at(result: Result, option: str, x: Any, y: Any) -> tuple[Any, Any]:
+    """The rows and columns that hold these points."""
+    x0, x1, y0, y1 = result.mesh.domain
+    if not np.all((x0 <= x) & (x <= x1) & (y0 <= y) & (y <= y1)):
+        raise InputError(
+            f"-{option}: a point is outside {result.path}; choose x from {x0:.9g} to {x1:.9g} and y from "
+            f"{y0:.9g} to {y1:.9g}"
+        )
+    (rows, columns), (dx, dy) = result.mesh.shape, result.mesh.spacing
+    return np.minimum((y - y0) // dy, rows - 1).astype(int), np.minimum((x - x0) // dx, columns - 1).astype(
+        int
+    )
+
+
+class Transect(Result):
+    """x is the horizontal distance along the line, and u the velocity along it."""
+
+    def __init__(self, result: Result, line: Sequence[float]) -> None:
+        vars(self).update(vars(result))
+        start, end = np.reshape(line, (2, 2))
+        cells_at(result, "line", *np.transpose([start, end]))
+        self.cells = max(math.ceil(max(abs(end - start) / result.mesh.spacing)), 2)
+        shares = (np.arange(self.cells) + 0.5) / self.cells
+        self._cells = cells_at(result, "line", *(start + shares[:, None] * (end - start)).T)
+        self._whole, self._cosine = result, math.cos(math.radians(result.attributes["slope"]))
+        self._direction = (end - start) / np.hypot(*(end - start))
+        length = float(np.hypot(*((end - start) * (self._cosine, 1))))
+        self.mesh = Mesh((self.cells,), (0.0, length))
+        self.attributes = result.attributes | {"domain": self.mesh.domain}
+        self.units = result.units | {"cos_theta": "1"}
+
+    def read(self, name: str, *index: Any) -> Array:
+        snapshot, whole = index[: name in ("h", *_ACROSS)], self._whole
+        box = tuple(slice(cells.min(), cells.max() + 1) for cells in self._cells)
+        chosen = tuple(cells - cells.min() for cells in self._cells)
+        if name == "x":
+            values = self.mesh.along(0, self.mesh.whole[0])
+        elif name == "elevation":
+            values = ground_height(whole, box)[chosen]
+        elif name == "cos_theta" and name not in whole.units:
+            values = np.full(self.cells, self._cosine)
+        elif name in _ACROSS:
+            values = np.tensordot(
+                self._direction,
+                [whole.read(key, *snapshot, *box)[chosen] for key in (name, _ACROSS[name])],
+                1,
+            )
+        else:
+            values = whole.read(name, *snapshot, *box)[chosen]
+        return np.asarray(values[index[len(snapshot) :]])

@@ -1,0 +1,134 @@
+"""Options that do not go together, or that have no effect in their case."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+
+from ..errors import InputError
+from ..reading.declare import options_of
+from ..reading.entries import Entry, label_of
+from ..reading.formula import Formula
+from .case import Case
+from .fields import FILE_OPTIONS
+from .options import MATERIAL, SIDES, Options
+
+FIELD_NAME = r"bed|erodible_h|initial_(?:h|u|v|(?:alpha|beta)[1-9]\d?)"
+FILE_OPTION = rf"(\w+)_({'|'.join(FILE_OPTIONS)})"
+_ONE_DIMENSION = "the case has one dimension"
+
+
+def check_ground(options: Options, given: Mapping[str, Entry]) -> None:
+    """Before any file is read."""
+    for name in ("slope", "bed", "terrain", "scale_length", "scale_height"):
+        if options.elevation and name in given:
+            raise InputError(
+                f"{given[name].label}: -elevation is the whole ground, in metres; remove one of them"
+            )
+    for name in ("domain", "bed", "scale_length", "scale_height"):
+        if options.terrain and name in given:
+            raise InputError(
+                f"{given[name].label}: -terrain sets domain and bed, in metres; remove one of them"
+            )
+
+
+def check_together(options: Options, given: Mapping[str, Entry], dimensions: int) -> None:
+    for name, partner in (("scale_length", "scale_height"), ("scale_height", "scale_length")):
+        if name in given and partner not in given:
+            raise InputError(f"{given[name].label} needs -{partner}; give both, or neither for SI")
+    if (options.bulk_quadrature or 0) < options.moments:
+        raise InputError(f"{label_of(given, 'bulk_quadrature')}: give at least N = {options.moments} nodes")
+    for number, side in enumerate(SIDES[: 2 * dimensions]):
+        kind, label, other = getattr(options, f"bc_{side}"), label_of(given, f"bc_{side}"), SIDES[number ^ 1]
+        if kind == "periodic" and getattr(options, f"bc_{other}") != kind:
+            raise InputError(f"{label} periodic needs -bc_{other} periodic; give both")
+        needed = {"inflow": f"{side}_discharge", "depth": f"{side}_depth"}.get(kind)
+        if needed and not getattr(options, needed):
+            raise InputError(f"{label} {kind} needs -{needed}; give a value other than 0")
+        if needed and (getattr(options, f"{side}_depth") or math.inf) <= options.h_min:
+            raise InputError(f"{label_of(given, f'{side}_depth')}: this depth is dry; give one above -h_min")
+
+
+def check_laws(case: Case) -> Iterator[str]:
+    given, moments = case.given, case.options.moments
+    for name, value in case.bed_law.parameters:
+        if isinstance(value, float) and value != case.law_parameters[name]:
+            raise InputError(
+                f"-friction_module: both laws have a parameter {name}, with two defaults; rename one"
+            )
+    if case.bed_law.table_name == "no_slip":
+        label = given["bed_friction"].label
+        if moments == 0:
+            raise InputError(f"{label} no_slip would hold all of a flow with N = 0; give -moments 1 or more")
+        if case.options.source == "explicit":
+            raise InputError(f"{label} no_slip needs the implicit solve; give -source implicit")
+    if case.bed_law.table_name == "pouliquen" and moments:
+        raise InputError(
+            f"{given['bed_friction'].label} pouliquen assumes a profile of its own; give -moments 0, or a "
+            "no_slip bed with a mu_i bulk"
+        )
+    if case.bed_law.table_name == "mu_i":
+        label = given["bed_friction"].label
+        if moments == 0:
+            raise InputError(f"{label} mu_i follows the shear, and N = 0 has none; use coulomb or -moments 1")
+        shear = [field for name, field in case.fields.items() if re.match("initial_(alpha|beta)", name)]
+        if all(field.source.fingerprint in ("0", "0.0") for field in shear):
+            yield "the mu_i bed stress follows the shear, so an unsheared start feels no friction"
+    if case.model.primitive and case.bulk_law.table_name in ("coulomb", "mu_i"):
+        yield (
+            f"with {case.options.model} and this bulk law, shear can drive a film ahead of a dry front "
+            "at any speed; compare the runout with -model hswme"
+        )
+    if case.bed_law.name != "none" and case.bulk_law.name == "none" and moments:
+        effect = "the bed law stops only the foot of the profile, and the rest slides on"
+        if "bulk_friction" not in given:
+            raise InputError(
+                f"{given['bed_friction'].label}: with N = {moments} and no bulk law, {effect}; "
+                "set -bulk_friction, or -moments 0"
+            )
+        yield f"with -bulk_friction none, {effect}"
+
+
+def ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
+    options, given = case.options, case.given
+    material = {name for name, item in options_of(Options).items() if item.group == MATERIAL} | own_parameters
+    reasons = dict.fromkeys(
+        material - {*case.law_parameters, "density", "gravity"}, "the chosen laws do not use it"
+    )
+    if options.moments == 0 and options.bulk_friction.lower() != "none":
+        reasons["bulk_friction"] = "N = 0 has no shear"
+    if case.bulk_law.name in ("none", "newtonian"):
+        reasons["bulk_quadrature"] = "this bulk law needs no quadrature"
+    if not (case.bed_law.module or case.bulk_law.module):
+        reasons["friction_module"] = "neither -bed_friction nor -bulk_friction names a function in it"
+    reasons["fp_trap"] = "the kernels divide by zero in cells that they then discard"
+    if not (case.terrain or (case.elevation and not isinstance(case.elevation.source, Formula))):
+        reasons["smoothing"] = "there is no terrain file"
+    if not case.elevation:
+        reasons |= dict.fromkeys(("centrifugal", "curvature_length"), "there is no -elevation")
+    elif not options.centrifugal:
+        reasons["curvature_length"] = "-centrifugal is false"
+    if not options.stop_at_rest:
+        reasons["rest_fraction"] = "-stop_at_rest is not set"
+    if not case.entrains:
+        reasons |= dict.fromkeys(
+            ("erodible_h", "entrainment_rate"), "give both -erodible_h and -entrainment_rate"
+        )
+    for side in SIDES:
+        kind = case.ends.get(side)
+        unused = {"inflow": (), "depth": ("discharge",)}.get(kind or "", ("discharge", "depth"))
+        reasons |= {f"{side}_{name}": f"that end is {kind}" if kind else _ONE_DIMENSION for name in unused}
+        reasons |= {} if kind else {f"bc_{side}": _ONE_DIMENSION}
+    used = {name for field in case.fields.values() for name in field.file_options}
+    used |= {f"{name}_columns" for name in ("terrain", "elevation") if name in given}
+    for name, entry in given.items():
+        if name in own_parameters:
+            pass
+        elif re.fullmatch(FIELD_NAME, name) and name not in case.fields:
+            across = case.mesh.dimensions == 1 and re.match("initial_(v|beta)", name)
+            reasons[name] = _ONE_DIMENSION if across else f"N = {options.moments}"
+        elif (match := re.fullmatch(FILE_OPTION, name)) and name not in used:
+            reasons[name] = f"-{match[1]} is not a file" + " of that kind" * (match[2] != "columns")
+        if name in reasons and name not in case.law_parameters:
+            yield f"{entry.label} is ignored: {reasons[name]}"
+    if any(time > case.snapshot_times[-1] for time in options.output_times) and options.end_time is not None:
+        yield f"{given['output_times'].label}: times after -end_time are ignored"

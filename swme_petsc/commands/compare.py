@@ -1,0 +1,63 @@
+"""Hold the area that a flow reached against other results, rasters and outlines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..analysis import comparison
+from ..analysis.map_plots import outlines_figure
+from ..analysis.plot_basics import save
+from ..analysis.quantities import framed, require_two_dimensions
+from ..errors import InputError
+from ..io.result import Result
+from ..reading.declare import help_text, option
+from ..reading.mesh import hull
+from ..reading.values import POSITIVE, Flag, Text
+from . import DONE
+from .arguments import names_and_settings, output_file
+from .console import warn
+
+_GROUP = "Options"
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    depth: float = option(_GROUP, POSITIVE, 0.1, "the peak depth that marks the outline")
+    output: str | None = option(_GROUP, Text("a .png, .pdf or .svg file"), None, "by default A_compare.png")
+    overwrite: bool = option(_GROUP, Flag(), False, "replace an existing picture")
+
+
+HELP = f"""\
+usage: python -m swme_petsc compare A.h5 OTHER... [-option value ...]
+
+Each OTHER is a result, a raster of peak depths, or polygons of an observed outline. All are taken to
+the cells of A. Prints each one's area, its overlap with A as intersection over union, and its runout
+from the centre of A's release, and draws their outlines on a map.
+{help_text(CompareOptions)}"""
+
+
+def main(arguments: Sequence[str]) -> int:
+    paths, options = names_and_settings(arguments, CompareOptions)
+    if len(paths) < 2:
+        raise InputError("name a result and what to compare it with, as in: compare A.h5 observed.shp")
+    result = Result(paths[0])
+    require_two_dimensions(result, "compare")
+    output = Path(options.output or f"{result.path.stem}_compare.png")
+    if output.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError("-output: the map must end in .png, .pdf or .svg")
+    short = [Path(path).name for path in paths]
+    names = short if len(set(short)) == len(short) else paths
+    with output_file(output, options.overwrite) as draft:
+        areas = [comparison.reached(Path(path), result.mesh, options.depth) for path in paths]
+        width = max(map(len, names))
+        print(f"{'':{width}}  {'area':>12}  overlap  {'runout':>9}")
+        for name, area in zip(names, areas, strict=True):
+            found = comparison.figures(result, areas[0], area)
+            print(f"{name:{width}}  {found.area:12.7g}  {found.overlap:7.3f}  {found.runout:9.5g}")
+            if not found.area:
+                warn(f"{name} covers no cell of {result.path}; check its coordinate system, and -depth")
+        box = framed(result, list(filter(None, (hull(result.mesh.whole, area) for area in areas))))
+        shown = {name: area[box] for name, area in zip(names, areas, strict=True)}
+        save(outlines_figure(result, box, shown), draft, output.suffix[1:].lower())
+    print(f"wrote {output}")
+    return DONE

@@ -1,0 +1,255 @@
+"""Gather wet cells into a batch for the implicit friction solve, and deliver their results."""
+
+from typing import NamedTuple
+
+from ..compiled.lanes import WIDTH, Lanes, Mask, any_lane, lane_numbers, maximum, minimum, spread, sqrt, where
+from ..compiled.specialise import inlined
+from ..compiled.storage import Slots, load, load_cells, slots, slots_of, store_cells
+from ..layout.busy import Busy, tile_count, tile_span
+from ..layout.patch import Patch
+from ..physics.basis import Array
+from ..physics.coefficients import Coefficients, inverse_depth, is_thin
+from ..physics.friction import stress_size
+from ..physics.ground import Ground, bed_load, centrifugal
+from ..physics.space import Space, length, mean_speed
+from ..transport.balanced.predictor import GAMMA, REACH
+from .batch import (
+    BED_CREEP,
+    BULK_CREEP,
+    DEPTH,
+    FIRST_OF_TWO,
+    LAGGED_SPEED,
+    LAST_OF_TWO,
+    LOAD,
+    PACKS_PER_TILE,
+    RESPONSE,
+    SCALE,
+    UNCONVERGED,
+    Batch,
+    Implicit,
+    of_pack,
+)
+
+# Below these fractions of a cell's velocity scale a yield stress fades linearly to 0.
+_BED_CREEP, _BULK_CREEP = 1e-14, 1e-9
+# The least velocity scale. Ahead of a wave velocities underflow, and have no digits to converge in.
+_SLOWEST = 1e-80
+#: Friction changes no mean velocity by more than the energy norm of the target, which is below this
+#: many velocity scales for every N.
+STOPPING_IMPULSE = 4.0
+# The centrifugal term is not extrapolated by more than this share of gravity.
+_LARGEST_EXTRAPOLATION = 0.5
+
+
+class Problem(NamedTuple):
+    """One solve of a step."""
+
+    state: Array  #: U at the start of the step
+    target: Array  #: (h, v) for FIRST_OF_TWO and otherwise U, before friction and then after it
+    stage: Array  #: for LAST_OF_TWO, the result of the first
+    share: Array  #: for LAST_OF_TWO, the part of dt that is left to it
+    dt: float
+    which: int
+
+
+@inlined
+def _bed_speed(space: Space, v: Slots) -> Lanes:
+    sums = slots(2)
+    for k in range(space.components):
+        sums[k // space.velocities] += v[k]
+    return length(space, sums[0], sums[1])
+
+
+@inlined
+def _lag(
+    implicit: Implicit,
+    c: Coefficients,
+    ground: Ground,
+    problem: Problem,
+    origin: int,
+    wet: Mask,
+    old: Slots,
+    cell: Slots,
+) -> None:
+    """Freeze what would spoil the convexity, given the velocities `old` at the start of the step.
+
+    The first solve of two takes the centrifugal term GAMMA dt too early. The last makes up for that by
+    taking it as much too late, which keeps the step of second order.
+    """
+    space = implicit.space
+    newer, stage = slots(space.components), slots(space.fields)
+    for k in range(space.components):
+        newer[k] = old[k]
+    if problem.which == LAST_OF_TWO:
+        load_cells(problem.stage, origin, stage)
+        for k in range(space.components):
+            newer[k] = where(wet, stage[1 + k], 0.0)
+    if space.curved:
+        share = centrifugal(space, c, ground, origin, old)
+        if problem.which == LAST_OF_TWO:
+            later = centrifugal(space, c, ground, origin, newer)
+            onwards = (0.5 / GAMMA**2 - 1.0) * (later - share)
+            share = later + maximum(minimum(onwards, _LARGEST_EXTRAPOLATION), -_LARGEST_EXTRAPOLATION)
+        cell[LOAD] = bed_load(ground, origin, share)
+    if implicit.bed.falls:
+        cell[LAGGED_SPEED] = _bed_speed(space, newer)
+
+
+@inlined
+def _quadratic_guess(implicit: Implicit, c: Coefficients, cell: Slots, goal: Lanes) -> Lanes:
+    """The solution for the parabola that has the law's yield stress, and touches it at the target."""
+    speed, response = abs(goal), cell[RESPONSE]
+    at_rest = response * stress_size(implicit.bed, c, cell[DEPTH], 0.0, spread(0.0))[0]
+    stress, slope = stress_size(implicit.bed, c, cell[DEPTH], 0.0, speed)
+    gain = response * stress - at_rest
+    quadratic = maximum(minimum(response * slope * speed - gain, gain), 0.0)
+    excess, linear = speed - at_rest, speed + gain - quadratic
+    share, of = 2.0 * excess, linear + sqrt(maximum(linear * linear + 4.0 * quadratic * excess, 0.0))
+    if implicit.bed.yields:
+        held = cell[BED_CREEP] + minimum(at_rest, STOPPING_IMPULSE * cell[SCALE])
+        share, of = where(excess > 0.0, share, cell[BED_CREEP]), where(excess > 0.0, of, held)
+    return where(of > 0.0, goal * (share / of), 0.0)
+
+
+@inlined
+def _set_scales(implicit: Implicit, c: Coefficients, cell: Slots, goal: Slots, guess: Slots) -> None:
+    scale = shear_scale = spread(0.0)
+    for k in range(implicit.unknowns):
+        size = maximum(abs(goal[k]), abs(guess[k]))
+        scale = maximum(size, scale)
+        if k % implicit.space.velocities:
+            shear_scale = maximum(size, shear_scale)
+    scale += _SLOWEST
+    if implicit.bulk.yields:
+        at_yield = cell[RESPONSE] * stress_size(implicit.bulk, c, cell[DEPTH], 0.0, spread(0.0))[0]
+        shear_scale = maximum(maximum(shear_scale, at_yield), 1e-3 * scale)
+        scale = maximum(scale, shear_scale)
+        cell[BULK_CREEP] = _BULK_CREEP * shear_scale
+    if implicit.bed.yields:
+        cell[BED_CREEP] = _BED_CREEP * scale
+    elif implicit.bed.kinked:
+        cell[BED_CREEP] = _SLOWEST * scale
+    cell[SCALE] = scale
+
+
+@inlined
+def _take_pack(
+    implicit: Implicit,
+    c: Coefficients,
+    ground: Ground,
+    problem: Problem,
+    origin: int,
+    wet: Mask,
+    new: Slots,
+    cell: Slots,
+    goal: Slots,
+    guess: Slots,
+) -> None:
+    """Linear laws start from 0, which loses the fewest digits, and others from the state before the step."""
+    space = implicit.space
+    fields, old, v = slots(space.fields), slots(space.components), slots(space.components)
+    h = where(wet, new[0], 1.0)
+    inverse = inverse_depth(c, h)
+    to_velocity = spread(1.0) if problem.which == FIRST_OF_TWO else inverse
+    duration = (
+        problem.dt * load(problem.share, origin) if problem.which == LAST_OF_TWO else spread(problem.dt)
+    )
+    cell[DEPTH], cell[RESPONSE] = h, where(wet, duration * inverse, 0.0)
+    cell[UNCONVERGED] = where(wet, 1.0, 0.0)
+    for k in range(space.components):
+        v[k] = where(wet, to_velocity * new[1 + k], 0.0)
+    if implicit.looks_back:
+        load_cells(problem.state, origin, fields)
+        old_inverse = inverse_depth(c, fields[0])
+        for k in range(space.components):
+            old[k] = where(wet, old_inverse * fields[1 + k], 0.0)
+        if implicit.lags:
+            _lag(implicit, c, ground, problem, origin, wet & (fields[0] > c.h_min), old, cell)
+    for k in range(implicit.unknowns):
+        goal[k], guess[k] = v[k], old[k] if not (implicit.linear or implicit.scalar) else spread(0.0)
+    if implicit.by_speed:
+        goal[0] = mean_speed(space, v)
+        per_speed = where(goal[0] > 0.0, 1.0 / goal[0], 0.0)
+        goal[1], goal[2] = per_speed * v[0], per_speed * v[1]
+    local = of_pack(implicit, c, cell, origin)
+    _set_scales(implicit, local, cell, goal, guess)
+    if implicit.guesses:
+        guess[0] = _quadratic_guess(implicit, local, cell, goal[0])
+    for k in range(implicit.unknowns):
+        if k % space.velocities:
+            guess[k - k % space.velocities] += guess[k]
+
+
+@inlined
+def gather(
+    implicit: Implicit,
+    c: Coefficients,
+    ground: Ground,
+    patch: Patch,
+    busy: Busy,
+    problem: Problem,
+    batch: Batch,
+    x: Array,
+    tile: int,
+) -> tuple[int, int]:
+    """Fill the batch from `tile` on; return the number of packs, and the first tile left over or -1."""
+    space = implicit.space
+    new, guess, packs = slots(space.fields), slots(implicit.unknowns), 0
+    reach = REACH if problem.which == FIRST_OF_TWO else 0
+    for taken in range(tile, tile_count(space, busy, reach)):
+        row, low, high = tile_span(space, patch, busy, taken, reach)
+        if low < high and packs + PACKS_PER_TILE > len(batch.origins):
+            return packs, taken
+        start = patch.first + row * patch.pitch
+        for origin in range(start + low, start + high, WIDTH):
+            load_cells(problem.target, origin, new)
+            wet = (new[0] > c.h_min) & (lane_numbers() < start + high - origin)
+            if any_lane(wet):
+                cell, goal = slots_of(batch.cells, packs), slots_of(batch.targets, packs)
+                _take_pack(implicit, c, ground, problem, origin, wet, new, cell, goal, guess)
+                store_cells(x, packs * WIDTH, guess)
+                batch.origins[packs] = origin
+                packs += 1
+    return packs, -1
+
+
+@inlined
+def deliver(
+    implicit: Implicit,
+    c: Coefficients,
+    batch: Batch,
+    pack: int,
+    x: Slots,
+    ready: Mask,
+    target: Array,
+    which: int,
+) -> None:
+    """Write the `ready` lanes of x to `target`. What only creeps below a yield stress is exactly at rest."""
+    space, solved = implicit.space, implicit.solved
+    fields, v, cell = slots(space.fields), slots(space.components), slots_of(batch.cells, pack)
+    shear = sliding = spread(0.0)
+    for k in range(implicit.unknowns):
+        v[k], mean = x[k], k - k % space.velocities
+        if k == mean:
+            sliding = maximum(sliding, abs(x[k]))
+        else:
+            v[mean], shear = v[mean] - x[k], maximum(shear, abs(x[k]))
+    if implicit.kinked:
+        rigid = shear <= cell[BULK_CREEP]
+        stuck = rigid & (sliding <= cell[BED_CREEP])
+        for k in range(solved.components):
+            v[k] = where(rigid if k % space.velocities else stuck, 0.0, v[k])
+    if implicit.by_speed:
+        goal = slots_of(batch.targets, pack)
+        v[0], v[1] = v[0] * goal[1] + 0.0, v[0] * goal[2] + 0.0
+    from_velocity = spread(1.0)
+    if which != FIRST_OF_TWO:
+        from_velocity = cell[DEPTH]
+        if any_lane(is_thin(c, cell[DEPTH])):
+            from_velocity = where(is_thin(c, cell[DEPTH]), 1.0 / inverse_depth(c, cell[DEPTH]), from_velocity)
+    if any_lane(~ready):
+        load_cells(target, batch.origins[pack], fields)
+    fields[0] = where(ready, cell[DEPTH], fields[0])
+    for k in range(space.components):
+        fields[1 + k] = where(ready, from_velocity * v[k], fields[1 + k])
+    store_cells(target, batch.origins[pack], fields)

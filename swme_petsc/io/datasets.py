@@ -1,0 +1,111 @@
+"""What a result file holds, and the part of it that does not change in a run."""
+
+import h5py
+import numpy as np
+
+from ..case.case import Case
+from ..reading.mesh import PIECE, blocks, pieces
+from .result import ACROSS_FIELDS, SNAPSHOT_FIELDS
+
+#: In two dimensions, squares of this side are stored only once something is written to them.
+CHUNK = 32
+
+_CELLS = "cells"  # This stands for x, or for y and x.
+#: name: (dimensions, SI unit, description)
+_LAYOUT = {
+    "x": (("x",), "m", "distance along the plane"),
+    "y": (("y",), "m", "distance across the plane"),
+    "time": (("time",), "s", "time"),
+    "moment": (("moment",), "1", "degree of the Legendre polynomial"),
+    "bed": ((_CELLS,), "m", "height of the bed above the plane"),
+    "h": (("time", _CELLS), "m", "depth"),
+    "u_mean": (("time", _CELLS), "m s-1", "mean velocity"),
+    "u_bed": (("time", _CELLS), "m s-1", "velocity at the bed"),
+    "alpha": (("time", _CELLS, "moment"), "m s-1", "moments of the velocity profile"),
+    "v_mean": (("time", _CELLS), "m s-1", "mean velocity along y"),
+    "v_bed": (("time", _CELLS), "m s-1", "velocity along y at the bed"),
+    "beta": (("time", _CELLS, "moment"), "m s-1", "moments of the velocity profile along y"),
+    "max_h": ((_CELLS,), "m", "largest depth so far"),
+    "max_speed": ((_CELLS,), "m s-1", "largest size of the mean velocity so far"),
+    "max_bed_speed": ((_CELLS,), "m s-1", "largest speed at the bed so far"),
+    "max_surface_speed": ((_CELLS,), "m s-1", "largest speed at the surface so far"),
+    "max_pressure": ((_CELLS,), "Pa", "largest density times depth mean of the squared velocity so far"),
+    "arrival_time": ((_CELLS,), "s", "when the depth first exceeded the front depth"),
+    "eroded_h": ((_CELLS,), "m", "depth taken up so far"),
+    "distance": (("x",), "m", "horizontal distance along the survey"),
+    "elevation": ((_CELLS,), "m", "elevation of the ground"),
+    "cos_theta": ((_CELLS,), "1", "area of a cell on the map over that on the ground"),
+    "checkpoint/field": (
+        ("checkpoint/field",),
+        "1",
+        "index into (h, h u, h alpha_1, ..., h v, h beta_1, ...)",
+    ),
+    "checkpoint/state": ((_CELLS, "checkpoint/field"), "", "conserved variables at the checkpoint"),
+}
+
+
+def names_for(case: Case) -> list[str]:
+    space = case.space
+    wanted = dict.fromkeys(("y", *ACROSS_FIELDS), space.two_d)
+    wanted |= dict.fromkeys(("max_bed_speed", "max_surface_speed"), space.profile_peaks)
+    wanted |= dict(eroded_h=case.entrains, distance=bool(case.terrain), cos_theta=space.curved)
+    wanted["elevation"] = bool(case.terrain or case.elevation)
+    return [name for name in _LAYOUT if wanted.get(name, True)]
+
+
+def has_snapshots(name: str) -> bool:
+    return name in SNAPSHOT_FIELDS or name in ACROSS_FIELDS
+
+
+def create_missing(file: h5py.File, case: Case) -> None:
+    mesh, two_d = case.mesh, case.space.two_d
+    axes = ("y", "x")[-mesh.dimensions :]
+    sizes = {"time": 0, "moment": case.options.moments, "checkpoint/field": case.space.fields}
+    sizes |= dict(zip(axes, mesh.shape, strict=True))
+    chunk = sizes | {
+        axis: min(sizes[axis], CHUNK) if two_d else -(-mesh.cells // -(-mesh.cells // PIECE)) for axis in axes
+    }
+    for name in (name for name in names_for(case) if name not in file):
+        parts, unit, description = _LAYOUT[name]
+        dimensions = [axis for part in parts for axis in (axes if part == _CELLS else [part])]
+        shape = [sizes[dimension] for dimension in dimensions]
+        is_sparse = two_d and _CELLS in parts and name not in ("elevation", "cos_theta")
+        chunks = (
+            tuple(max(chunk[dimension], 1) for dimension in dimensions) if 0 in shape or is_sparse else None
+        )
+        limits, fill = chunks and [size or None for size in shape], np.nan if name == "arrival_time" else None
+        dataset = file.create_dataset(name, shape, "f8", chunks=chunks, maxshape=limits, fillvalue=fill)
+        dataset.attrs.update(units="1" if case.scaled and unit != "Pa" else unit, long_name=description)
+        if name in axes and case.elevation:
+            dataset.attrs.update(
+                long_name=f"map coordinate {name}", standard_name=f"projection_{name}_coordinate"
+            )
+        if mesh.crs and _CELLS in parts:
+            dataset.attrs["grid_mapping"] = "crs"
+        if dimensions == [name]:
+            dataset.make_scale(name)
+        else:
+            for axis, dimension in zip(dataset.dims, dimensions, strict=True):
+                axis.attach_scale(file[dimension])
+
+
+def write_fixed(file: h5py.File, case: Case) -> None:
+    mesh, terrain = case.mesh, case.terrain
+    file["moment"][:] = np.arange(1, case.options.moments + 1)
+    file["checkpoint/field"][:] = np.arange(case.space.fields)
+    for axis, name in enumerate("xy"[: mesh.dimensions]):
+        for cells in pieces(0, mesh.shape[-1 - axis]):
+            file[name][cells] = mesh.along(axis, cells)
+    if mesh.crs:
+        from ..reading.crs import parsed
+
+        file.create_dataset("crs", data=0).attrs.update(parsed(mesh.crs).to_cf())
+    for box in blocks(mesh.whole, 4 * PIECE):
+        if terrain or "bed" in case.fields or mesh.dimensions == 1:
+            file["bed"][box] = case.bed(box)
+        if terrain:
+            file["distance"][box[-1]] = terrain.distance_at(mesh.along(0, box[-1]))
+            file["elevation"][box] = terrain.elevation_at(mesh.along(0, box[-1]))
+        elif case.elevation:
+            z, _, area = case.elevation.frames(mesh, box)
+            file["elevation"][box], file["cos_theta"][box] = z, 1 / area

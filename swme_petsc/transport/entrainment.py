@@ -1,0 +1,30 @@
+"""Material at rest joins the flow at the rate kappa |v_0|, until the erodible depth is used up."""
+
+from ..compiled.lanes import WIDTH, lane_numbers, maximum, minimum, sqrt, where
+from ..compiled.specialise import inlined
+from ..compiled.storage import load, load_cells, slots, store, store_cells
+from ..layout.busy import Busy, tile_count, tile_span
+from ..layout.patch import Patch
+from ..physics.basis import Array
+from ..physics.space import Space, length
+
+
+@inlined
+def entrain(
+    space: Space, patch: Patch, busy: Busy, kappa_dt: float, state: Array, erodible: Array, eroded: Array
+) -> None:
+    """The momenta stay, so h^2 grows by exactly 2 kappa |h v_0| dt, however thin the layer."""
+    fields = slots(space.fields)
+    for tile in range(tile_count(space, busy, 0)):
+        row, low, high = tile_span(space, patch, busy, tile, 0)
+        start = patch.first + row * patch.pitch
+        for cell in range(start + low, start + high, WIDTH):
+            load_cells(state, cell, fields)
+            h, before = fields[0], load(eroded, cell)
+            growth = 2.0 * kappa_dt * length(space, fields[1], fields[space.fields - space.velocities])
+            wanted = before + growth / (sqrt(h * h + growth) + h)
+            moves = (growth > 0.0) & (lane_numbers() < start + high - cell)
+            after = where(moves, maximum(minimum(wanted, load(erodible, cell)), before), before)
+            fields[0] = h + (after - before)
+            store_cells(state, cell, fields)
+            store(eroded, cell, after)

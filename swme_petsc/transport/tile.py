@@ -1,0 +1,142 @@
+"""A kernel's scratch space: what it knows of the last few rows of one strip.
+
+A row holds the strip's first cell at place MARGIN. Face p lies between place p and the next cell
+along its axis. Where a quantity exists for each axis, the rows of y follow those of x.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..compiled.lanes import WIDTH, Lanes
+from ..compiled.specialise import Spec, inlined
+from ..compiled.storage import Rows, load_cells, slots, tile_rows
+from ..layout.busy import MARGIN, tile_width
+from ..layout.patch import Patch
+from ..physics.basis import Array
+from ..physics.coefficients import Coefficients, inverse_depth
+from ..physics.ground import Ground, cosine
+from ..physics.space import Space
+
+# A row is updated when the third above it has been loaded, and then looks at the one below it.
+_ROWS_HELD = 5
+
+
+@dataclass(frozen=True)
+class TileShape(Spec):
+    space: Space
+
+    @property
+    def row_length(self) -> int:
+        """With a gap that lets a row be read one cell past either end."""
+        return tile_width(self.space) + 2 * MARGIN + WIDTH
+
+    @property
+    def length(self) -> int:
+        return self.row_length * (_ROWS_HELD if self.space.two_d else 1)
+
+    @property
+    def fields_of_axes(self) -> int:
+        return self.space.dimensions * self.space.fields
+
+
+class Tile(NamedTuple):
+    conserved: Rows  #: U
+    primitive: Rows  #: 1/h and v
+    upright: Rows  #: on ground, h cos(theta): what the depth adds to the level of a lake
+    lower: Rows  #: the upright depth and v on the cell's two edges, at the middle of the step
+    upper: Rows
+    middle_depth: Rows
+    depth_slope: Rows  #: changes across the cell
+    bed_slope: Rows
+    drag: Rows  #: the deceleration in the first friction solve
+    implicit_share: Rows  #: the part of dt that is left to the last one
+    left_depth: Rows  #: the depths that meet at a face
+    right_depth: Rows
+    locked: Rows  #: 1 at a face that static friction closes
+    to_left: Rows  #: the mass flux, and the fluctuations D- of the momenta
+    to_right: Rows  #: D+
+
+
+class Spot(NamedTuple):
+    """A pack of cells: its place in the tile, those of the packs beside it, and its index in the arrays."""
+
+    p: int
+    south: int
+    north: int
+    cell: int
+    pitch: int
+
+
+@inlined
+def new_tile(shape: TileShape) -> Tile:
+    space = shape.space
+    return Tile(
+        tile_rows(space.fields, shape.length),
+        tile_rows(space.fields, shape.length),
+        tile_rows(1, shape.length),
+        tile_rows(shape.fields_of_axes, shape.length),
+        tile_rows(shape.fields_of_axes, shape.length),
+        tile_rows(1, shape.length),
+        tile_rows(space.dimensions, shape.length),
+        tile_rows(space.dimensions, shape.length),
+        tile_rows(space.fields, shape.length),
+        tile_rows(1, shape.length),
+        tile_rows(space.dimensions, shape.length),
+        tile_rows(space.dimensions, shape.length),
+        tile_rows(space.dimensions, shape.length),
+        tile_rows(shape.fields_of_axes, shape.length),
+        tile_rows(shape.fields_of_axes, shape.length),
+    )
+
+
+@inlined
+def row_start(shape: TileShape, patch: Patch, strip: int, row: int) -> Spot:
+    """Where column 0 of the patch would be, if the strip reached that far."""
+    space = shape.space
+    p = south = north = MARGIN - strip * tile_width(space)
+    if space.two_d:
+        p += row % _ROWS_HELD * shape.row_length
+        south += (row - 1) % _ROWS_HELD * shape.row_length
+        north += (row + 1) % _ROWS_HELD * shape.row_length
+    return Spot(p, south, north, patch.first + row * patch.pitch, patch.pitch)
+
+
+@inlined
+def shifted(at: Spot, columns: int) -> Spot:
+    return Spot(at.p + columns, at.south + columns, at.north + columns, at.cell + columns, at.pitch)
+
+
+@inlined
+def beside(at: Spot, axis: int) -> tuple[int, int, int]:
+    """The places behind and ahead along `axis`, and the distance to those cells in the arrays."""
+    return (at.south, at.north, at.pitch) if axis else (at.p - 1, at.p + 1, 1)
+
+
+@inlined
+def facing(space: Space, axis: int, k: int) -> int:
+    """The field that is number k when the component along `axis` comes first."""
+    if space.two_d and axis and k:
+        return k + space.velocities if k <= space.velocities else k - space.velocities
+    return k
+
+
+@inlined
+def upright(space: Space, tile: Tile, p: int) -> Lanes:
+    return tile.upright[p] if space.curved else tile.conserved[0, p]
+
+
+@inlined
+def load_pack(
+    space: Space, c: Coefficients, ground: Ground, state: Array, tile: Tile, at: Spot, whole: bool
+) -> None:
+    """Fill `conserved`, and if `whole` also what follows from it."""
+    fields = slots(space.fields)
+    load_cells(state, at.cell, fields)
+    for k in range(space.fields):
+        tile.conserved[k, at.p] = fields[k]
+    if whole:
+        tile.primitive[0, at.p] = inverse = inverse_depth(c, fields[0])
+        for k in range(1, space.fields):
+            tile.primitive[k, at.p] = inverse * fields[k]
+    if space.curved:
+        tile.upright[at.p] = fields[0] * cosine(space, ground, at.cell)
