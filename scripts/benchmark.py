@@ -1,27 +1,30 @@
-"""Measure speed, memory and scaling, side by side with PyClaw. docs/performance.md explains the method."""
+"""Measure speed, memory and scaling, side by side with other codes. docs/performance.md has the method."""
 
 import argparse
 import contextlib
-import logging
 import math
-import os
-import re
-import subprocess
-import sys
 import tempfile
-import time
 import timeit
-import warnings
 from pathlib import Path
 
+import benchmark_2d
 import numpy as np
+from peers import pyclaw
+from timing import (
+    OPTIONS,
+    REPEATS,
+    best_seconds,
+    coarsest,
+    compare_ranks,
+    launch,
+    nanoseconds,
+    quartiles,
+    run,
+)
 
 import swme_petsc
 
-OPTIONS = Path(__file__).resolve().parent.parent / "options"
-# Taken before MPI starts here and adds to it. A warm start includes Python's own cache.
-ENVIRONMENT = dict(os.environ, PYTHONDONTWRITEBYTECODE="")
-REPEATS, TURNS = 5, 21
+TURNS = 21
 
 DAM = dict(domain=(-1, 1), initial_h="where(x < 0, 2, 1)", gravity=1, end_time=0.5)
 SLIP = DAM | dict(bed_friction="slip", bulk_friction="newtonian", viscosity=0.01, slip_length=0.1, density=1)
@@ -47,68 +50,6 @@ STEP_CASES = [  # name, target in P, options
 ]
 
 
-def run(options):
-    with warnings.catch_warnings(action="ignore"):
-        return swme_petsc.run(swme_petsc.make_case(**options, output="run.h5", overwrite=True))
-
-
-def best_seconds(options, repeats=REPEATS):
-    return min(run(options).attributes["solve_seconds"] for _ in range(repeats))
-
-
-def nanoseconds(options, cells, steps, repeats=REPEATS):
-    """For one cell and one whole step."""
-    seconds = best_seconds(options | dict(da_grid_x=cells, max_steps=steps), repeats)
-    return 1e9 * seconds / (cells * swme_petsc.load("run.h5").steps)
-
-
-def launch(options, ranks=1, **variables):
-    """Run the command line. Return wall seconds, solve seconds and the largest rank's peak bytes."""
-    case = swme_petsc.make_case(**options)
-    words = [
-        word
-        for name, entry in case.given.items()
-        if name != "options_file"
-        for word in (f"-{name}", entry.text)
-    ]
-    peak = "import atexit, resource; "
-    peak += "atexit.register(lambda: print('peak %d.' % resource.getrusage(0).ru_maxrss))"
-    program = ["-c", f"{peak}; import swme_petsc.__main__", *words, "-output", "run.h5", "-overwrite"]
-    began = time.perf_counter()
-    done = subprocess.run(
-        ["mpiexec", "-n", str(ranks), sys.executable, *program],
-        env=ENVIRONMENT | variables,
-        capture_output=True,
-        text=True,
-    )
-    wall = time.perf_counter() - began
-    if done.returncode not in (0, 3):
-        sys.exit(done.stderr)
-    peaks = [1024 * int(kilobytes) for kilobytes in re.findall(r"peak (\d+)", done.stdout)]
-    return wall, swme_petsc.load("run.h5").attributes["solve_seconds"], max(peaks)
-
-
-def pyclaw(cells, order, end_time):
-    """The wet dam break by PyClaw's classic solver: seconds, steps and the depths."""
-    from clawpack import pyclaw, riemann
-
-    logging.disable(logging.CRITICAL)
-    solver = pyclaw.ClawSolver1D(riemann.shallow_hlle_1D)
-    solver.order, solver.limiters, solver.max_steps = order, pyclaw.limiters.tvd.MC, 10**7
-    solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.extrap
-    solver.num_eqn = solver.num_waves = 2
-    solver.dt_initial = 1 / cells
-    domain = pyclaw.Domain(pyclaw.Dimension(-1, 1, cells))
-    state = pyclaw.State(domain, 2)
-    state.problem_data.update(grav=1.0, dry_tolerance=1e-3, sea_level=0.0)
-    state.q[0], state.q[1] = np.where(state.grid.p_centers[0] < 0, 2, 1), 0
-    solution = pyclaw.Solution(state, domain)
-    solver.setup(solution)
-    began = time.perf_counter()
-    solver.evolve_to_time(solution, end_time)
-    return time.perf_counter() - began, solver.status["numsteps"], solution.state.q[0]
-
-
 def stoker_error(h):
     """The L1 distance of depths on (-1, 1) at t = 0.5 from the exact cell means."""
     low, high = 1.0, 2.0
@@ -122,18 +63,6 @@ def stoker_error(h):
     fan = np.clip((2 * 2**0.5 - speed) / 3, middle**0.5, 2**0.5) ** 2
     exact = np.where(speed < middle * u / (middle - 1), fan, 1).reshape(len(h), -1).mean(axis=1)
     return 2 * abs(h - exact).mean()
-
-
-def coarsest(error_at, cells, goal):
-    """Refine from `cells`, by steps that shrink as the goal nears, until the error is below it."""
-    while (error := error_at(cells)) > goal:
-        cells = 20 * math.ceil(cells * min(max((error / goal) ** 0.9, 1.03), 3) / 20)
-    return cells, error
-
-
-def quartiles(values):
-    low, middle, high = np.percentile(values, [25, 50, 75])
-    return f"{middle:.3g} ({low:.3g} to {high:.3g})"
 
 
 def steps():
@@ -203,47 +132,17 @@ def memory():
         print(f"{name}: {base / 1e6:.0f} MB plus, on one rank, restarted and on two: {copies}")
 
 
-def _compare_ranks():
-    """On two ranks, time in turns: one rank alone, both together, and both apart on half the cells."""
-    from mpi4py import MPI
-
-    from swme_petsc.solver.ranks.collective import wait_for_all
-
-    world = MPI.COMM_WORLD
-
-    def seconds(options, comm, active=True):
-        case = swme_petsc.make_case(**options, output=f"run{world.rank - comm.rank}.h5", overwrite=True)
-        own = swme_petsc.run(case, comm).attributes["solve_seconds"] if active else 0
-        wait_for_all(world)  # An idle rank must sleep, or it would slow the other.
-        return world.allreduce(own, MPI.MAX)
-
-    for name, options, cells in (
+def ranks():
+    """Two ranks against one."""
+    cases = [
         (STEP_CASES[1][0], STEP_CASES[1][2] | dict(max_steps=60), 10**6),
         (STEP_CASES[7][0], STEP_CASES[7][2] | dict(max_steps=20), 10**6),
         ("Example 1, default scheme", EXAMPLE_1 | dict(max_steps=1000), 10**5),
-    ):
-        whole, half = (options | dict(da_grid_x=count) for count in (cells, cells // 2))
-        turns = [
-            (
-                seconds(whole, MPI.COMM_SELF, world.rank == 0),
-                seconds(whole, world),
-                seconds(half, MPI.COMM_SELF),
-            )
-            for _ in range(9)
-        ]
-        alone, together, apart = np.transpose(turns)
-        if world.rank == 0:
-            print(
-                f"| {name}, {cells:.0e} cells | {quartiles(alone / together)} | {quartiles(alone / apart)} |"
-            )
-
-
-def ranks():
-    """Two ranks against one."""
-    print("| Case | Speed-up on two ranks | Of two independent runs of half the cells |", flush=True)
-    program = [sys.executable, "-c", "import benchmark; benchmark._compare_ranks()"]
-    path = os.pathsep.join([str(Path(__file__).resolve().parent), *sys.path])
-    subprocess.run(["mpiexec", "-n", "2", *program], env=ENVIRONMENT | {"PYTHONPATH": path}, check=True)
+    ]
+    for name, options, cells in cases:
+        compare_ranks(
+            f"{name}, {cells:.0e} cells", options | dict(da_grid_x=cells), dict(da_grid_x=cells // 2), 9
+        )
 
 
 def model():
@@ -282,13 +181,22 @@ def startup():
 
 def main():
     parts = {part.__name__: part for part in (steps, accuracy, size, memory, ranks, model, startup)}
+    parts |= {part.__name__: part for part in benchmark_2d.PARTS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    chosen = parser.parse_args().parts or parts
-    if unknown := set(chosen) - set(parts):
+    parser.add_argument("--terrain", type=Path, help="a raster in place of the example mountain's")
+    parser.add_argument("--release", type=Path, help="polygons with a thickness on that terrain")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
+    if bool(arguments.terrain) != bool(arguments.release):
+        parser.error("--terrain and --release go together; give both")
+    if arguments.terrain:
+        benchmark_2d.AVALANCHE.update(
+            elevation=arguments.terrain.resolve(), initial_h=arguments.release.resolve()
+        )
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name in chosen:
+        for name in arguments.parts or parts:
             print(f"\n== {name}: {parts[name].__doc__}", flush=True)
             parts[name]()
 

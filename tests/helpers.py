@@ -15,6 +15,7 @@ OPTIONS, INPUTS = ROOT / "options", ROOT / "tests" / "inputs"
 ENVIRONMENT = dict(os.environ)
 
 DEFAULT_SCHEME = dict.fromkeys(("scheme", "order", "source", "cfl", "velocity_cutoff"))
+ALL_SIDES = ("bc_left", "bc_right", "bc_south", "bc_north")
 PERIODIC = dict(bc_left="periodic", bc_right="periodic")
 WALLS = dict(bc_left="wall", bc_right="wall")
 GRAINS = dict(mu_s=0.48, mu_2=0.73, inertial_i0=0.279, grain_diameter=7e-4, grain_density=2500)
@@ -23,6 +24,8 @@ PARAMETERS = {
     "slip": dict(viscosity=0.5, slip_length=0.01),
     "no_slip": {},
     "bagnold": dict(bulk_mu=0.4, mixing_length=0.004),
+    "samos_at": dict(bed_mu=0.155),
+    "pouliquen": GRAINS,
     "manning": dict(manning_n=0.03),
     "coulomb": dict(bed_angle=25),
     "voellmy": dict(bed_angle=25, voellmy_xi=500),
@@ -76,16 +79,15 @@ def assert_same_result(first, second):
     with h5py.File(first) as a, h5py.File(second) as b:
         assert a.keys() == b.keys()
         for name in [*(name for name in a if name != "checkpoint"), "checkpoint/state"]:
-            assert a[name][:].tobytes() == b[name][:].tobytes(), name
+            assert a[name][()].tobytes() == b[name][()].tobytes(), name
         for name in a.attrs.keys() - {"ranks", "solve_seconds", "options"}:
             np.testing.assert_array_equal(a.attrs[name], b.attrs[name], name)
 
 
 def mass_error(result):
     facts = result.attributes
-    dx = np.ptp(facts["domain"]) / result.cells
-    first, last = result.h[[0, -1]].sum(axis=1) * dx
-    return abs(last - first - facts["net_inflow"]) / max(first, last)
+    first, last = volumes(result)[[0, -1]].reshape(2, -1).sum(axis=1)
+    return abs(last - first - facts["net_inflow"] - facts.get("entrained_mass", 0)) / max(first, last)
 
 
 def relative_l1(values, exact):
@@ -96,3 +98,58 @@ def figure(name, value):
     """Print a figure of docs/validation.md, which pytest shows with -rP."""
     print(f"figure: {name}: {np.array2string(np.asarray(value), precision=4)}")
     return value
+
+
+def field_at(case, name, x):
+    """The values of a field of one dimension at these places."""
+    return case.fields[name].sample(case.mesh, (slice(0, len(x)),), dict(x=np.array(x, float)))
+
+
+def last_state(result):
+    """h and all velocities of the last snapshot, as [..., field]."""
+    names = [name for name in ("h", "u_mean", "alpha", "v_mean", "beta") if name in result.units]
+    shape = result.mesh.shape
+    return np.concatenate(
+        [result.read(name, -1).reshape(*shape, -1) for name in names if result.read(name, -1).size], -1
+    )
+
+
+def observed_orders(results):
+    """Of each field, in L1, from three grids that halve the cells."""
+
+    def error(coarse, fine):
+        means = fine.reshape([k for count in coarse.shape[:-1] for k in (count, 2)] + [-1])
+        return (
+            abs(coarse - means.mean(axis=(1, 3)[: coarse.ndim - 1]))
+            .reshape(-1, coarse.shape[-1])
+            .mean(axis=0)
+        )
+
+    coarse, middle, fine = map(last_state, results)
+    return np.log2(error(coarse, middle) / error(middle, fine))
+
+
+def volumes(result):
+    """Of each cell in each snapshot."""
+    return (
+        result.h
+        * np.prod(result.mesh.spacing)
+        / (result.read("cos_theta") if "cos_theta" in result.units else 1)
+    )
+
+
+def centre_of_mass(result, values):
+    """The mean of `values` over the mass, in each snapshot."""
+    mass = volumes(result).reshape(len(result.time), -1)
+    return mass @ np.nan_to_num(np.broadcast_to(values, result.mesh.shape)).ravel() / mass.sum(axis=1)
+
+
+def write_raster(path, values, west=0, south=0, size=1, crs=None, **profile):
+    """A GeoTIFF of values[y, x], with y rising."""
+    import rasterio
+
+    transform = rasterio.Affine(size, 0, west, 0, -size, south + size * len(values))
+    profile = dict(driver="GTiff", count=1, dtype=values.dtype, crs=crs, transform=transform) | profile
+    with rasterio.open(path, "w", height=len(values), width=values.shape[1], **profile) as raster:
+        raster.write(values[::-1], 1)
+    return path

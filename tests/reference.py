@@ -102,6 +102,13 @@ class Setup:
                 self.stress("coulomb", h, u, shear, pressure, True)
                 + self.density * 9.81 * u * abs(u) / self.voellmy_xi
             ),
+            "samos_at": lambda: (
+                np.sign(u)
+                * (
+                    self.bed_mu * pressure * (1 + 0.222 / (0.222 + self.density * u**2 / pressure))
+                    + self.density * u**2 / (np.log(max(h / 0.05, 1)) / 0.43 + 4.13) ** 2
+                )
+            ),
             "newtonian": lambda: self.viscosity * shear,
             "savage_hutter": lambda: pressure * np.tan(np.radians(self.internal_angle)) * np.sign(u),
         }[law]()

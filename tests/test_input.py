@@ -4,9 +4,8 @@ import codecs
 import contextlib
 from pathlib import Path
 
-import numpy as np
 import pytest
-from helpers import OPTIONS, laws, python
+from helpers import OPTIONS, field_at, laws, python
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -56,7 +55,7 @@ def case_of(text, *arguments):
 @pytest.mark.parametrize("name", SAVED_AS)
 def test_options_files_as_saved(name):
     case = case_of(SAVED_AS[name])
-    assert (case.options.slope, case.cells, case.bed(np.array([3.0]))[0]) == (-12.5, 2000, -6)
+    assert (case.options.slope, case.cells, field_at(case, "bed", [3])[0]) == (-12.5, 2000, -6)
     assert identity(case) == identity(case_of(CLEAN))
 
 
@@ -83,8 +82,8 @@ def test_the_last_option_wins_across_sources(monkeypatch):
         0.25,
         "case.h5",
     )
-    assert case.bed(np.array([0.2])) == 1
-    assert list(case.initial_state(np.array([0.5]))[0, :2]) == [1.5, -0.75]
+    assert field_at(case, "bed", [0.2]) == 1
+    assert [field_at(case, name, [0.5]) for name in ("initial_h", "initial_u")] == [1.5, -0.5]
 
 
 def test_a_file_that_petsc_reads_keeps_its_meaning():

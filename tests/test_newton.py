@@ -9,7 +9,10 @@ from helpers import OPTIONS, cli, laws, the_error
 
 from swme_petsc import InputError, RunError, load, make_case
 from swme_petsc.implicit.batch import ONLY, Implicit
-from swme_petsc.layout.tiles import FIRST, cell_array, tile_count
+from swme_petsc.implicit.gather import Problem
+from swme_petsc.layout.busy import Busy
+from swme_petsc.layout.patch import Patch
+from swme_petsc.physics.ground import Ground
 
 DT = 0.01
 SHORT = dict(da_grid_x=101, end_time=0.2, output_times=None, cfl=0.5)
@@ -19,21 +22,28 @@ SHORT = dict(da_grid_x=101, end_time=0.2, output_times=None, cfl=0.5)
 def solver_for(options, cells):
     from swme_petsc.solver.snes.friction import FrictionSnes
 
-    case = make_case(**options)
+    case, (one, two) = make_case(**options), (np.zeros(0), np.zeros((0, 0)))
+    patch = Patch.of((1, cells)[-case.mesh.dimensions :])
+    place = Ground(two, two, one, two, one), patch, Busy.everywhere(case.space, patch)
     snes = FrictionSnes(
-        Implicit(case.friction.part(dissipative=True)), case.coefficients, tile_count(cells), False
+        Implicit(case.friction.part(dissipative=True), case.space), case.coefficients, place, False
     )
+    snes.place = place
     snes.set_from_options()
     yield snes
     snes.destroy()
 
 
+def problem_of(patch, guess, target):
+    state, result = (patch.zeros(target.shape[1]) for _ in range(2))
+    state[patch.first :][: len(target)], result[patch.first :][: len(target)] = guess, target
+    return Problem(state, result, result, patch.zeros(), DT, ONLY)
+
+
 def backward_euler(snes, guess, target):
-    cells = len(target)
-    arrays = [cell_array(cells, target.shape[1]) for _ in range(2)]
-    arrays[0][FIRST : FIRST + cells], arrays[1][FIRST : FIRST + cells] = guess, target
-    snes.solve(*arrays, cell_array(cells), np.zeros(tile_count(cells), bool), cells, DT, ONLY)
-    return arrays[1][FIRST : FIRST + cells]
+    problem = problem_of(snes.place[1], guess, target)
+    snes.solve(snes._c, snes.place, problem)
+    return problem.target[snes.place[1].first :][: len(target)]
 
 
 def random_states(random, cells, moments):
@@ -113,24 +123,40 @@ def test_batches_follow_the_wet_cells_and_change_no_digit():
     assert capacities[0] == capacities[1] < 1000 < 5000 < capacities[2] < 6000
 
 
-def test_jacobian_blocks_match_finite_differences():
-    random = np.random.default_rng(1)
-    with solver_for(laws(2, "voellmy", "mu_i"), 8) as snes:
-        state = np.column_stack([np.full(8, 0.01), 0.01 * random.normal(size=(8, 3))])
-        arrays = [cell_array(8, 4) for _ in range(2)]
-        arrays[0][FIRST : FIRST + 8] = arrays[1][FIRST : FIRST + 8] = state
-        idle = np.zeros(1, bool)
-        snes._packs, _ = snes._gather(
-            snes._c, snes._batch, snes._x, *arrays, cell_array(8), idle, 8, DT, ONLY, 0
+@pytest.mark.parametrize(("moments", "bed", "bulk"), [(2, "coulomb", "mu_i"), (0, "coulomb", "none")])
+def test_friction_in_two_dimensions_converges_and_knows_no_axes(moments, bed, bulk):
+    count, random = moments + 1, np.random.default_rng(0)
+    guess, target = random_states(random, 4000, 2 * count - 1)
+    turn = np.kron([[0.6, 0.8], [-0.8, 0.6]], np.eye(count))
+
+    def turned(states):
+        return np.column_stack([states[:, 0], states[:, 1:] @ turn])
+
+    with solver_for(laws(moments, bed, bulk) | dict(da_grid_y=3), len(target)) as snes:
+        solved, again = (
+            backward_euler(snes, guess, target),
+            backward_euler(snes, turned(guess), turned(target)),
         )
+    scale = abs(np.hstack([guess[:, 1:], target[:, 1:]])).max(axis=1, keepdims=True) + 10 * DT * target[:, :1]
+    assert (abs(turned(solved) - again) <= 1e-6 * scale).all()
+    assert 0.05 < (solved[:, 1:] == 0).all(axis=1).mean() < 0.95
+
+
+@pytest.mark.parametrize("across", [None, 3])
+def test_jacobian_blocks_match_finite_differences(across):
+    size = 6 if across else 3
+    with solver_for(laws(2, "coulomb" if across else "voellmy", "mu_i") | dict(da_grid_y=across), 8) as snes:
+        state = np.column_stack([np.full(8, 0.01), 0.01 * np.random.default_rng(1).normal(size=(8, size))])
+        problem = problem_of(snes.place[1], state, state)
+        snes._packs, _ = snes._gather(snes._c, *snes.place, problem, snes._batch, snes._x, 0)
 
         def residual(x):
             values = np.zeros_like(x)
             snes._evaluate(x, values)
-            return values.reshape(-1, 3)[:8]
+            return values.reshape(-1, size)[:8]
 
         x = snes._x.copy()
-        steps = [np.tile(1e-6 * unit, len(x) // 3) for unit in np.eye(3)]
+        steps = [np.tile(1e-6 * unit, len(x) // size) for unit in np.eye(size)]
         differences = np.stack([(residual(x + step) - residual(x - step)) / 2e-6 for step in steps], axis=-1)
         residual(x)
         snes._jacobian.packs = 1

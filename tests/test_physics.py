@@ -1,10 +1,12 @@
 """The pointwise formulas, run as plain Python, against dense matrices, LAPACK and closed forms."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import reference
+import reference_2d
 from helpers import GRAINS, laws
 from scipy.integrate import quad
 
@@ -13,6 +15,7 @@ from swme_petsc.case.options import BED_NAMES, BULK_NAMES
 from swme_petsc.physics.friction import add_friction, stress_size
 from swme_petsc.physics.models import MODELS, Model, apply_matrix, celerity, depth_column, has_complex_waves
 
+WITH_MOMENTS = [name for name in BED_NAMES if name != "pouliquen"]
 SCALED = dict(scale_length=10, scale_height=0.1, slope=45, density=1550)
 C_I = 0.279 * 0.1 / 7e-4 * np.sqrt(1550 / 2500 * 0.01 * 0.5**0.5)
 
@@ -24,8 +27,8 @@ def test_matrix_and_wave_speed(name, moments):
     for _ in range(2 if moments == 16 else 25):
         pressure, v = 10 ** random.uniform(-3, 1), random.normal(size=moments + 1)
         column, rows = [0] * (moments + 1), [0] * (moments + 2)
-        depth_column(model, pressure, v, column)
-        apply_matrix(model, column, v, np.eye(moments + 2), rows)
+        depth_column(model, pressure, v, 0, column)
+        apply_matrix(model, column, v, 0, np.eye(moments + 2), rows)
         dense = reference.matrix(name, pressure, v)
         np.testing.assert_allclose(rows, dense, atol=1e-11)
         waves = np.linalg.eigvals(dense) - v[0]
@@ -37,13 +40,34 @@ def test_matrix_and_wave_speed(name, moments):
         assert has_complex_waves(model, np.array([pressure]), v[:, None]) == (abs(waves.imag).max() > 1e-4)
 
 
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("moments", [0, 1, 2, 4])
+def test_two_dimensions_against_the_reference_and_lapack(name, moments):
+    random, model, count = np.random.default_rng(moments), Model(name, moments, 2), moments + 1
+    for _ in range(20):
+        pressure, v = 10 ** random.uniform(-3, 1), random.normal(size=2 * count)
+        for axis in (1, 0):
+            column, rows = [0] * model.components, [0] * model.fields
+            depth_column(model, 0, v, axis * count, column)
+            apply_matrix(model, column, v, axis * count, np.eye(model.fields), rows)
+            dense = reference_2d.advection(name, v[None], axis, np.eye(model.fields)).T
+            np.testing.assert_allclose(rows, dense, atol=1e-11)
+        dense[1, 0] += pressure
+        np.testing.assert_allclose(
+            dense[: count + 1, : count + 1], reference.matrix(name, pressure, v[:count]), atol=1e-11
+        )
+        waves = np.linalg.eigvals(dense) - v[0]
+        assert celerity(model, pressure, v) > abs(waves).max() * (1 - 1e-6)
+        assert has_complex_waves(model, np.array([pressure]), v[:, None]) == (abs(waves.imag).max() > 1e-4)
+
+
 def friction_of(case, h, v):
     force = [0.0] * len(v)
-    add_friction(case.friction, case.coefficients, h, v, force)
+    add_friction(case.space, case.friction, case.coefficients, h, v, force)
     return np.array(force)
 
 
-@pytest.mark.parametrize(("bed", "bulk"), list(itertools.product(BED_NAMES, BULK_NAMES)))
+@pytest.mark.parametrize(("bed", "bulk"), list(itertools.product(WITH_MOMENTS, BULK_NAMES)))
 def test_projection_of_every_pair(bed, bulk):
     random = np.random.default_rng(0)
     for moments in (1, 3, 16):
@@ -56,13 +80,12 @@ def test_projection_of_every_pair(bed, bulk):
         np.testing.assert_array_equal(friction_of(make_case(**options), h, -v), -force)
 
 
-@pytest.mark.parametrize(("bed", "bulk"), list(zip(BED_NAMES[1:], itertools.cycle(BULK_NAMES[1:]))))
+@pytest.mark.parametrize(("bed", "bulk"), list(zip(WITH_MOMENTS[1:], itertools.cycle(BULK_NAMES[1:]))))
 def test_derivatives_of_the_laws(bed, bulk):
     case = make_case(**laws(2, bed, bulk), **SCALED)
     for layer in (case.friction.bed, case.friction.bulk):
-        below, at, above = (
-            stress_size(layer, case.coefficients, 0.3, 0.2, 0.7 + e) for e in (-1e-5, 0, 1e-5)
-        )
+        frozen, c = replace(layer, lagged=True), case.coefficients._replace(lagged_speed=0.7)
+        below, at, above = (stress_size(frozen, c, 0.3, 0.2, 0.7 + e) for e in (-1e-5, 0, 1e-5))
         assert at[1] == pytest.approx((above[0] - below[0]) / 2e-5, rel=1e-7, abs=1e-12)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import field_at
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -31,7 +32,7 @@ SAVED_AS = {
 
 def bed_from(content, **options):
     Path("bed.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return make_case(bed="bed.csv", **options).bed(np.array([0, 0.25, 0.5, 1]))
+    return field_at(make_case(bed="bed.csv", **options), "bed", [0, 0.25, 0.5, 1])
 
 
 @pytest.mark.parametrize("name", SAVED_AS)
@@ -89,13 +90,13 @@ def test_terrain_is_rotated_into_its_plane():
     case = make_case(terrain="path.txt", initial_h="s < 180", moments=0)
     assert case.options.slope == pytest.approx(np.degrees(np.arctan(0.75)))
     assert case.options.domain == pytest.approx((0, 500))
-    assert abs(case.bed(np.linspace(0, 500))).max() < 1e-5
-    assert list(case.initial_state(np.array([99.0, 101.0]))[:, 0]) == [1, 0]
+    assert abs(case.bed(case.mesh.whole)).max() < 1e-5
+    assert list(case.initial_state((slice(199, 201),))[:, 0]) == [1, 0]
     assert not case.warnings
 
     level = make_case(terrain="path.txt", slope=0)
-    assert level.bed(np.array([400.0])) == pytest.approx(-300)
-    assert "stretched" in level.warnings[0]
+    assert level.terrain.bed_at(400.0) == pytest.approx(-300)
+    assert "as -elevation" in level.warnings[0]
     with pytest.raises(InputError, match="overhangs"):
         make_case(terrain="path.txt", slope=-60)
 

@@ -13,10 +13,10 @@ MAY_IMPORT = {
     "implicit": {"compiled", "physics", "layout", "transport"},
     "reading": {"physics", "errors"},
     "case": {"compiled", "physics", "reading", "errors"},
-    "io": {"physics", "case", "errors", "version"},
+    "io": {"physics", "layout", "reading", "case", "errors", "version"},
     "solver": {"compiled", "physics", "layout", "transport", "implicit", "reading", "case", "io", "errors"}
     | {"mpi4py", "petsc4py"},
-    "analysis": {"physics", "case", "io", "errors"},
+    "analysis": {"physics", "reading", "io", "errors"},
 }
 
 

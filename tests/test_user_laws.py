@@ -68,7 +68,7 @@ def mine(speed, pressure, depth, density, gravity, xi, delta=25):
         ("def mine(speed, pressure, depth, k): return k", "needs -k"),
         ("def mine(speed, pressure, depth, order=1): return 1", "order is taken"),
         ("def mine(speed, pressure, depth): return open('a')", "line 2: cannot compile mine"),
-        ("def mine(speed, pressure, depth): return 1 / speed", "gives inf at rate 0"),
+        ("def mine(speed, pressure, depth): return 1 / speed", "raises ZeroDivisionError.* at rate 0"),
         ("def mine(speed, pressure, depth): return -speed", "finite stress >= 0"),
         ("def mien(speed, pressure, depth): return speed", "did you mean mien"),
     ],

@@ -4,7 +4,17 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import DEFAULT_SCHEME, PERIODIC, WALLS, figure, laws, mass_error, relative_l1
+from helpers import (
+    DEFAULT_SCHEME,
+    PERIODIC,
+    WALLS,
+    figure,
+    last_state,
+    laws,
+    mass_error,
+    observed_orders,
+    relative_l1,
+)
 
 from swme_petsc import equilibrium, make_case
 
@@ -14,16 +24,6 @@ GRANULAR = {
     "coulomb": laws(3, "coulomb", "coulomb"),
     "mu_i": laws(3, "coulomb", "mu_i"),
 }
-
-
-def last_fields(result):
-    return np.column_stack([result.h[-1], result.u_mean[-1], result.alpha[-1]])
-
-
-def observed_orders(results):
-    coarse, middle, fine = map(last_fields, results)
-    errors = [abs(a - (b[::2] + b[1::2]) / 2).mean(axis=0) for a, b in ((coarse, middle), (middle, fine))]
-    return np.log2(errors[0] / errors[1])
 
 
 @pytest.mark.parametrize(("slip_length", "least"), [(0.1, 1.9), (1e-4, 1.8)])
@@ -86,7 +86,7 @@ def test_newtonian_parabola_is_kept_and_reached(solve, cfl):
     kept = solve(initial_h=h, end_time=1, **uniform_start(parabola), **options)
     reached = solve(initial_h=h, end_time=8, **options)
     for result in (kept, reached):
-        assert figure("parabola", abs(last_fields(result)[:, 1:] - parabola).max() / parabola[0]) < 1e-10
+        assert figure("parabola", abs(last_state(result)[:, 1:] - parabola).max() / parabola[0]) < 1e-10
 
 
 BAGNOLD = dict(slope=30, bed_angle=60, density=1550)
@@ -122,7 +122,7 @@ def test_bagnold_flow_is_kept_and_reached(solve, cfl):
     v = equilibrium(make_case(**options), 0.005).velocities
     reached = solve(end_time=30, **options)
     for result in (solve(end_time=2, **uniform_start(v), **options), reached):
-        assert figure("Bagnold flow", abs(last_fields(result)[:, 1:] - v).max() / v[0]) < 1e-10
+        assert figure("Bagnold flow", abs(last_state(result)[:, 1:] - v).max() / v[0]) < 1e-10
     assert bagnold_error(lambda zeta: reached.velocity(zeta)[0], 0.005) == pytest.approx(2.42e-3, rel=0.01)
 
 

@@ -46,7 +46,7 @@ class _Sheet:
         if min(z.shape) > 1 and np.nanmax(z) > np.nanmin(z):
             north, east = np.gradient(z, self.steps[1], self.steps[0])
             normals = np.dstack([-east, -north, np.ones_like(z)]) / np.sqrt(1 + east**2 + north**2)[..., None]
-            self.image(axes, normals @ LightSource(315, 45).direction, cmap="gray", vmin=-0.7, vmax=1.1)
+            self.image(axes, normals @ LightSource(315, 60).direction, cmap="gray", vmin=-0.8, vmax=1.05)
             contours = axes.contour(
                 self.x, self.y, z, 12, colors="0.25", linewidths=0.4, linestyles="-", zorder=2
             )
@@ -57,7 +57,9 @@ class _Sheet:
         length = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, np.ptp(self.extent[:2]))[1]
         text = f"{length:g}" + " m" * (result.units["x"] == "m")
         axes.add_artist(
-            AnchoredSizeBar(axes.transData, length, text, "lower right", size_vertical=length / 40, sep=3)
+            AnchoredSizeBar(
+                axes.transData, length, text, "lower right", size_vertical=length / 60, sep=3, frameon=False
+            )
         )
         axes.set(
             xlabel=label(result, "x", "x"),
@@ -67,6 +69,7 @@ class _Sheet:
         )
         axes.ticklabel_format(style="plain", useOffset=False)
         axes.tick_params(labelsize=8)
+        axes.tick_params("y", rotation=90)
         axes.locator_params(nbins=4)
 
     def figure(self, panels: int) -> tuple[Figure, list[Any]]:
@@ -74,7 +77,7 @@ class _Sheet:
         width, rows = min(6.5 / max(self.aspect, 0.75), 12 / columns), -(-panels // columns)
         figure = Figure(
             figsize=((width + 0.6) * columns + 1.3, (width * self.aspect + 0.7) * rows + 0.2),
-            layout="constrained",
+            layout="compressed",
         )
         axes = [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
         for panel in axes:

@@ -1,6 +1,7 @@
 """The mesh of a case: its dimension, extent and cells, from the options and the terrain."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from ..errors import InputError
@@ -38,6 +39,12 @@ def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation
         raise InputError(
             f"{label}: give two numbers a,b with a < b and decimal points, or four as x0,x1,y0,y1"
         )
+    if len(ends) == 4 and not (own or size or options.da_grid_y):
+        commas = re.fullmatch(r"(-?\d+),(\d+),(-?\d+),(\d+)", given["domain"].text.strip())
+        if commas and float(f"{commas[1]}.{commas[2]}") < float(f"{commas[3]}.{commas[4]}"):
+            raise InputError(
+                f"{label}: give two numbers with decimal points, or add -da_grid_y for two dimensions"
+            )
     domain = list(_cropped(options, given, elevation) if elevation and elevation.extent else ends)
     lengths = [high - low for low, high in zip(domain[::2], domain[1::2], strict=True)]
     counts = [options.da_grid_x if "da_grid_x" in given else None, options.da_grid_y]
@@ -74,6 +81,6 @@ def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation
             f"most {MAX_CELLS} in all"
         )
     mesh = Mesh(tuple(shape[::-1]), tuple(domain))
-    if min(mesh.spacing[: mesh.dimensions]) < 1e-12 * max(map(abs, domain)):
+    if any(mesh.spacing[k // 2] < 1e-12 * abs(end) for k, end in enumerate(domain)):
         raise InputError(f"{label}: its cells are lost in rounding; move it nearer to 0")
     return mesh

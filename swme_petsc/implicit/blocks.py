@@ -54,26 +54,33 @@ def _factorise(implicit: Implicit, stiffness: Slots, factor: Slots) -> None:
 
 
 @inlined
+def solve_pack(implicit: Implicit, batch: Batch, pack: int, y: Slots) -> None:
+    """y = J^-1 y; 0 in frozen cells."""
+    n, factor = implicit.block_size, slots(implicit.block_entries)
+    unconverged = slots_of(batch.cells, pack)[UNCONVERGED] > 0.0
+    _factorise(implicit, slots_of(batch.stiffness, pack), factor)
+    for start in range(0, implicit.unknowns, n):
+        for i in range(n):
+            for j in range(i):
+                y[start + i] = multiply_add(-factor[_entry(i, j)], y[start + j], y[start + i])
+        for back in range(n):
+            i = n - 1 - back
+            total = y[start + i] * factor[_entry(i, i)]
+            for j in range(i + 1, n):
+                total = multiply_add(-factor[_entry(j, i)], y[start + j], total)
+            y[start + i] = where(unconverged, total, 0.0)
+
+
+@inlined
+def is_at_work(batch: Batch, pack: int, packs: int) -> bool:
+    return pack < packs and any_lane(slots_of(batch.cells, pack)[UNCONVERGED] > 0.0)
+
+
+@inlined
 def solve_blocks(implicit: Implicit, batch: Batch, packs: int, right_side: Array, solution: Array) -> None:
-    """solution = J^-1 right_side; 0 in frozen cells."""
-    n = implicit.block_size
-    y, factor = slots(implicit.unknowns), slots(implicit.block_entries)
     for pack in range(len(batch.origins)):
-        unconverged = slots_of(batch.cells, pack)[UNCONVERGED] > 0.0
-        if pack < packs and any_lane(unconverged):
+        y = slots(implicit.unknowns)
+        if is_at_work(batch, pack, packs):
             load_cells(right_side, pack * WIDTH, y)
-            _factorise(implicit, slots_of(batch.stiffness, pack), factor)
-            for start in range(0, implicit.unknowns, n):
-                for i in range(n):
-                    for j in range(i):
-                        y[start + i] = multiply_add(-factor[_entry(i, j)], y[start + j], y[start + i])
-                for back in range(n):
-                    i = n - 1 - back
-                    total = y[start + i] * factor[_entry(i, i)]
-                    for j in range(i + 1, n):
-                        total = multiply_add(-factor[_entry(j, i)], y[start + j], total)
-                    y[start + i] = where(unconverged, total, 0.0)
-        else:
-            for i in range(implicit.unknowns):
-                y[i] = spread(0.0)
+            solve_pack(implicit, batch, pack, y)
         store_cells(solution, pack * WIDTH, y)

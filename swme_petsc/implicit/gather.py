@@ -67,23 +67,16 @@ def _lag(
     ground: Ground,
     problem: Problem,
     origin: int,
-    wet: Mask,
     old: Slots,
+    newer: Slots,
     cell: Slots,
 ) -> None:
-    """Freeze what would spoil the convexity, given the velocities `old` at the start of the step.
+    """Freeze what would spoil the convexity, given the velocities before the step and after the first solve.
 
     The first solve of two takes the centrifugal term GAMMA dt too early. The last makes up for that by
     taking it as much too late, which keeps the step of second order.
     """
     space = implicit.space
-    newer, stage = slots(space.components), slots(space.fields)
-    for k in range(space.components):
-        newer[k] = old[k]
-    if problem.which == LAST_OF_TWO:
-        load_cells(problem.stage, origin, stage)
-        for k in range(space.components):
-            newer[k] = where(wet, stage[1 + k], 0.0)
     if space.curved:
         share = centrifugal(space, c, ground, origin, old)
         if problem.which == LAST_OF_TWO:
@@ -145,9 +138,10 @@ def _take_pack(
     goal: Slots,
     guess: Slots,
 ) -> None:
-    """Linear laws start from 0, which loses the fewest digits, and others from the state before the step."""
+    """Linear laws start from 0, which loses the fewest digits, and others from the latest velocities."""
     space = implicit.space
-    fields, old, v = slots(space.fields), slots(space.components), slots(space.components)
+    fields, v = slots(space.fields), slots(space.components)
+    old, newer = slots(space.components), slots(space.components)
     h = where(wet, new[0], 1.0)
     inverse = inverse_depth(c, h)
     to_velocity = spread(1.0) if problem.which == FIRST_OF_TWO else inverse
@@ -163,10 +157,16 @@ def _take_pack(
         old_inverse = inverse_depth(c, fields[0])
         for k in range(space.components):
             old[k] = where(wet, old_inverse * fields[1 + k], 0.0)
+            newer[k] = old[k]
+        if problem.which == LAST_OF_TWO:
+            was_wet = wet & (fields[0] > c.h_min)
+            load_cells(problem.stage, origin, fields)
+            for k in range(space.components):
+                newer[k] = where(was_wet, fields[1 + k], 0.0)
         if implicit.lags:
-            _lag(implicit, c, ground, problem, origin, wet & (fields[0] > c.h_min), old, cell)
+            _lag(implicit, c, ground, problem, origin, old, newer, cell)
     for k in range(implicit.unknowns):
-        goal[k], guess[k] = v[k], old[k] if not (implicit.linear or implicit.scalar) else spread(0.0)
+        goal[k], guess[k] = v[k], spread(0.0) if implicit.linear or implicit.scalar else newer[k]
     if implicit.by_speed:
         goal[0] = mean_speed(space, v)
         per_speed = where(goal[0] > 0.0, 1.0 / goal[0], 0.0)

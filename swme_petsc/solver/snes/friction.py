@@ -14,7 +14,7 @@ from ...compiled.lanes import WIDTH
 from ...errors import InputError
 from ...implicit.batch import ONLY, UNCONVERGED, Batch, Implicit
 from ...implicit.gather import Problem, gather
-from ...implicit.newton import residual, shorten_steps
+from ...implicit.newton import FREE_ITERATIONS, Goal, residual, search_lines
 from ...layout.busy import Busy
 from ...layout.patch import Patch, aligned_zeros
 from ...physics.basis import Array
@@ -25,10 +25,11 @@ from .batch_size import capacity_for, is_wasteful
 from .jacobian import BlockJacobian
 from .options_database import options_set, reason_of
 
-# Full primal-dual steps settle nearly every cell by this iteration. A line search gets the rest.
-_FREE_ITERATIONS = 12
+# Once fewer cells of a batch than this share are left, the line search iterates for them alone.
+_FEW = 1 / 8
+_MOST_ITERATIONS = 200
 _SOLVER_OPTIONS = ("friction_snes_", "friction_ksp_", "friction_pc_")
-_NOWHERE = np.zeros((1, 1)), 0
+_NOWHERE = Goal(0.0, 0.0, np.zeros((1, 1)), ONLY)
 _REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
 Place = tuple[Ground, Patch, Busy]
@@ -46,16 +47,14 @@ class FrictionSnes:
         self._packs = self._unconverged = 0
         self._tolerances = (1e-10, 0.0)
         self._stepped, self._guesses = False, implicit.guesses
-        self._destination = _NOWHERE  #: the target of the present solve, and which solve it is
+        self._goal = _NOWHERE
 
         batch, x, state = self._batch, self._x, np.zeros((1, 1))
         problem = Problem(state, state, state, x, 0.0, ONLY)
         self._gather = compile_kernel(gather, implicit, c, *place, problem, batch, x, 0)
-        self._residual = compile_kernel(
-            residual, implicit, c, batch, 0, self._tolerances, False, x, x, state, 0
-        )
+        self._residual = compile_kernel(residual, implicit, c, batch, 0, self._goal, False, x, x)
         if implicit.kinked:
-            self._shorten = compile_kernel(shorten_steps, implicit, c, batch, 0, x, x)
+            self._search = compile_kernel(search_lines, implicit, c, batch, 0, self._goal, (0, 0), x, x)
         self._objects: list[Any] = []
 
     def _allocate(self, capacity: int) -> None:
@@ -77,7 +76,7 @@ class FrictionSnes:
         snes.setType("ksponly" if self._implicit.linear and not steered else "newtonls")
         snes.setFunction(self._form_function, self._residuals)
         snes.setJacobian(self._form_jacobian, matrix)
-        snes.setTolerances(*self._tolerances, max_it=200)
+        snes.setTolerances(*self._tolerances, max_it=_MOST_ITERATIONS)
         snes.ksp.setType("preonly")
         snes.ksp.pc.setType("pbjacobi" if self._assembled else "python")
         if not self._assembled:
@@ -109,9 +108,7 @@ class FrictionSnes:
         self._evaluate(x.getArray(readonly=True), f.getArray())
 
     def _evaluate(self, x: Array, f: Array) -> None:
-        self._unconverged = self._residual(
-            self._c, self._batch, self._packs, self._tolerances, self._stepped, x, f, *self._destination
-        )
+        self._unconverged = self._residual(self._c, self._batch, self._packs, self._goal, self._stepped, x, f)
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
         self._stepped = True
@@ -119,9 +116,20 @@ class FrictionSnes:
             self._jacobian.fill(matrix)
 
     def _safeguard(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
-        if self._snes.getIterationNumber() < _FREE_ITERATIONS:
+        first = last = self._snes.getIterationNumber()
+        if not self._steered and self._unconverged < _FEW * WIDTH * self._packs:
+            last = _MOST_ITERATIONS - 1
+        if last < FREE_ITERATIONS:
             return False
-        self._shorten(self._c, self._batch, self._packs, x.getArray(readonly=True), step.getArray())
+        self._search(
+            self._c,
+            self._batch,
+            self._packs,
+            self._goal,
+            (first, last),
+            x.getArray(readonly=True),
+            step.getArray(),
+        )
         return True
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
@@ -152,13 +160,13 @@ class FrictionSnes:
     def solve(self, c: Coefficients, place: Place, problem: Problem) -> None:
         """Apply backward Euler friction to the problem's target."""
         tile = batches = packs = 0
-        self._c, self._destination = c, (problem.target, problem.which)
+        self._c, self._goal = c, Goal(*self._tolerances, problem.target, problem.which)
         while tile >= 0:
             self._packs, tile = self._gather(c, *place, problem, self._batch, self._x, tile)
             if self._packs:
                 self._solve_batch()
                 batches, packs = batches + 1, packs + self._packs
-        self._destination = _NOWHERE  # Rebalancing must be able to free the target.
+        self._goal = _NOWHERE  # Rebalancing must be able to free the target.
         if packs and not self._steered:  # A new SNES would reopen a monitor's file.
             self._refit(batches, packs)
 

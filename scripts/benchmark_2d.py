@@ -1,0 +1,179 @@
+"""The parts of the benchmark in two dimensions and on terrain."""
+
+import tempfile
+
+import numpy as np
+import peers
+from timing import OPTIONS, best_seconds, coarsest, compare_ranks, launch, nanoseconds, quartiles, run
+
+import swme_petsc
+from swme_petsc.solver.ranks.partition import WorkMap
+
+AVALANCHE = dict(options_file=OPTIONS / "mountain.opts", output_interval=None)
+SHEARED = dict(moments=2, bulk_friction="bagnold", bulk_mu=0.2, mixing_length=0.03)
+ROUND = dict(domain=(-1, 1, -1, 1), initial_h="1 + (x^2 + y^2 < 0.25)", gravity=1, end_time=0.25, moments=0)
+SLIP = ROUND | dict(
+    moments=2, bed_friction="slip", bulk_friction="newtonian", viscosity=0.01, slip_length=0.1
+)
+SLIP |= dict(density=1, initial_u=0.25, initial_alpha1=-0.1)
+
+
+def avalanche():
+    """The avalanche, in turns with MoT-Voellmy."""
+    result, turns = run(AVALANCHE), []
+    for _ in range(3):
+        theirs = peers.mot_voellmy(swme_petsc.load("run.h5"), 0.2, 2000)
+        whole, solve, _ = launch(AVALANCHE)
+        turns.append((solve, whole, *theirs))
+    ours, theirs = np.split(np.transpose(turns), 2)
+    print(f"{result.steps} steps to t = {result.time[-1]:.1f} s")
+    for name, mine, other in zip(("solve", "whole command"), ours, theirs, strict=True):
+        print(f"{name}: {quartiles(mine)} s against {quartiles(other)} s; ratio {quartiles(mine / other)}")
+
+
+def particles():
+    """The avalanche with N = 0 and N = 2, before and after com1DFA."""
+    sheared = best_seconds(AVALANCHE | SHEARED, 1)
+    before, release = run(AVALANCHE), swme_petsc.make_case(**AVALANCHE).fields["initial_h"].source
+    theirs, _ = peers.com1dfa(before, release, frictModel="Voellmy", muvoellmy=0.2, xsivoellmy=2000)
+    plain = (before.attributes["solve_seconds"] + best_seconds(AVALANCHE, 1)) / 2
+    print(
+        f"com1DFA {theirs:.0f} s; N = 0 {plain:.2f} s, 1/{theirs / plain:.0f}; N = 2 {sheared:.1f} s, "
+        f"1/{theirs / sheared:.1f}"
+    )
+
+
+def _radial_solution(cells=24000):
+    """The round dam break as a function of the radius, by Rusanov's scheme on a very fine grid."""
+    edges, time = np.linspace(0, 1.5, cells + 1), 0.0
+    r = (edges[1:] + edges[:-1]) / 2
+    q = np.array([1.0 + (r < 0.5), 0 * r])
+    while time < ROUND["end_time"]:
+        speed, flux = abs(q[1] / q[0]) + np.sqrt(q[0]), np.array([q[1], q[1] ** 2 / q[0] + q[0] ** 2 / 2])
+        dt = min(0.9 * edges[1] / speed.max(), ROUND["end_time"] - time)
+        faces = (flux[:, 1:] + flux[:, :-1] - np.maximum(speed[1:], speed[:-1]) * np.diff(q)) / 2
+        q[:, 1:-1] -= dt * (np.diff(faces) / edges[1] + (q * q[1] / q[0] / r)[:, 1:-1])
+        time += dt
+    return r, q[0]
+
+
+def radial():
+    """Time to PyClaw's error on a wet round dam break, and a wet step with N = 2, in turns with it."""
+    radii, depths = _radial_solution()
+
+    def error(h):
+        points = np.linspace(-1, 1, 8 * len(h) + 1)[1::2]
+        exact = np.interp(np.hypot(points, points[:, None]), radii, depths)
+        return 4 * abs(h - exact.reshape(len(h), 4, len(h), 4).mean(axis=(1, 3))).mean()
+
+    goal = error(peers.pyclaw(400, 2, ROUND["end_time"], 2)[2])
+    cells, found = coarsest(lambda cells: error(run(ROUND | dict(da_grid_x=cells)).h[-1]), 240, goal)
+    turns = []
+    for _ in range(5):
+        seconds, steps, _ = peers.pyclaw(400, 2, ROUND["end_time"], 2)
+        ours = best_seconds(ROUND | dict(da_grid_x=cells), 1), nanoseconds(SLIP, 400, 60, 1)
+        turns.append((ours, (seconds, 1e9 * seconds / steps / 400**2)))
+    ours, theirs = np.transpose(turns, (1, 2, 0))
+    print(f"PyClaw's error is {goal:.2e} on 400^2 cells, and ours {found:.2e} on {cells}^2")
+    for name, mine, other in zip(("seconds to that error", "ns of a step"), ours, theirs, strict=True):
+        print(f"{name}: {quartiles(mine)} against {quartiles(other)}; ratio {quartiles(mine / other)}")
+
+
+def _finer():
+    return AVALANCHE | dict(cell_size=swme_petsc.make_case(**AVALANCHE).mesh.spacing[0] / 2)
+
+
+def ranks_2d():
+    """Two ranks against one."""
+    compare_ranks("the avalanche on cells of half the size", _finer(), {}, 1)
+    wet = ROUND | dict(da_grid_x=2000, da_grid_y=2000, max_steps=20)
+    compare_ranks("2000 x 2000 wet cells", wet, dict(da_grid_y=1000), 5)
+
+
+def area():
+    """The same avalanche in a terrain of ten times the area, and the cost of 100 snapshots."""
+    import h5py
+    import rasterio
+
+    result = run(AVALANCHE)
+    (rows, columns), (dx, dy), (west, _, _, north) = (
+        result.mesh.shape,
+        result.mesh.spacing,
+        result.mesh.domain,
+    )
+    z = np.pad(
+        result.read("elevation")[::-1], [(0, int(count * (10**0.5 - 1))) for count in (rows, columns)], "edge"
+    )
+    place = dict(
+        crs=result.mesh.crs or None, transform=rasterio.Affine(dx, 0, west, 0, -dy, north), tiled=True
+    )
+    with rasterio.open("large.tif", "w", "GTiff", *z.shape[::-1], 1, dtype=z.dtype, **place) as raster:
+        raster.write(z, 1)
+    cases, turns = (AVALANCHE, AVALANCHE | dict(elevation="large.tif")), []
+    for case in cases * 3:
+        whole, solve, peak = launch(case)
+        with h5py.File("run.h5") as file:
+            stored = sum(
+                file[name].id.get_storage_size() for name in ("h", "u_mean", "v_mean", "u_bed", "v_bed")
+            )
+        turns.append((solve, stored / 1e6, whole - solve, peak / 1e6))
+    small, large = np.median(np.reshape(turns, (3, 2, -1)), axis=0)
+    for name, a, b in zip(
+        ("solve, s", "snapshots, MB", "set-up and output, s", "memory, MB"), small, large, strict=True
+    ):
+        print(f"{name}: {a:.3g}, and {b:.3g} in ten times the area; ratio {b / a:.2f}")
+    whole, solve, _ = launch(AVALANCHE | dict(output_interval=result.time[-1] / 100))
+    print(f"100 snapshots take {whole - solve - small[2]:.2f} s of {whole:.2f} s")
+
+
+def size_2d():
+    """A wet cell on 10^5 and 10^7 cells of curved ground, and the peak memory there."""
+    hills = dict(elevation="0.01 * sin(3 * x) * cos(2 * y)")
+    for name, options in (
+        ("N = 0", ROUND | hills | dict(bed_friction="coulomb", bed_mu=0.01)),
+        ("N = 2", SLIP | hills),
+    ):
+        small, state = nanoseconds(options, 316, 50, 3), 8 * (2 * options["moments"] + 3)
+        base = launch(options | dict(da_grid_x=30, max_steps=2))[2]
+        (_, solve, alone), (_, _, shared) = (
+            launch(options | dict(da_grid_x=3162, max_steps=8), ranks) for ranks in (1, 2)
+        )
+        copies = [
+            ((peak - base) / 3162**2 - 8 * 16 / ranks) / state for ranks, peak in ((1, alone), (2, shared))
+        ]
+        print(
+            f"{name}: {small:.0f} ns and {1e9 * solve / 8 / 3162**2:.0f} ns; memory {base / 1e6:.0f} MB, 16 "
+            "numbers a cell",
+            end="",
+        )
+        print(f" and {copies[0]:.1f} copies of the state; on two ranks 8 numbers and {copies[1]:.1f} copies")
+
+
+def imbalance():
+    """A model: the busiest rank's wet cells over the mean, with fresh ownership ranges at each snapshot."""
+    result, maps = run(_finer() | dict(output_interval=10)), []
+    for snapshot in range(len(result.time)):
+        rows, columns = np.nonzero(result.read("h", snapshot) > 1e-6)
+        around = rows.min(), rows.max() + 1, columns.min(), columns.max() + 1
+        maps.append(WorkMap.of(result.mesh.shape, around, np.column_stack([rows, columns, columns + 1])))
+    total = sum(work.before[-1, -1] for work in maps)
+    print(f"{total / len(maps):.0f} wet cells on average")
+    for ranks in (8, 64, 512):
+        chosen = [(work, work.best(ranks, (None, None))) for work in maps]
+        busiest = sum(work.loads(partition).max() for work, partition in chosen)
+        with_rims = sum(work.cost(partition) for work, partition in chosen)
+        print(
+            f"{ranks} ranks: {busiest * ranks / total:.2f}; with the work on its rim "
+            f"{with_rims * ranks / total:.2f}"
+        )
+
+
+def startup_2d():
+    """The example mountain, from mpiexec to exit with no step."""
+    with tempfile.TemporaryDirectory() as cache:
+        case = dict(options_file=OPTIONS / "mountain.opts", end_time=0)
+        cold, *warm = (launch(case, SWME_CACHE_DIR=cache)[0] for _ in range(6))
+    print(f"{cold:.1f} s cold, {min(warm):.2f} s warm")
+
+
+PARTS = avalanche, particles, radial, ranks_2d, area, size_2d, imbalance, startup_2d

@@ -1,0 +1,163 @@
+"""The function that the implicit friction step minimises: its gradient, and Newton's model of it.
+
+In each cell, backward Euler minimises a strictly convex function: the kinetic energy of
+v - target plus the work of the stresses. The residual is its gradient in x = (u_bed, alpha).
+"""
+
+from ..compiled.lanes import (
+    Lanes,
+    maximum,
+    minimum,
+    multiply_add,
+    spread,
+    where,
+)
+from ..compiled.specialise import inlined
+from ..compiled.storage import Slots
+from ..physics.coefficients import Coefficients
+from ..physics.friction import Layer, probe, stress_size
+from ..physics.space import length
+from .batch import BED_CREEP, BULK_CREEP, DEPTH, RESPONSE, SCALE, Implicit
+from .gather import STOPPING_IMPULSE
+
+_ROUNDING = 4 * 2.0**-53
+# A smooth law has no direction at rest. Its square is still a normal number.
+_TINY_MOTION = 1e-150
+
+Vector = tuple[Lanes, Lanes]
+
+
+@inlined
+def _linear_model(implicit: Implicit, stiffness: Slots, sample: int, motion: Vector) -> Vector:
+    """The sample's stiffness times `motion`."""
+    k = sample * implicit.entries_per_sample
+    if not implicit.coupled:
+        return stiffness[k] * motion[0], stiffness[k] * motion[1]
+    return (
+        multiply_add(stiffness[k], motion[0], stiffness[k + 1] * motion[1]),
+        multiply_add(stiffness[k + 2], motion[1], stiffness[k + 1] * motion[0]),
+    )
+
+
+@inlined
+def _impulse(
+    implicit: Implicit,
+    layer: Layer,
+    c: Coefficients,
+    cell: Slots,
+    node: int,
+    motion: Vector,
+    stiffness: Slots,
+    intercepts: Slots,
+    informed: bool,
+) -> Vector:
+    """The velocity change by the stress at one node. Also update Newton's linear model of it.
+
+    At a yield stress the true derivative sends Newton back and forth across the kink. So, as in
+    a primal-dual method, a sample is stiffened along its motion by as much as its stress exceeds what
+    the last model predicted (if `informed`). That term vanishes at the solution.
+    """
+    space = implicit.solved
+    sample = 0 if layer.is_bed else 1 + node
+    k, first = sample * implicit.entries_per_sample, sample * space.dimensions
+    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP] if layer.kinked else spread(_TINY_MOTION)
+    size = maximum(length(space, motion[0], motion[1]), creep)
+    stress, slope = stress_size(layer, c, cell[DEPTH], layer.heights[node], size)
+    stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
+    if layer.linear:
+        stiffness[k] = slope
+        if implicit.coupled:
+            stiffness[k + 1], stiffness[k + 2] = 0.0, slope
+        return slope * motion[0], slope * motion[1]
+    if not (layer.kinked or space.two_d):
+        stiffness[k] = slope
+        return where(motion[0] < 0.0, -stress, stress), stress
+    if layer.is_bed and layer.kinked:  # More than stops the cell would change nothing, and only cost digits.
+        enough = STOPPING_IMPULSE * cell[SCALE]
+        stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
+    inverse = 1.0 / size
+    unit = motion[0] * inverse, motion[1] * inverse
+    impulse, sideways = (stress * unit[0], stress * unit[1]), stress * inverse
+    excess = turning = spread(0.0)
+    if layer.kinked and informed:
+        predicted = _linear_model(implicit, stiffness, sample, motion)
+        borne = predicted[0] + intercepts[first]
+        along = borne * unit[0]
+        if space.two_d:
+            other = predicted[1] + intercepts[first + 1]
+            along, turning = along + other * unit[1], other * unit[0] - borne * unit[1]
+        excess = stress - maximum(minimum(along, stress), -stress)
+    slope, moves = multiply_add(excess, inverse, maximum(slope, 0.0)), size > creep
+    if space.two_d:
+        # Within the disc of bearable stresses the step must lead straight to rest, and stay a descent.
+        holds = turning * turning < excess * (2.0 * stress - excess)
+        cross = where(holds, -turning * inverse, 0.0)
+        across = where(
+            holds & (turning * turning > excess * stress), (2.0 * stress - excess) * inverse, sideways
+        )
+        xx, xy, yy = unit[0] * unit[0], unit[0] * unit[1], unit[1] * unit[1]
+        stiffness[k] = where(moves, slope * xx + across * yy - 2.0 * cross * xy, sideways)
+        stiffness[k + 1] = where(moves, (slope - across) * xy + cross * (xx - yy), 0.0)
+        stiffness[k + 2] = where(moves, slope * yy + across * xx + 2.0 * cross * xy, sideways)
+    else:
+        stiffness[k] = where(moves, slope * (unit[0] * unit[0]), sideways)
+    if layer.kinked:
+        modelled = _linear_model(implicit, stiffness, sample, motion)
+        for axis in range(space.dimensions):
+            intercepts[first + axis] = impulse[axis] - modelled[axis]
+    return impulse
+
+
+@inlined
+def energy_gradient(
+    implicit: Implicit,
+    c: Coefficients,
+    cell: Slots,
+    target: Slots,
+    x: Slots,
+    gradient: Slots,
+    stiffness: Slots,
+    intercepts: Slots,
+    informed: bool,
+) -> None:
+    space, bulk = implicit.solved, implicit.bulk
+    second = space.components - space.velocities
+    for start in range(0, space.components, space.velocities):
+        surplus = x[start] - target[start]
+        for k in range(start + 1, start + space.velocities):
+            surplus -= x[k]
+        gradient[start] = surplus
+        for k in range(start + 1, start + space.velocities):
+            gradient[k] = multiply_add(space.norms[k], x[k] - target[k], -surplus)
+    if implicit.bed.active:
+        impulse = _impulse(
+            implicit, implicit.bed, c, cell, 0, (x[0], x[second]), stiffness, intercepts, informed
+        )
+        for axis in range(space.dimensions):
+            gradient[axis * space.velocities] += impulse[axis]
+    if bulk.active:
+        for node in range(bulk.nodes):
+            shear = probe(bulk, node, x, 0), probe(bulk, node, x, second)
+            impulse = _impulse(implicit, bulk, c, cell, node, shear, stiffness, intercepts, informed)
+            for axis in range(space.dimensions):
+                for i in range(1, space.velocities):
+                    k = axis * space.velocities + i
+                    gradient[k] = multiply_add(implicit.weighted_probes[node, i], impulse[axis], gradient[k])
+
+
+@inlined
+def rounding_error(implicit: Implicit, cell: Slots, x: Slots, stiffness: Slots) -> Lanes:
+    """What is left of a residual when x is right to the last digit."""
+    space = implicit.solved
+    error = space.velocities * cell[SCALE]
+    if implicit.bulk.active:
+        for axis in range(space.dimensions):
+            shear = gain = spread(0.0)
+            for i in range(1, space.velocities):
+                shear = maximum(shear, abs(x[axis * space.velocities + i]))
+            for node in range(implicit.bulk.nodes):
+                k = (1 + node) * implicit.entries_per_sample
+                size = stiffness[k + 2 * axis] + abs(stiffness[k + 1]) if implicit.coupled else stiffness[k]
+                gain = multiply_add(implicit.amplification[node], size, gain)
+            error = multiply_add(shear, gain, error)
+    return _ROUNDING * error
