@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from ..compiled.lanes import WIDTH, Lanes, Mask, any_lane, lane_numbers, maximum, minimum, spread, sqrt, where
 from ..compiled.specialise import inlined
-from ..compiled.storage import Slots, load, load_cells, slots, slots_of, store_cells
+from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, slots_of, store_cells
 from ..layout.busy import Busy, tile_count, tile_span
 from ..layout.patch import Patch
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth, is_thin
 from ..physics.friction import stress_size
-from ..physics.ground import Ground, bed_load, centrifugal
+from ..physics.ground import Ground, bed_load, centrifugal, fetch_parts
 from ..physics.space import Space, length, mean_speed
 from ..transport.balanced.predictor import GAMMA, REACH
 from .batch import (
@@ -181,6 +181,19 @@ def _take_pack(
 
 
 @inlined
+def _fetch_ahead(implicit: Implicit, ground: Ground, problem: Problem, cell: int) -> None:
+    space = implicit.space
+    prefetch_cells(problem.target, cell, space.fields)
+    prefetch_cells(problem.share, cell, 1)
+    if implicit.looks_back:
+        prefetch_cells(problem.state, cell, space.fields)
+        prefetch_cells(problem.stage, cell, space.fields)
+    if space.curved:
+        prefetch_cells(ground.cosine, cell, 1)
+        fetch_parts(ground.curvature, cell)
+
+
+@inlined
 def gather(
     implicit: Implicit,
     c: Coefficients,
@@ -202,6 +215,8 @@ def gather(
             return packs, taken
         start = patch.first + row * patch.pitch
         for origin in range(start + low, start + high, WIDTH):
+            if space.two_d:
+                _fetch_ahead(implicit, ground, problem, origin + patch.pitch)
             load_cells(problem.target, origin, new)
             wet = (new[0] > c.h_min) & (lane_numbers() < start + high - origin)
             if any_lane(wet):

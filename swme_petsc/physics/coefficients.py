@@ -57,10 +57,9 @@ def is_thin(c: Coefficients, h: Lanes) -> Mask:
 def inverse_depth(c: Coefficients, h: Lanes) -> Lanes:
     """2 h / (h^2 + max(h^2, cutoff^2)): 1/h above the cutoff, fading to 0 below it."""
     inverse = 1.0 / h
-    if any_lane(is_thin(c, h)):
-        faded = where(h < c.h_min, 0.0, 2.0 * h / (h * h + c.cutoff * c.cutoff))
-        inverse = where(is_thin(c, h), faded, inverse)
-    return inverse
+    if c.cutoff > c.h_min and any_lane(h < c.cutoff):
+        inverse = where(h < c.cutoff, 2.0 * h / (h * h + c.cutoff * c.cutoff), inverse)
+    return where(h < c.h_min, 0.0, inverse)
 
 
 def velocities(c: Coefficients, state: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..compiled.lanes import Lanes, maximum, multiply_add, spread
 from ..compiled.specialise import inlined
-from ..compiled.storage import Slots, load
+from ..compiled.storage import Slots, load, prefetch_cells
 from .basis import Array
 from .coefficients import Coefficients
 from .space import Space
@@ -31,6 +31,21 @@ class Ground(NamedTuple):
 @inlined
 def part(array: Array, component: int, cell: int) -> Lanes:
     return load(array, component * array.shape[1] + cell)
+
+
+@inlined
+def fetch_parts(array: Array, cell: int) -> None:
+    """Ask for the packs that `part` will read. Short rows are over before the processor guesses them."""
+    for component in range(array.shape[0]):
+        prefetch_cells(array, component * array.shape[1] + cell, 1)
+
+
+@inlined
+def fetch_shape(space: Space, ground: Ground, cell: int) -> None:
+    if space.skewed:
+        fetch_parts(ground.tilt, cell)
+        prefetch_cells(ground.cosine, cell, 1)
+        prefetch_cells(ground.crowding, cell, 1)
 
 
 @inlined

@@ -18,12 +18,12 @@ from ..compiled.lanes import (
     where,
 )
 from ..compiled.specialise import Spec, inlined
-from ..compiled.storage import Slots, load, load_cells, slots, store
+from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, store
 from ..layout.busy import Busy, forget_needs, mark_wet, plan_visits, tile_count, tile_span
 from ..layout.patch import Patch
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
-from ..physics.ground import Ground, area, cosine, normal
+from ..physics.ground import Ground, area, cosine, fetch_shape, normal
 from ..physics.models import Model, celerity
 from ..physics.space import Space, length, mean_speed, mean_square
 from .boundaries import DEPTH, EXCHANGED, INFLOW, End, edge_of, fill_ghosts
@@ -162,6 +162,18 @@ def _note_peaks(
 
 
 @inlined
+def _fetch_ahead(space: Space, ground: Ground, state: Array, peaks: Peaks, cell: int) -> None:
+    prefetch_cells(state, cell, space.fields)
+    fetch_shape(space, ground, cell)
+    prefetch_cells(peaks.max_h, cell, 1)
+    prefetch_cells(peaks.max_speed, cell, 1)
+    prefetch_cells(peaks.max_pressure, cell, 1)
+    if space.profile_peaks:
+        prefetch_cells(peaks.max_bed_speed, cell, 1)
+        prefetch_cells(peaks.max_surface_speed, cell, 1)
+
+
+@inlined
 def _mark_sides(
     space: Space, patch: Patch, busy: Busy, ends: tuple[End, ...], state: Array, idle_depth: float
 ) -> None:
@@ -198,6 +210,8 @@ def survey(
         row, low, high = tile_span(space, patch, busy, tile, 0)
         start = patch.first + row * patch.pitch
         for cell in range(start + low, start + high, WIDTH):
+            if space.two_d:
+                _fetch_ahead(space, ground, state, peaks, cell + patch.pitch)
             h, inverse = _examine(space, c, state, cell, start + high - cell, v)
             _note_waves(spec, c, ground, marks.aspect, cell, h, v, fastest)
             _note_peaks(spec, c, marks, peaks, cell, h, v)

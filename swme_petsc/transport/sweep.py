@@ -12,7 +12,7 @@ from ..layout.busy import MARGIN, Busy, columns_of, tile_width, visited_box, wid
 from ..layout.patch import Patch
 from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
-from ..physics.ground import Ground
+from ..physics.ground import Ground, fetch_parts, fetch_shape
 from ..physics.space import Space
 from . import paper
 from .balanced import faces, update
@@ -35,14 +35,11 @@ def _window(space: Space, busy: Busy, strip: int, row: int, below: int, above: i
 
 
 @inlined
-def _fetch_ahead(space: Space, state: Array, following: Array, ground: Ground, at: Spot) -> None:
-    """While faces are solved, let memory deliver what is written and read next."""
-    if state.size > _CACHED_VALUES:
-        ahead = at.cell + (3 * at.pitch if space.two_d else tile_width(space) + WIDTH)
-        prefetch_cells(state, ahead, space.fields)
-        prefetch_cells(following, at.cell, space.fields)
-        for axis in range(space.dimensions):
-            prefetch_cells(ground.rise, axis * ground.rise.shape[1] + ahead, 1)
+def _fetch_ahead(space: Space, ground: Ground, state: Array, cell: int) -> None:
+    """While a tile computes, let memory deliver what the next one starts from."""
+    prefetch_cells(state, cell, space.fields)
+    fetch_parts(ground.rise, cell)
+    fetch_shape(space, ground, cell)
 
 
 @inlined
@@ -108,8 +105,19 @@ def advance(
             for axis in range(space.dimensions):
                 low, high = _window(space, busy, strip, row + lead, 1, 1 + axis)
                 for column in range(low, high, WIDTH):
-                    if axis == 0:
-                        _fetch_ahead(space, state, following, ground, shifted(start, column))
+                    cell = start.cell + column
+                    if state.size > _CACHED_VALUES and axis == 0:
+                        _fetch_ahead(
+                            space,
+                            ground,
+                            state,
+                            cell + (3 * patch.pitch if space.two_d else tile_width(space)),
+                        )
+                    if state.size > _CACHED_VALUES and axis == lead:
+                        prefetch_cells(following, cell, space.fields)
+                        if scheme.two_solves and space.two_d:
+                            prefetch_cells(stage, cell + 2 * patch.pitch, space.fields)
+                            prefetch_cells(implicit_share, cell, 1)
                     if scheme.balanced:
                         faces.solve_face(scheme, c, step, ground, tile, shifted(start, column), axis)
                     else:
@@ -164,5 +172,8 @@ def predict(
                 start = row_start(shape, patch, strip, row)
                 low, high = widened_columns(space, patch, busy, strip, row, REACH)
                 for column in range(low, high, WIDTH):
+                    if space.two_d:
+                        _fetch_ahead(space, ground, state, start.cell + column + 2 * patch.pitch)
+                        prefetch_cells(stage, start.cell + column + patch.pitch, space.fields)
                     predict_cell(scheme, c, step, ground, tile, shifted(start, column), fields)
                     store_cells(stage, start.cell + column, fields)
