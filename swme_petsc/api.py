@@ -5,6 +5,7 @@ from typing import Any
 
 from .case.build import build_case
 from .case.case import Case
+from .errors import InputError
 from .io.result import Result
 from .physics.equilibrium import Equilibrium
 from .reading.declare import as_text
@@ -21,6 +22,9 @@ def make_case(options_file: str | os.PathLike[str] | None = None, **options: Any
 
     A keyword set to None removes that option. Bad input raises InputError.
     """
+    for name, value in options.items():
+        if callable(value) or getattr(value, "ndim", 0) > 1:
+            raise InputError(f"-{name}: a function or an array is no option; give a formula, or write a file")
     # PETSc would take the "true" of `friction_snes_monitor=True` for the name of a viewer.
     given = [Entry(name.lower(), "" if value is True else as_text(value)) for name, value in options.items()]
     named = [Entry("options_file", os.fspath(options_file))] if options_file is not None else []

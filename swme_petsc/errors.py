@@ -17,7 +17,7 @@ def import_failure(package: str, error: BaseException) -> InputError:
     cause = " ".join(str(error).split())[:300]
     pip, cure = f"{shlex.quote(sys.executable)} -m pip install", "see docs/installation.md"
     if any(sign in cause for sign in ("dtype size changed", "_ARRAY_API", "numpy.core.multiarray")):
-        cure = f'it was built for NumPy 1, so run: {pip} "numpy<2" contourpy matplotlib numba h5py'
+        cure = f'it was built for NumPy 1, so run: {pip} "numpy<2" contourpy matplotlib numba h5py rasterio'
     elif "Numba needs NumPy" in cause:
         cure = f"run: {pip} numba"
     return InputError(f"cannot load {package}: {type(error).__name__}: {cause}; {cure}")

@@ -13,7 +13,7 @@ from helpers import (
     volumes,
     write_raster,
 )
-from physical_cases import energies
+from physical_cases import energies, free_fall
 from scipy.integrate import solve_ivp
 
 G = 9.81
@@ -205,6 +205,18 @@ def test_an_orbit_in_a_bowl_keeps_its_angular_momentum(solve):
         axis=(1, 2)
     )
     assert figure("angular momentum", momentum[-1] / momentum[0]) == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.parametrize("size", [10, 5, 2.5, 1])
+def test_a_cliff_creates_no_energy_and_fast_films_are_named(solve, size):
+    cliff = "clip(100 - 20 * (x - 200), 0, 100) + 0.577 * max(200 - x, 0)"
+    slide = dict(
+        elevation=cliff, domain=(0, 1000), initial_h="2 * (20 < x < 100)", end_time=25, output_interval=0.25
+    )
+    result = solve(**SLIPPERY, **slide, cell_size=size)
+    assert energies(result).max() < 1.01 * energies(result)[0]
+    facts, limit = result.attributes, 1.1 * free_fall(result)
+    assert ("can give only" in facts["warnings"]) == (facts["top_speed"] > limit)
 
 
 def test_turned_terrain_gives_the_same_runout(solve):

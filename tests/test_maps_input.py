@@ -126,6 +126,11 @@ def test_a_refined_cliff_gets_no_lip_and_terraces_are_named():
     assert np.diff(heights(stairs, smoothing=3)[0])[:, 10:-10] == pytest.approx(0.3, abs=0.03)
 
 
+def test_zeros_that_are_probably_gaps_are_named():
+    warnings = heights(write_raster("z.tif", np.nan_to_num(Z), size=10))[1].warnings
+    assert "the elevation 0 at x = 5, y = 35, beside 1032.5" in warnings[0]
+
+
 def flat(crs=AUSTRIA):
     return write_raster("flat.tif", np.full((60, 80), 0.5), WEST, SOUTH, 10, crs)
 
@@ -220,7 +225,7 @@ def test_releases_that_are_refused(solve):
         ("mute.shp", "table is missing.*-initial_h_inside"),
         (write_polygons("empty.gpkg", [RING], [np.nan]), "feature 1 is 'nan'"),
         (write_polygons("far.gpkg", [shapely.box(900, 0, 950, 50)], [1.0]), "lies outside the domain"),
-        (write_polygons("edge.gpkg", [shapely.box(700, 0, 950, 50)], [1.0]), "partly outside"),
+        (write_polygons("edge.gpkg", [shapely.box(700, 0, 950, 50)], [1.0]), "by 60.0% outside"),
     ):
         with pytest.raises(InputError, match=f"-initial_h: .*{message}"):
             volume(elevation=flat(), initial_h=release)

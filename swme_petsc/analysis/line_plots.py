@@ -75,6 +75,8 @@ def profiles_figure(
     for axes, place in zip(figure.subplots(1, len(places), squeeze=False)[0], places, strict=True):
         for result, name in zip(results, names, strict=True):
             cell = _cell_at(result, place)
+            if dimensions == 2 and not result.read("max_h", *cell):
+                axes.annotate("the flow never came here", (0.5, 0.5), xycoords="axes fraction", ha="center")
             for snapshot in snapshots_at(result, times):
                 height = zeta * result.read("h", snapshot, *cell)
                 text = f"{name}, " * (len(results) > 1) + time_label(result, result.time[snapshot])

@@ -173,8 +173,12 @@ def outlines_figure(result: Result, box: Box, areas: Mapping[str, Flags]) -> Fig
             axes, shown, colors=style["color"], linestyles=style["linestyle"], linewidths=1, zorder=3
         )
         handles.append(Line2D([], [], color=style["color"], linestyle=style["linestyle"]))  # type: ignore[arg-type]
+    handles.append(Line2D([], [], color="tab:red"))
     figure.set_figwidth(figure.get_figwidth() + 1.2)
     figure.legend(
-        handles, [name.replace("$", r"\$") for name in areas], loc="outside right upper", fontsize="small"
+        handles,
+        [name.replace("$", r"\$") for name in (*areas, "the release")],
+        loc="outside right upper",
+        fontsize="small",
     )
     return figure

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..io.result import Result
 from .plot_basics import POINTS, label, save_animation, snapshots_at, time_label
 from .section import Section, section
@@ -21,8 +22,10 @@ def _sections(result: Result, snapshots: Sequence[int], exaggeration: float) -> 
     for flow in sections if "distance" in result.units and "cos_theta" not in result.units else ():
         flow.horizontal[:] += result.read("distance", 0) - flow.horizontal[0, 0]  # As in the survey.
         flow.vertical[:] += result.read("elevation", 0) - flow.vertical[0, 0]
-    for flow in sections:  # Unknown ground is drawn as a straight line.
-        known = np.isfinite(flow.vertical[:, 0])
+    for flow in sections:  # A mesh needs finite corners, so there the velocity marks unknown ground.
+        if not (known := np.isfinite(flow.vertical[:, 0])).any():
+            raise InputError("-line: the terrain has no data along it; choose another")
+        flow.velocity[~known] = np.nan
         flow.vertical[~known] = np.interp(
             np.flatnonzero(~known), np.flatnonzero(known), flow.vertical[known, 0]
         )[:, None]
@@ -38,12 +41,13 @@ def visible_exaggeration(result: Result) -> float:
 def _colour_scale(sections: Sequence[Section]) -> Normalize:
     """Over the part of the flow that can be seen."""
     seen = np.concatenate([item.velocity[item.depth >= 0.01 * item.depth.max()] for item in sections])
-    return Normalize(min(seen.min(), 0.0), max(seen.max(), 1e-12))
+    return Normalize(min(np.nanmin(seen), 0.0), max(np.nanmax(seen), 1e-12))
 
 
 def _draw_section(axes: Any, result: Result, flow: Section, colours: Normalize, floor: float) -> Any:
-    axes.fill_between(flow.horizontal[:, 0], flow.vertical[:, 0], floor, color="0.85", linewidth=0)
-    axes.plot(flow.horizontal[:, 0], flow.vertical[:, 0], color="0.4", linewidth=0.6, zorder=1)
+    ground = flow.vertical[:, 0] + 0 * flow.velocity[:, 0]
+    axes.fill_between(flow.horizontal[:, 0], ground, floor, color="0.85", linewidth=0)
+    axes.plot(flow.horizontal[:, 0], ground, color="0.4", linewidth=0.6, zorder=1)
     axes.set(
         aspect="equal",
         xlabel=label(result, "x", "horizontal"),

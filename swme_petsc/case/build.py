@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..reading.declare import options_of, read_table_options, unknown_option
 from ..reading.entries import Entry, label_of, render
+from ..reading.local_files import map_format
 from ..reading.mesh import Mesh
 from ..reading.table import Table
 from ..reading.values import Real
@@ -51,6 +52,8 @@ def _read_terrain(options: Options, given: Given) -> Terrain | None:
     if options.terrain is None:
         return None
     with given["terrain"].blamed():
+        if map_format(given["terrain"].path):
+            raise InputError("this option takes a profile of one path; give a raster as -elevation")
         survey = read_profile(given["terrain"], given)
         return Terrain.fit(survey, options.slope if "slope" in given else None, options.smoothing)
 

@@ -76,7 +76,8 @@ def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation
     )
     if min(shape) < 3 or math.prod(shape) > MAX_CELLS:
         raise InputError(
-            f"{cause}: this makes {' x '.join(map(str, shape))} cells; have at least 3 along each axis, and "
+            f"{cause}: this makes {' x '.join(map(str, shape))} cells on the domain "
+            f"{','.join(f'{end:.9g}' for end in domain)}; have at least 3 along each axis, and "
             "at "
             f"most {MAX_CELLS} in all"
         )

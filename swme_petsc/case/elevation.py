@@ -109,10 +109,10 @@ class Elevation:
         wider = grown(box, 1)
         z, tilt, area = self.frames(mesh, wider)
         inner, crowding = within(box, wider), np.ones(area.shape)
-        for axis in range(mesh.dimensions):
-            width = np.sqrt(1 + (tilt[1 - axis] ** 2 * (1 + area) if mesh.dimensions == 2 else 0 * area))
-            ahead = (width + np.roll(width, -1, -1 - axis)) / (1 / area + 1 / np.roll(area, -1, -1 - axis))
-            crowding = np.maximum(crowding, 0.5 * (ahead + np.roll(ahead, 1, -1 - axis)) / (area * width))
+        for axis in range(2 * (mesh.dimensions == 2)):
+            width = np.sqrt(1 + tilt[1 - axis] ** 2 * (1 + area))
+            beside = np.roll(width, 1, -1 - axis) + np.roll(width, -1, -1 - axis)
+            crowding = np.maximum(crowding, 0.5 + 0.25 * beside / width)
         self.check(mesh, box, z[inner])
         tilt, area = tilt[(slice(None), *inner)], area[inner]
         curvature = np.zeros((2 * mesh.dimensions - 1, *area.shape))

@@ -20,7 +20,7 @@ def _system_of(source: Any) -> str:
     return str(source.crs if hasattr(source, "shapes") else source.mesh.crs)
 
 
-def terrain_faults(elevation: Elevation) -> Iterator[str]:
+def terrain_faults(elevation: Elevation, domain: tuple[float, ...]) -> Iterator[str]:
     """Raise for a raster that is not in metres, and yield warnings about its values."""
     raster: Any = elevation.source
     mesh = raster.mesh
@@ -39,11 +39,30 @@ def terrain_faults(elevation: Elevation) -> Iterator[str]:
             "a "
             "local system in metres, as with gdalwarp -r cubic -s_srs EPSG:4326 -t_srs EPSG:CODE"
         )
+    yield from _stray_zeros(raster, domain)
     if steps.any() and not (steps % 1).any() and not elevation.smoothing and mesh.spacing[0] <= 10:
         yield (
             f"{raster.path} is rounded to whole metres, and its terraces brake the flow; add "
             f"-smoothing {max(mesh.spacing[0], 3):g}"
         )
+
+
+def _stray_zeros(raster: Any, domain: tuple[float, ...]) -> Iterator[str]:
+    mesh = raster.mesh
+    low, high = (np.reshape(domain, (2, 2)).T - mesh.domain[::2]) / mesh.spacing
+    for box in blocks(tuple(slice(math.floor(low[k]), math.ceil(high[k])) for k in (1, 0)), 2**20):
+        z = raster.window(grown(box, 1))
+        if (is_zero := z[1:-1, 1:-1] == 0).any():
+            beside = np.fmax.reduce(
+                [abs(z[:-2, 1:-1]), abs(z[2:, 1:-1]), abs(z[1:-1, :-2]), abs(z[1:-1, 2:])]
+            )
+            for index in np.argwhere(is_zero & (beside > max(3 * mesh.spacing[0], 200)))[:1]:
+                yield (
+                    f"{raster.path}: the elevation 0 at {mesh.place(box, index)}, beside "
+                    f"{beside[tuple(index)]:g}, "
+                    "is probably missing data; set the raster's no-data value to 0, or fill the gap"
+                )
+                return
 
 
 def _filled_domain(raster: Any, crs: str) -> tuple[float, ...] | None:
@@ -73,7 +92,8 @@ def _check_release(field: Field, mesh: Mesh, is_cropped: bool) -> Iterator[str]:
         share = math.prod(((lines >= mesh.domain[::2]) & (lines <= mesh.domain[1::2])).mean(axis=0))
     if share < 0.999:
         where = ["x = {:.9g} to {:.9g}, y = {:.9g} to {:.9g}".format(*ends) for ends in (domain, mesh.domain)]
-        fault = f"the release at {where[0]} lies {'partly ' * bool(share)}outside the domain, {where[1]}"
+        extent = f"by {1 - share:.1%} " * bool(share)
+        fault = f"the release at {where[0]} lies {extent}outside the domain, {where[1]}"
         if not (share and is_cropped):
             raise InputError(f"{fault}; check the coordinate systems of both, or extend the terrain")
         yield f"{field.label}: {fault}"
@@ -93,7 +113,7 @@ def aligned(
             maps[name] = replace(source, crs="" if is_local else "EPSG:4326")
     if elevation and terrain:
         try:
-            warnings += terrain_faults(elevation)
+            warnings += terrain_faults(elevation, mesh.domain)
             mesh = replace(mesh, crs=terrain.mesh.crs)
             if mesh.crs:
                 check_metres(terrain.path, mesh.crs, mesh.domain)

@@ -42,6 +42,8 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("name a result and what to compare it with, as in: compare A.h5 observed.shp")
     result = Result(paths[0])
     require_two_dimensions(result, "compare")
+    if not result.attributes["initial_mass"]:
+        warn(f"{result.path} has no release, from which a runout would be measured")
     output = Path(options.output or f"{result.path.stem}_compare.png")
     if output.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError("-output: the map must end in .png, .pdf or .svg")
@@ -55,7 +57,9 @@ def main(arguments: Sequence[str]) -> int:
             found = comparison.figures(result, areas[0], area)
             print(f"{name:{width}}  {found.area:12.7g}  {found.overlap:7.3f}  {found.runout:9.5g}")
             if not found.area:
-                warn(f"{name} covers no cell of {result.path}; check its coordinate system, and -depth")
+                warn(
+                    f"{name} is nowhere deeper than -depth on this map; check that, and its coordinate system"
+                )
         box = framed(result, list(filter(None, (hull(result.mesh.whole, area) for area in areas))))
         shown = {name: area[box] for name, area in zip(names, areas, strict=True)}
         save(outlines_figure(result, box, shown), draft, output.suffix[1:].lower())

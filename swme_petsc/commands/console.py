@@ -42,7 +42,8 @@ def describe(case: Case, ranks: int) -> str:
     ground, mesh = f"slope {options.slope:g} degrees", case.mesh
     if case.elevation:
         ground = "following the ground" + " without the centrifugal force" * (not options.centrifugal)
-        numbers = {"cell size": mesh.spacing[0], "curvature length": options.curvature_length or 0.0}
+        numbers = dict(zip(("dx", "dy")[: mesh.dimensions], mesh.spacing, strict=False))
+        numbers |= {"curvature length": options.curvature_length or 0.0} if options.centrifugal else {}
     extent = " x ".join(
         f"[{low:.9g}, {high:.9g}]" for low, high in zip(mesh.domain[::2], mesh.domain[1::2], strict=True)
     )
@@ -83,7 +84,7 @@ def summarise(case: Case, outcome: Outcome) -> str:
         ("x", "front_position", "runout"),
         ("horizontal distance", "front_distance", "horizontal_runout"),
     ]
-    for label, front, runout in fronts[: 1 + bool(case.terrain)]:
+    for label, front, runout in fronts[: 1 + bool(case.terrain and not case.space.two_d)]:
         if not math.isnan(figures.get(runout, math.nan)):
             place = "gone" if math.isnan(figures[front]) else f"at {label} = {figures[front]:.6g}{metres}"
             if "front_y" in figures:

@@ -15,6 +15,7 @@ from ..reading.declare import help_text, option
 from ..reading.values import NOT_NEGATIVE, POSITIVE, Flag, Several, Text, Whole
 from . import DONE
 from .arguments import names_and_settings, output_file
+from .console import warn
 
 _GROUP = "Options"
 _RASTERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".asc": write_ascii_grid}
@@ -72,6 +73,11 @@ def main(arguments: Sequence[str]) -> int:
     if len(paths) != 1:
         raise InputError("name one result first, as in: export A.h5 -output A.csv")
     result = Result(paths[0])
+    if not result.complete:
+        warn(
+            f"{result.path} is unfinished, so its peaks and its deposit are not final; continue it with "
+            "-restart"
+        )
     ending = f"_{options.field}.tif" if options.field else ".csv"
     output = Path(options.output or result.path.stem + ending)
     suffix = output.suffix.lower()

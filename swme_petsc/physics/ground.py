@@ -25,7 +25,7 @@ class Ground(NamedTuple):
     tilt: Array
     cosine: Array
     curvature: Array  #: K(v) = [0] u^2 + [1] u v + [2] v^2
-    crowding: Array  #: how much larger the cell's faces are than on a plane; 0 where there is no data
+    crowding: Array  #: how much wider the cell's faces are than on a plane; 0 where there is no data
 
 
 @inlined

@@ -43,7 +43,7 @@ class Tile(NamedTuple):
     conserved: Rows  #: U
     primitive: Rows  #: 1/h and v
     upright: Rows  #: on ground, h cos(theta): what the depth adds to the level of a lake
-    lower: Rows  #: the upright depth and v on the cell's two edges, at the middle of the step
+    lower: Rows  #: h and v on the cell's two edges, at the middle of the step
     upper: Rows
     middle_depth: Rows
     depth_slope: Rows  #: changes across the cell

@@ -1,6 +1,7 @@
 """Reasons not to take the figures of a run's summary at face value."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -15,6 +16,8 @@ from .reached import Reached
 _NOTABLE_MASS = 1e-3
 # The tip of a front overshoots by a few per cent on any grid.
 _SPEED_MARGIN = 1.1
+# The surface of Bagnold's profile has 5/3 of the mean speed.
+_PROFILE_MARGIN = 2.0
 
 
 def attainable_speed(case: Case, reached: Reached, depth: float) -> float:
@@ -60,6 +63,20 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
     inflows = [inflow / UNIT for inflow in progress.inflows]
     if mass := max(summary["initial_mass"] + summary.get("entrained_mass", 0.0), summary["final_mass"]):
         yield from _at_the_ends(case, inflows, mass, reached, depth)
+    if (
+        options.stop_at_rest
+        and progress.time == case.snapshot_times[-1] > 0
+        and progress.last_moving == progress.time
+    ):
+        yield "the flow has not come to rest, so the runout is a lower bound; raise -end_time, with -restart"
+    if (
+        case.space.two_d
+        and mass
+        and progress.steps
+        and not summary["top_speed"]
+        and (options.stop_at_rest or case.elevation)
+    ):
+        yield "nothing moved, so the runout is just the reach of the release itself"
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.ends.values()
     )
@@ -73,4 +90,22 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
                 f"the flow reached a speed of {progress.flow_speed:.4g}, but its fall and initial state "
                 f"can give only {attainable:.4g}; do not trust it, and compare with a finer grid and "
                 "with -moments 0"
+            )
+        elif case.elevation and summary["top_speed"] > _SPEED_MARGIN * attainable:
+            yield (
+                f"a film reached a speed of {summary['top_speed']:.4g}, but the fall can give only "
+                f"{attainable:.4g}: the grid does not resolve a cliff; do not trust the peak speed and "
+                "pressure there, and use smaller cells or -smoothing"
+            )
+    if case.space.profile_peaks and case.model.banded:
+        fastest = max(reached.largest("max_bed_speed"), reached.largest("max_surface_speed"))
+        if fastest > _PROFILE_MARGIN * summary["top_speed"] > 0 and not any(
+            re.match("initial_(alpha|beta)", name) for name in case.fields
+        ):
+            yield (
+                f"the profile reached a speed of {fastest:.4g}, and the mean only "
+                f"{summary['top_speed']:.4g}: in "
+                f"{options.model} the higher moments grow where the flow thins; do not trust the peak "
+                "pressure "
+                "and the peak speeds at the bed and surface, and use -model swlme"
             )

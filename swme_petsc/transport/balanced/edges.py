@@ -5,7 +5,7 @@ from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, load_cells, slots
 from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, cosine
+from ...physics.ground import Ground
 from ...physics.space import Space
 from ..scheme import Scheme, Step
 from ..tile import Spot, Tile
@@ -52,8 +52,9 @@ def reconstruct(
         bed = slopes_and_rates(scheme, c, step, ground, tile, at, slopes, rates)
         for axis in range(space.dimensions):
             tile.bed_slope[axis, p] = bed[axis]
-    tile.middle_depth[p] = maximum(multiply_add(0.5 * step.dt, rates[0], tile.conserved[0, p]), 0.0)
-    middle[0] = tile.middle_depth[p] * cosine(space, ground, at.cell)
+    tile.middle_depth[p] = middle[0] = maximum(
+        multiply_add(0.5 * step.dt, rates[0], tile.conserved[0, p]), 0.0
+    )
     if scheme.two_solves:
         _braked_velocities(space, c, step.dt, stage, tile, at, rates, middle)
     else:

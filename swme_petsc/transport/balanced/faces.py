@@ -139,8 +139,9 @@ def solve_face(
         v_right[k] = where(dry[1], tile.upper[row, p], tile.lower[row, ahead])
 
     stretch = width = per_width = cos = sin = spread(1.0)
-    if space.curved:  # The harmonic mean keeps a cliff from swelling the face of a level cell.
-        stretch = 2.0 / (cosine(space, ground, at.cell) + cosine(space, ground, at.cell + stride))
+    cosines = cosine(space, ground, at.cell), cosine(space, ground, at.cell + stride)
+    if space.curved:
+        stretch = 2.0 / (cosines[0] + cosines[1])
     if space.skewed:
         along, other = face_normal(space, ground, axis, at.cell, at.cell + stride)
         width = length(space, along, other)
@@ -165,6 +166,11 @@ def solve_face(
         slots(space.fields),
         (tile.upper[rows, p], tile.lower[rows, ahead]),
     )
+    if space.curved:
+        # Each side keeps its depth and its level, so the change of the cosine is a step in the bed.
+        # Keeping the upright depth instead would throttle a steep cell, whose gravity would work on.
+        step_up += 0.5 * (cosines[1] - cosines[0]) * (edges[0] + edges[1])
+        edges = 0.5 * (cosines[0] + cosines[1]) * edges[0], 0.5 * (cosines[0] + cosines[1]) * edges[1]
     grid_speed = distance / step.full_dt[axis]
     depths = _cross_step(
         scheme, c, grid_speed, step_up, slope_like, edges, dry, closed, v_left, v_right, minus, plus

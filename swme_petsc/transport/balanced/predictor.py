@@ -73,17 +73,19 @@ def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes
 def _slopes(
     space: Space, c: Coefficients, ground: Ground, tile: Tile, at: Spot, axis: int, slopes: Slots
 ) -> Lanes:
-    """Set the changes of the upright depth and v across a cell, and return the bed's.
+    """Set the changes of h and v across a cell, and return the bed's.
 
     Depth and surface are limited separately and the bed is their difference, so that a level
     surface stays level and a uniform layer keeps the whole slope. That difference must
     stay a slope of the bed: beside a drop it would tilt level ground into a dam.
     """
     before, after, stride = beside(at, axis)
-    depth, wet = upright(space, tile, at.p), tile.conserved[0, at.p] > c.h_min
-    behind, ahead = depth - upright(space, tile, before), upright(space, tile, after) - depth
+    h, depth, cos = tile.conserved[0, at.p], upright(space, tile, at.p), cosine(space, ground, at.cell)
+    behind, ahead, wet = h - tile.conserved[0, before], tile.conserved[0, after] - h, h > c.h_min
     rises = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell)
-    climbs = behind + rises[0], ahead + rises[1]
+    climbs = depth - upright(space, tile, before) + rises[0], upright(space, tile, after) - depth + rises[1]
+    if space.curved:  # What a change of the cosine does to the surface counts as bed.
+        rises = climbs[0] - cos * behind, climbs[1] - cos * ahead
     inverse = tile.primitive[0, at.p] * area(space, ground, at.cell)
     steepness = where(wet, _steepness(depth, inverse, rises, climbs), 0.0)
     # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
@@ -93,7 +95,7 @@ def _slopes(
     for k in range(1, space.fields):
         own = tile.primitive[k, at.p]
         slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
-    return _monotone(surface - slopes[0], rises[0], rises[1], spread(2.0))
+    return _monotone(surface - cos * slopes[0], rises[0], rises[1], spread(2.0))
 
 
 @inlined
@@ -115,9 +117,7 @@ def _add_axis(
     for k in range(model.components):
         v[k], dv[k] = tile.primitive[1 + k, at.p], slopes[1 + k]
     h, dh, stride = tile.conserved[0, at.p], slopes[0], beside(at, axis)[2]
-    if space.curved:
-        steepening = 0.5 * (cosine(space, ground, at.cell + stride) - cosine(space, ground, at.cell - stride))
-        dh = (dh - h * steepening) * area(space, ground, at.cell)
+    cos = cosine(space, ground, at.cell)
     if space.skewed:
         behind, ahead = (
             normal(space, ground, axis, at.cell - stride),
@@ -128,8 +128,8 @@ def _add_axis(
         add_carrier(space, axis, (0.5 * (ahead[0] - behind[0]), 0.5 * (ahead[1] - behind[1])), v, dv)
         add_twist(model, twist(ground, at.cell, stride), v, dv)
     advective_product(model, h, v, carrier_place(space, axis), dh, dv, product)
-    add_downhill(space, ground, axis, at.cell, c.pressure * h * (slopes[0] + bed), product)
-    per_length = -1.0 / step.spacing[axis] * cosine(space, ground, at.cell)
+    add_downhill(space, ground, axis, at.cell, c.pressure * h * (cos * dh + bed), product)
+    per_length = -1.0 / step.spacing[axis] * cos
     changes[0] = multiply_add(per_length, product[0], changes[0])
     for k in range(1, model.fields):
         changes[k] = multiply_add(per_length, product[k] - v[k - 1] * product[0], changes[k])

@@ -4,7 +4,7 @@ from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, s
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, face_normal, part, twist
+from ...physics.ground import Ground, cosine, face_normal, part, twist
 from ...physics.space import Space
 from ..explicit_source import explicit_force
 from ..fluctuations import add_twist, advective_product, path_integral
@@ -96,12 +96,13 @@ def _add_transport(
     space, p = scheme.space, at.p
     inside, behind, locks = slots(space.fields), beside(at, axis)[0], spread(0.0)
     _advect_inside(scheme, ground, tile, at, axis, inside)
-    push = tile.middle_depth[p] * tile.depth_slope[axis, p] + mean * tile.bed_slope[axis, p]
+    deepening = cosine(space, ground, at.cell) * tile.depth_slope[axis, p]
+    push = tile.middle_depth[p] * deepening + mean * tile.bed_slope[axis, p]
     if scheme.holding.active:
         locks = tile.locked[axis, behind] + tile.locked[axis, p]
         if any_lane(locks > 0.0):
             towards, onwards = resting_slopes(space, c, ground, tile, at, axis)
-            surface = tile.depth_slope[axis, p] + tile.bed_slope[axis, p]
+            surface = deepening + tile.bed_slope[axis, p]
             felt = tile.locked[axis, behind] * (towards - surface) + tile.locked[axis, p] * (
                 onwards - surface
             )
