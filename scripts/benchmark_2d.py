@@ -21,7 +21,7 @@ SLIP |= dict(density=1, initial_u=0.25, initial_alpha1=-0.1)
 def avalanche():
     """The avalanche, in turns with MoT-Voellmy."""
     result, turns = run(AVALANCHE), []
-    for _ in range(3):
+    for _ in range(5):
         theirs = peers.mot_voellmy(swme_petsc.load("run.h5"), 0.2, 2000)
         whole, solve, _ = launch(AVALANCHE)
         turns.append((solve, whole, *theirs))
@@ -33,14 +33,17 @@ def avalanche():
 
 def particles():
     """The avalanche with N = 0 and N = 2, before and after com1DFA."""
-    sheared = best_seconds(AVALANCHE | SHEARED, 1)
-    before, release = run(AVALANCHE), swme_petsc.make_case(**AVALANCHE).fields["initial_h"].source
-    theirs, _ = peers.com1dfa(before, release, frictModel="Voellmy", muvoellmy=0.2, xsivoellmy=2000)
-    plain = (before.attributes["solve_seconds"] + best_seconds(AVALANCHE, 1)) / 2
-    print(
-        f"com1DFA {theirs:.0f} s; N = 0 {plain:.2f} s, 1/{theirs / plain:.0f}; N = 2 {sheared:.1f} s, "
-        f"1/{theirs / sheared:.1f}"
-    )
+
+    def turn():
+        return best_seconds(AVALANCHE | SHEARED, 1), [best_seconds(AVALANCHE, 1) for _ in range(8)]
+
+    before, release = turn(), swme_petsc.make_case(**AVALANCHE).fields["initial_h"].source
+    friction = dict(frictModel="Voellmy", muvoellmy=0.2, xsivoellmy=2000)
+    theirs, _ = peers.com1dfa(swme_petsc.load("run.h5"), release, **friction)
+    print(f"com1DFA {theirs:.0f} s")
+    for name, *seconds in zip(("N = 2", "N = 0"), before, turn(), strict=True):
+        mean = np.mean(seconds)
+        print(f"{name}: {mean:.3g} s ({np.min(seconds):.3g} to {np.max(seconds):.3g}), 1/{theirs / mean:.3g}")
 
 
 def _radial_solution(cells=24000):
@@ -91,7 +94,7 @@ def ranks_2d():
 
 
 def area():
-    """The same avalanche in a terrain of ten times the area, and the cost of 100 snapshots."""
+    """The same avalanche in a terrain of ten times the area."""
     import h5py
     import rasterio
 
@@ -110,20 +113,25 @@ def area():
     with rasterio.open("large.tif", "w", "GTiff", *z.shape[::-1], 1, dtype=z.dtype, **place) as raster:
         raster.write(z, 1)
     cases, turns = (AVALANCHE, AVALANCHE | dict(elevation="large.tif")), []
-    for case in cases * 3:
+    for case in cases * 5:
         whole, solve, peak = launch(case)
         with h5py.File("run.h5") as file:
-            stored = sum(
-                file[name].id.get_storage_size() for name in ("h", "u_mean", "v_mean", "u_bed", "v_bed")
-            )
+            stored = sum(file[name].id.get_storage_size() for name in ("h", "u_mean", "v_mean"))
         turns.append((solve, stored / 1e6, whole - solve, peak / 1e6))
-    small, large = np.median(np.reshape(turns, (3, 2, -1)), axis=0)
+    small, large = np.median(np.reshape(turns, (5, 2, -1)), axis=0)
     for name, a, b in zip(
         ("solve, s", "snapshots, MB", "set-up and output, s", "memory, MB"), small, large, strict=True
     ):
         print(f"{name}: {a:.3g}, and {b:.3g} in ten times the area; ratio {b / a:.2f}")
-    whole, solve, _ = launch(AVALANCHE | dict(output_interval=result.time[-1] / 100))
-    print(f"100 snapshots take {whole - solve - small[2]:.2f} s of {whole:.2f} s")
+
+
+def snapshots():
+    """What 100 snapshots and their checkpoints add to the avalanche, in turns with a run that has two."""
+    many, shares = AVALANCHE | dict(output_interval=run(AVALANCHE).time[-1] / 100), []
+    for _ in range(5):
+        (plain, plain_solve, _), (whole, solve, _) = launch(AVALANCHE), launch(many)
+        shares.append(100 * (whole - solve - (plain - plain_solve)) / whole)
+    print(f"{quartiles(shares)} % of the whole command")
 
 
 def size_2d():
@@ -176,4 +184,4 @@ def startup_2d():
     print(f"{cold:.1f} s cold, {min(warm):.2f} s warm")
 
 
-PARTS = avalanche, particles, radial, ranks_2d, area, size_2d, imbalance, startup_2d
+PARTS = avalanche, particles, radial, ranks_2d, area, snapshots, size_2d, imbalance, startup_2d

@@ -52,6 +52,13 @@ def test_xarray_opens_it(mountain):
         assert (data.max_surface_speed > data.max_bed_speed).values[moved].mean() > 0.9
 
 
+def test_without_moments_the_bed_velocity_is_the_mean():
+    cli(*MOUNTAIN)
+    with xarray.open_dataset("mountain.h5", engine="h5netcdf", decode_timedelta=False) as data:
+        assert data.v_bed.dims == ("time", "y", "x") and abs(data.v_bed).max() > 5
+        assert (data.u_bed == data.u_mean).all() and (data.v_bed == data.v_mean).all()
+
+
 @pytest.mark.parametrize("suffix", ["tif", "asc"])
 def test_a_raster_lies_exactly_on_the_terrain(suffix):
     cli(*MOUNTAIN[:2], "-end_time", 2)

@@ -139,8 +139,7 @@ def test_kill_9_in_the_middle_of_writes(uninterrupted):
     assert os.listdir() == ["example1.h5"]
 
 
-@pytest.mark.parametrize("kilobytes", [20, 1500])
-def test_a_full_disk(uninterrupted, kilobytes):
+def run_out_of_room(kilobytes, *words):
     source = f"""
 import resource, sys
 from mpi4py import MPI
@@ -148,10 +147,25 @@ from swme_petsc.cli import main
 resource.setrlimit(resource.RLIMIT_FSIZE, ({kilobytes}000, {kilobytes}000))
 sys.exit(main(sys.argv[1:]))
 """
-    assert "cannot write example1.h5" in the_error(python(source, *CASE, ranks=2, status=1))
+    assert "cannot write" in the_error(python(source, *words, ranks=2, status=1))
     assert not list(Path().glob("*.partial"))
+
+
+@pytest.mark.parametrize("kilobytes", [20, 1500])
+def test_a_full_disk(uninterrupted, kilobytes):
+    run_out_of_room(kilobytes, *CASE)
     cli(*CASE)
     assert_same_result("example1.h5", uninterrupted)
+
+
+def test_a_full_disk_in_two_dimensions():
+    """Here writes are cached, so they fail late."""
+    case = ["-options_file", OPTIONS / "mountain.opts", "-cell_size", 20, "-end_time", 40, "-restart"]
+    cli(*case, "-output", "whole.h5")
+    for share in (0.1, 0.5, 0.95):
+        run_out_of_room(round(share * Path("whole.h5").stat().st_size / 1000), *case)
+    cli(*case)
+    assert_same_result("mountain.h5", "whole.h5")
 
 
 def test_two_jobs_on_one_output():

@@ -50,7 +50,12 @@ def names_for(case: Case) -> list[str]:
     wanted |= dict.fromkeys(("max_bed_speed", "max_surface_speed"), space.profile_peaks)
     wanted |= dict(eroded_h=case.entrains, distance=bool(case.terrain), cos_theta=space.curved)
     wanted["elevation"] = bool(case.terrain or case.elevation)
-    return [name for name in _LAYOUT if wanted.get(name, True)]
+    return [name for name in _LAYOUT if wanted.get(name, True) and name not in second_names(case)]
+
+
+def second_names(case: Case) -> dict[str, str]:
+    """With N = 0 the bed velocity is the mean. On a map, storing it once saves 40 % of each snapshot."""
+    return {"u_bed": "u_mean", "v_bed": "v_mean"} if case.space.two_d and not case.options.moments else {}
 
 
 def has_snapshots(name: str) -> bool:
@@ -91,6 +96,8 @@ def create_missing(file: h5py.File, case: Case) -> None:
 
 def write_fixed(file: h5py.File, case: Case) -> None:
     mesh, terrain = case.mesh, case.terrain
+    for name, first in second_names(case).items():
+        file[name] = file[first]
     file["moment"][:] = np.arange(1, case.options.moments + 1)
     file["checkpoint/field"][:] = np.arange(case.space.fields)
     for axis, name in enumerate("xy"[: mesh.dimensions]):

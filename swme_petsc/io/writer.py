@@ -26,6 +26,8 @@ from .draft import Draft, clear_drafts
 from .lock import exclusive
 from .result import FORMAT_VERSION, Result
 
+_CACHE_BYTES = 2**20
+
 
 class ResultWriter:
     """A failed write is kept until `check`, so that the ranks can finish what they are sending."""
@@ -35,6 +37,7 @@ class ResultWriter:
         self._draft: Draft | None = None
         self._file: Any = None
         self._datasets: dict[str, Any] = {}
+        self._second_names = datasets.second_names(case)
         self._error: OSError | None = None
         self._cleanup = contextlib.ExitStack()
         self._published = False
@@ -103,7 +106,9 @@ class ResultWriter:
             self._draft = Draft(self._path)
             if self._published:
                 self._draft.start_from_final()
-            self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=0)
+            # Without a cache, HDF5 would move each row of a square on its own. A line needs none.
+            cache = _CACHE_BYTES * self._case.space.two_d
+            self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=cache)
             datasets.create_missing(self._file, self._case)
             self._datasets = {name: self._file[name] for name in datasets.names_for(self._case)}
             if not self._published:
@@ -128,7 +133,7 @@ class ResultWriter:
         for name, array in values.items():
             if name == "arrival_time":
                 array = np.where(np.isinf(array), np.nan, array)
-            if array.size and not self._error:
+            if array.size and name not in self._second_names and not self._error:
                 with self._writing():
                     self._datasets[name][(-1, *box) if datasets.has_snapshots(name) else box] = array
 
