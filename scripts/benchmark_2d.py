@@ -88,7 +88,7 @@ def _finer():
 
 def ranks_2d():
     """Two ranks against one."""
-    compare_ranks("the avalanche on cells of half the size", _finer(), {}, 1)
+    compare_ranks("the avalanche on cells of half the size", _finer(), {}, 3)
     wet = ROUND | dict(da_grid_x=2000, da_grid_y=2000, max_steps=20)
     compare_ranks("2000 x 2000 wet cells", wet, dict(da_grid_y=1000), 5)
 

@@ -12,34 +12,15 @@ from PIL import Image
 
 from swme_petsc import load
 
-MOUNTAIN = [
-    "-options_file",
-    OPTIONS / "mountain.opts",
-    "-cell_size",
-    20,
-    "-end_time",
-    40,
-    "-output_interval",
-    10,
-]
+MOUNTAIN = ["-options_file", OPTIONS / "mountain.opts"]
+MOUNTAIN += ["-cell_size", 20, "-end_time", 40, "-output_interval", 10]
+SHEARED = ["-moments", 2, "-bulk_friction", "bagnold", "-bulk_mu", 0.2, "-mixing_length", 0.1]
 
 
 @pytest.fixture(scope="module")
 def mountain(tmp_path_factory):
     path = tmp_path_factory.mktemp("mountain") / "mountain.h5"
-    cli(
-        *MOUNTAIN,
-        "-moments",
-        2,
-        "-bulk_friction",
-        "bagnold",
-        "-bulk_mu",
-        0.2,
-        "-mixing_length",
-        0.1,
-        "-output",
-        path,
-    )
+    cli(*MOUNTAIN, *SHEARED, "-output", path)
     return load(path)
 
 

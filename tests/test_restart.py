@@ -14,26 +14,10 @@ from helpers import ENVIRONMENT, OPTIONS, ROOT, assert_same_result, cli, command
 
 from swme_petsc import InputError, load
 
-CASE = [
-    "-options_file",
-    OPTIONS / "example1.opts",
-    "-da_grid_x",
-    "600",
-    "-output_interval",
-    "0.01",
-    "-restart",
-]
-ENDLESS = [
-    *CASE,
-    "-end_time",
-    "500",
-    "-bc_left",
-    "periodic",
-    "-bc_right",
-    "periodic",
-    "-output_interval",
-    "5",
-]
+CASE = ["-options_file", OPTIONS / "example1.opts"]
+CASE += ["-da_grid_x", "600", "-output_interval", "0.01", "-restart"]
+ENDLESS = [*CASE, "-end_time", "500", "-output_interval", "5"]
+ENDLESS += ["-bc_left", "periodic", "-bc_right", "periodic"]
 
 
 @pytest.fixture(scope="module")

@@ -95,18 +95,8 @@ def test_ranks_and_restarts_change_no_bit():
 
 
 def test_ranks_follow_the_wet_cells_in_two_dimensions():
-    case = [
-        "-moments",
-        0,
-        "-domain",
-        "0,10,0,10",
-        "-cell_size",
-        0.03,
-        "-initial_h",
-        "(x - 2)^2 + (y - 1)^2 < 1",
-        "-end_time",
-        0.5,
-    ]
+    case = ["-moments", 0, "-domain", "0,10,0,10", "-cell_size", 0.03, "-end_time", 0.5]
+    case += ["-initial_h", "(x - 2)^2 + (y - 1)^2 < 1"]
     cli(*case, "-output", "one.h5")
     shown = cli(*case, "-output", "four.h5", "-dm_view", ranks=4).stdout
     starts = [int(line.split(":")[2].split()[0]) for line in shown.splitlines() if line.startswith("X range")]

@@ -78,8 +78,7 @@ def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation
         raise InputError(
             f"{cause}: this makes {' x '.join(map(str, shape))} cells on the domain "
             f"{','.join(f'{end:.9g}' for end in domain)}; have at least 3 along each axis, and "
-            "at "
-            f"most {MAX_CELLS} in all"
+            f"at most {MAX_CELLS} in all"
         )
     mesh = Mesh(tuple(shape[::-1]), tuple(domain))
     if any(mesh.spacing[k // 2] < 1e-12 * abs(end) for k, end in enumerate(domain)):

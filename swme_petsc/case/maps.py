@@ -36,8 +36,7 @@ def terrain_faults(elevation: Elevation, domain: tuple[float, ...]) -> Iterator[
     ):
         raise InputError(
             f"{raster.path} has cells of {mesh.spacing[0]:g}, so it is probably in degrees; reproject it to "
-            "a "
-            "local system in metres, as with gdalwarp -r cubic -s_srs EPSG:4326 -t_srs EPSG:CODE"
+            "a local system in metres, as with gdalwarp -r cubic -s_srs EPSG:4326 -t_srs EPSG:CODE"
         )
     yield from _stray_zeros(raster, domain)
     if steps.any() and not (steps % 1).any() and not elevation.smoothing and mesh.spacing[0] <= 10:
@@ -59,8 +58,8 @@ def _stray_zeros(raster: Any, domain: tuple[float, ...]) -> Iterator[str]:
             for index in np.argwhere(is_zero & (beside > max(3 * mesh.spacing[0], 200)))[:1]:
                 yield (
                     f"{raster.path}: the elevation 0 at {mesh.place(box, index)}, beside "
-                    f"{beside[tuple(index)]:g}, "
-                    "is probably missing data; set the raster's no-data value to 0, or fill the gap"
+                    f"{beside[tuple(index)]:g}, is probably missing data; set the raster's no-data value to "
+                    "0, or fill the gap"
                 )
                 return
 

@@ -1,6 +1,6 @@
 """Material at rest joins the flow at the rate kappa |v_0|, until the erodible depth is used up."""
 
-from ..compiled.lanes import WIDTH, lane_numbers, maximum, minimum, sqrt, where
+from ..compiled.lanes import WIDTH, any_lane, lane_numbers, maximum, minimum, sqrt, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import load, load_cells, slots, store, store_cells
 from ..layout.busy import Busy, tile_count, tile_span
@@ -22,8 +22,10 @@ def entrain(
             load_cells(state, cell, fields)
             h, before = fields[0], load(eroded, cell)
             growth = 2.0 * kappa_dt * length(space, fields[1], fields[space.fields - space.velocities])
-            wanted = before + growth / (sqrt(h * h + growth) + h)
             moves = (growth > 0.0) & (lane_numbers() < start + high - cell)
+            if not any_lane(moves & (before < load(erodible, cell))):
+                continue
+            wanted = before + growth / (sqrt(h * h + growth) + h)
             after = where(moves, maximum(minimum(wanted, load(erodible, cell)), before), before)
             fields[0] = h + (after - before)
             store_cells(state, cell, fields)

@@ -134,7 +134,9 @@ def _note_waves(
 
 @inlined
 def _raise(peak: Array, cell: int, value: Lanes) -> None:
-    store(peak, cell, maximum(load(peak, cell), value))
+    # This becomes a masked store. With no lane set, that is very slow on a page that was never written.
+    if any_lane(value > load(peak, cell)):
+        store(peak, cell, maximum(load(peak, cell), value))
 
 
 @inlined

@@ -48,8 +48,7 @@ def _check_size(case: Case, comm: MPI.Comm, ranks_on_node: int) -> None:
         most = math.prod(count // GHOSTS for count in case.mesh.shape)
         raise InputError(
             f"{label}: {comm.size} ranks are too many for {cells} cells, as each needs {GHOSTS} along an "
-            "axis; "
-            f"use at most {most} ranks{' that form a grid' * space.two_d}, or more cells"
+            f"axis; use at most {most} ranks{' that form a grid' * space.two_d}, or more cells"
         )
     if not arrangements(case.mesh.shape, comm.size, (options.da_processors_y, options.da_processors_x)):
         raise InputError(

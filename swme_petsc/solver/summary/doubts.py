@@ -104,8 +104,7 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
         ):
             yield (
                 f"the profile reached a speed of {fastest:.4g}, and the mean only "
-                f"{summary['top_speed']:.4g}: in "
-                f"{options.model} the higher moments grow where the flow thins; do not trust the peak "
-                "pressure "
-                "and the peak speeds at the bed and surface, and use -model swlme"
+                f"{summary['top_speed']:.4g}: in {options.model} the higher moments grow where the flow "
+                "thins; do not trust the peak pressure and the peak speeds at the bed and surface, and use "
+                "-model swlme"
             )

@@ -89,7 +89,8 @@ def _cross_step(
     """
     u_left, u_right = v_left[0], v_right[0]
     h_top, u_top = where(step_up > 0.0, edges[1], edges[0]), where(step_up > 0.0, u_right, u_left)
-    cliff = _cliff_share(c, step_up, slope_like, h_top, u_top)
+    # Between dry cells any step would be a cliff, and send the whole pack the long way.
+    cliff = _cliff_share(c, where(closed, 0.0, step_up), slope_like, h_top, u_top)
     dammed_left = _dammed_depth(c, step_up, cliff, edges[0], edges[1], dry[1], u_left)
     dammed_right = _dammed_depth(c, -step_up, cliff, edges[1], edges[0], dry[0], -u_right)
     h_left = where(closed, 0.0, edges[0] - dammed_left)
