@@ -40,10 +40,11 @@ class Busy(NamedTuple):
         spans[VISITED, :, spare : spare + patch.rows] = np.column_stack([starts, stops])[:, None]
         return Busy(spans, np.array([[_EMPTY, -_EMPTY] * 2] * 2 + [[0, len(starts), 0, patch.rows]]))
 
-    def visited(self, space: Space) -> NDArray[np.int64]:
-        """The row, first and last + 1 column of each span."""
+    def work(self, space: Space) -> NDArray[np.int64]:
+        """The row, first and last + 1 column of each span, widened by what its ends cost."""
         strips, rows = np.nonzero(self.spans[VISITED, ..., 0] < _EMPTY)
-        return np.column_stack([rows - _spare_rows(space), self.spans[VISITED, strips, rows]])
+        (low, high), extra = self.spans[VISITED, strips, rows].T, _end_cost(space)
+        return np.column_stack([rows - _spare_rows(space), low - extra, high + extra])
 
 
 @inlined
@@ -54,6 +55,12 @@ def tile_width(space: Space) -> int:
 @inlined
 def _spare_rows(space: Space) -> int:
     return _SPARE_ROWS if space.two_d else 0
+
+
+@inlined
+def _end_cost(space: Space) -> int:
+    """What each end of a span costs, in cells: its margin, and the rows beside a ragged outline."""
+    return 3 * MARGIN if space.two_d else 0
 
 
 @inlined
@@ -133,7 +140,7 @@ def mark_wet(space: Space, patch: Patch, busy: Busy, row: int, low: int, high: i
 
 @inlined
 def plan_visits(space: Space, busy: Busy) -> int:
-    """Settle the spans of the next step, and count their cells."""
+    """Settle the spans of the next step, and count their work in cells."""
     spans, box, cells = busy.spans, busy.boxes, 0
     for strip in range(min(box[VISITED, 0], box[NEEDED, 0]), max(box[VISITED, 1], box[NEEDED, 1])):
         for row in range(min(box[VISITED, 2], box[NEEDED, 2]), max(box[VISITED, 3], box[NEEDED, 3])):
@@ -141,7 +148,7 @@ def plan_visits(space: Space, busy: Busy) -> int:
             low = min(spans[NEEDED, strip, k, 0], spans[NEEDED_BEFORE, strip, k, 0])
             high = max(spans[NEEDED, strip, k, 1], spans[NEEDED_BEFORE, strip, k, 1])
             spans[VISITED, strip, k, 0], spans[VISITED, strip, k, 1] = low, high
-            cells += max(high - low, 0)
+            cells += high - low + 2 * _end_cost(space) if low < high else 0
     for k in (0, 2):
         box[VISITED, k] = min(box[NEEDED, k], box[NEEDED_BEFORE, k])
         box[VISITED, k + 1] = max(box[NEEDED, k + 1], box[NEEDED_BEFORE, k + 1])

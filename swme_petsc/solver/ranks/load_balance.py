@@ -13,7 +13,8 @@ from .grid import Grid
 from .partition import Integers, Partition, WorkMap
 
 # About what a move costs, in steps of one cell: a fixed part, and one for each cell of a rank.
-_FIXED_PRICE, _PRICE_PER_CELL = 2**17, 6
+# A step of a cell is dearer in two dimensions, so a move is cheaper there.
+_FIXED_PRICE, _PRICE_PER_CELL = 2**17, (6, 1)
 # An imbalance below this many cells is no more than the noise of a step.
 _NOISE = 256
 
@@ -23,9 +24,8 @@ class Balancer:
 
     def __init__(self, mesh: Mesh, ranks: int) -> None:
         self._mesh, self._ranks = mesh, ranks
-        self._price = self._waited = (
-            _FIXED_PRICE + _PRICE_PER_CELL * mesh.cells / ranks
-        )  # The first is made at once.
+        self._price = _FIXED_PRICE + _PRICE_PER_CELL[mesh.dimensions - 1] * mesh.cells / ranks
+        self._waited = self._price  # The first move is made at once.
 
     def is_due(self, most_busy: float, all_busy: float) -> bool:
         """Whether the ranks have waited for each other as long as a move would take."""
@@ -39,9 +39,10 @@ class Balancer:
         return True
 
     def better_partition(self, grid: Grid, spans: Integers) -> Partition | None:
-        """`spans` are this rank's busy cells, counted from its first."""
+        """`spans` are this rank's work, counted from its first cell."""
         row, column = (0, *(part.start for part in grid.box))[-2:]
         spans = spans + np.array([row, column, column])
+        spans[:, 1:] = spans[:, 1:].clip(0, self._mesh.shape[-1])
         reach = np.array([-spans[:, 0], spans[:, 0] + 1, -spans[:, 1], spans[:, 2]]).max(
             axis=1, initial=-(2**40)
         )

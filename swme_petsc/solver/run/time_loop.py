@@ -95,7 +95,7 @@ class TimeLoop:
 
     def _rebalance(self) -> None:
         stepper = self._stepper
-        if partition := self._balancer.better_partition(stepper.grid, stepper.busy.visited(self._case.space)):
+        if partition := self._balancer.better_partition(stepper.grid, stepper.busy.work(self._case.space)):
             stepper.repartition(partition)
             stepper.survey(self._marks())
 
