@@ -28,6 +28,22 @@ def test_exact_entrainment(solve, across):
     assert mass_error(result) < 1e-12
 
 
+def test_films_do_not_set_the_entrained_volume(solve):
+    slide = dict(elevation="0.7 * max(400 - x, 0)", domain=(0, 700, -200, 200), end_time=50)
+    slide |= laws(0, "voellmy") | dict(initial_h="1.5 * (50 < x < 150) * (abs(y) < 40)")
+    slide |= dict(erodible_h=0.4, entrainment_rate=0.005)
+    default, *others, unlimited = (
+        solve(**slide, **change).attributes["entrained_mass"]
+        for change in (
+            dict(cell_size=5),
+            dict(cell_size=2.5),
+            dict(cell_size=5, h_min=1e-3),
+            dict(cell_size=5, entrainment_depth=0),
+        )
+    )
+    assert others == pytest.approx([default] * 2, rel=0.05) and unlimited > 1.2 * default
+
+
 def test_stopping_distance_across_a_jump_in_friction(solve):
     start = dict(
         domain=(0, 40), da_grid_x=8000, initial_h="0.001 * max(0, 1 - (x - 2)^2)", initial_u=12, h_min=1e-9

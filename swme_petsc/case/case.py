@@ -26,6 +26,8 @@ from .terrain import Terrain
 
 #: Material thinner than this share of the largest initial depth is a film.
 FILM_SHARE = 1e-3
+# Flow below this share erodes nothing. With 1 % the eroded volume still depends on the grid.
+_ERODING_SHARE = 0.05
 
 
 def velocity_names(moments: int, dimensions: int) -> list[str]:
@@ -107,6 +109,10 @@ class Case:
 
     def front_depth(self, initial_max_depth: float) -> float:
         return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)
+
+    def entrainment_depth(self, initial_max_depth: float) -> float:
+        given = self.options.entrainment_depth
+        return _ERODING_SHARE * initial_max_depth if given is None else given
 
     def equilibrium(self, depth: float) -> Equilibrium:
         for name in ["elevation"] * bool(self.elevation) + self.varying_parameters:

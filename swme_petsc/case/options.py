@@ -98,6 +98,12 @@ class Options:
     entrainment_rate: float | None = option(
         START, NOT_NEGATIVE, None, "kappa: the depth taken up per distance moved"
     )
+    entrainment_depth: float | None = option(
+        START,
+        NOT_NEGATIVE,
+        None,
+        "thinner flow takes up nothing; by default 5 % of the largest initial depth",
+    )
     elevation: str | None = option(
         START,
         Text("a formula, a profile or a raster"),

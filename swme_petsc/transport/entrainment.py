@@ -11,9 +11,19 @@ from ..physics.space import Space, length
 
 @inlined
 def entrain(
-    space: Space, patch: Patch, busy: Busy, kappa_dt: float, state: Array, erodible: Array, eroded: Array
+    space: Space,
+    patch: Patch,
+    busy: Busy,
+    kappa_dt: float,
+    least_depth: float,
+    state: Array,
+    erodible: Array,
+    eroded: Array,
 ) -> None:
-    """The momenta stay, so h^2 grows by exactly 2 kappa |h v_0| dt, however thin the layer."""
+    """The momenta stay, so h^2 grows by exactly 2 kappa |h v_0| dt.
+
+    The rate knows no depth, so without a `least_depth` each numerical film would grow into an avalanche.
+    """
     fields = slots(space.fields)
     for tile in range(tile_count(space, busy, 0)):
         row, low, high = tile_span(space, patch, busy, tile, 0)
@@ -22,7 +32,7 @@ def entrain(
             load_cells(state, cell, fields)
             h, before = fields[0], load(eroded, cell)
             growth = 2.0 * kappa_dt * length(space, fields[1], fields[space.fields - space.velocities])
-            moves = (growth > 0.0) & (lane_numbers() < start + high - cell)
+            moves = (growth > 0.0) & (h > least_depth) & (lane_numbers() < start + high - cell)
             if not any_lane(moves & (before < load(erodible, cell))):
                 continue
             wanted = before + growth / (sqrt(h * h + growth) + h)

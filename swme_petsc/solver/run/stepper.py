@@ -109,7 +109,7 @@ class Stepper:
             )
         if self._entrains:
             self._entrain = compile_kernel(
-                entrain, case.space, *place[1:], 0.0, state, self.eroded, self.eroded
+                entrain, case.space, *place[1:], 0.0, 0.0, state, self.eroded, self.eroded
             )
         if scheme.implicit:
             implicit = Implicit(case.friction.part(dissipative=True), case.space)
@@ -127,7 +127,7 @@ class Stepper:
         )
         return findings
 
-    def advance(self, dt: float, full_dt: tuple[float, float]) -> float:
+    def advance(self, dt: float, full_dt: tuple[float, float], entrainment_depth: float) -> float:
         """Step the surveyed state, and return the overshoot of explicit friction."""
         state, following, stage, share, place = (
             self.state,
@@ -148,9 +148,8 @@ class Stepper:
             which = LAST_OF_TWO if self._two_solves else ONLY
             self._solve(self._with_laws, place, Problem(state, following, stage, share, dt, which))
         if self._entrains:
-            self._entrain(
-                *place[1:], self._kappa * dt, following, self.surroundings.fields["erodible_h"], self.eroded
-            )
+            erodible = self.surroundings.fields["erodible_h"]
+            self._entrain(*place[1:], self._kappa * dt, entrainment_depth, following, erodible, self.eroded)
         return overshoot
 
     def repartition(self, partition: Partition) -> None:

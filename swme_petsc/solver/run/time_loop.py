@@ -48,6 +48,7 @@ class TimeLoop:
         self._watch = Watch(case, stepper, output, progress, observer)
         self._overshoot = 0.0
         self._front_depth = case.front_depth(progress.initial_max_depth)
+        self._entrainment_depth = case.entrainment_depth(progress.initial_max_depth)
 
     def _marks(self) -> Marks:
         progress = self._progress
@@ -87,7 +88,7 @@ class TimeLoop:
         dt = min(full_dt, until - progress.time)
         if status.speed:  # A dry domain only lets time pass.
             try:
-                self._overshoot = self._stepper.advance(dt, alone)
+                self._overshoot = self._stepper.advance(dt, alone, self._entrainment_depth)
             except NotConverged as error:
                 self._watch.note_failure(error)
         progress.time = min(progress.time + dt, until) if dt == full_dt else until
