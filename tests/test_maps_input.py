@@ -11,7 +11,7 @@ import rasterio
 import shapely
 from helpers import OPTIONS, python, write_raster
 
-from swme_petsc import InputError, make_case
+from swme_petsc import InputError, make_case, run
 
 WEST, SOUTH, AUSTRIA = 400000, 380000, "EPSG:31287"
 Y, X = np.mgrid[:4, :5]
@@ -126,9 +126,11 @@ def test_a_refined_cliff_gets_no_lip_and_terraces_are_named():
     assert np.diff(heights(stairs, smoothing=3)[0])[:, 10:-10] == pytest.approx(0.3, abs=0.03)
 
 
-def test_zeros_that_are_probably_gaps_are_named():
-    warnings = heights(write_raster("z.tif", np.nan_to_num(Z), size=10))[1].warnings
-    assert "the elevation 0 at x = 5, y = 35, beside 1032.5" in warnings[0]
+@pytest.mark.parametrize("marker", [0, -999, 9999, 32767])
+def test_undeclared_gaps_are_named(marker):
+    warnings = heights(write_raster("z.tif", np.nan_to_num(Z, nan=marker), size=10))[1].warnings
+    assert f"the elevation {marker} at x = 5, y = 35 is" in warnings[0]
+    assert not heights(write_raster("level.tif", marker + (Z - Z[1, 1]) / 4, size=10))[1].warnings
 
 
 def flat(crs=AUSTRIA):
@@ -212,6 +214,24 @@ def test_the_values_of_polygons():
     with pytest.raises(InputError, match="choose one with -initial_h_layer"):
         volume(elevation=flat(), initial_h=path)
     assert volume(elevation=flat(), initial_h=path, initial_h_layer="release") == pytest.approx(RING.area)
+
+
+def test_a_parameter_that_an_overlap_hides_is_named():
+    setting = dict(elevation=flat(), moments=0, bed_friction="coulomb", bed_mu_attribute="thickness")
+    for name, east, is_hidden in (("nested.gpkg", 800, True), ("beside.gpkg", 180.1, False)):
+        path = write_polygons(name, [shapely.box(0, 0, east, 600), shapely.box(180, 0, 300, 99)], [0.5, 0.2])
+        warnings = make_case(**setting, bed_mu=path, bed_mu_outside=0.3).warnings
+        assert any(f"feature 2 of {name} overlaps" in warning for warning in warnings) == is_hidden
+
+
+def test_the_swiss_system_is_stored_without_a_warning(recwarn):
+    terrain = write_raster("z.tif", Z, 2780000, 1185000, 10, "EPSG:2056")
+    result = run(
+        make_case(elevation=terrain, moments=0, bed_friction="coulomb", bed_mu=0.3, initial_h=1, end_time=0)
+    )
+    assert pyproj.CRS(result.mesh.crs).to_epsg() == 2056 and not any(
+        "CF" in str(item.message) for item in recwarn
+    )
 
 
 def test_releases_that_are_refused(solve):

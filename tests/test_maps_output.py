@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import rasterio
 import xarray
-from helpers import OPTIONS, cli, the_error
+from helpers import OPTIONS, cli, laws, the_error
 from PIL import Image
 
 from swme_petsc import load
+from swme_petsc.analysis.transect import Transect
 
 MOUNTAIN = ["-options_file", OPTIONS / "mountain.opts"]
 MOUNTAIN += ["-cell_size", 20, "-end_time", 40, "-output_interval", 10]
@@ -117,6 +118,25 @@ def test_compare(mountain):
     assert own == raster and own[1:] == pytest.approx([1, mountain.attributes["runout"]], rel=1e-4)
     assert 0.7 < finer[1] < 1 and release[1] == pytest.approx(release[0] / own[0], abs=1e-3)
     assert Path("mountain_compare.png").exists()
+
+
+def test_compare_says_what_lies_outside_the_first_domain(mountain):
+    cli("export", mountain.path, "-output", "peak.tif")
+    x, y = (mountain.attributes[name] for name in ("release_x", "release_y"))
+    west, east, south, north = mountain.mesh.domain
+    crop = max(x - 300, west), min(x + 300, east), max(y - 300, south), min(y + 300, north)
+    cli(*MOUNTAIN, *SHEARED, "-domain", ",".join(map(str, crop)), "-end_time", 10, "-output", "cropped.h5")
+    said = cli("compare", "cropped.h5", mountain.path, "peak.tif", OPTIONS / "mountain_forest.geojson").stderr
+    assert "% of mountain.h5 lies outside" in said and "% of peak.tif lies outside" in said
+    assert "of cropped.h5 lies" not in said and "mountain_forest.geojson" in said
+    assert not cli("compare", mountain.path, "cropped.h5").stderr
+
+
+def test_an_oblique_section_of_a_plane_is_straight(solve):
+    plane = dict(elevation="0.3 * x - 0.5 * y", domain=(0, 20, 0, 20), cell_size=1, initial_h="1 + x + y")
+    section = Transect(solve(**laws(0, "coulomb"), **plane, end_time=0), (1, 2, 13, 7))
+    np.testing.assert_allclose(section.read("elevation"), -0.7 + 1.1 / 13 * section.x, atol=1e-12)
+    np.testing.assert_allclose(section.read("h", 0), 4 + 17 / 13 * section.x)
 
 
 def test_converge_in_two_dimensions():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import INPUTS
+from helpers import ALL_SIDES, INPUTS, laws, write_raster
 
 from swme_petsc import InputError, make_case
 
@@ -71,3 +71,32 @@ def test_pressure_arrival_and_flow_speed_of_a_dam_break(solve):
     assert np.isnan(result.read("arrival_time")[x > 2.1 * front]).all()
     assert result.attributes["flow_speed"] == pytest.approx(2 * (wave - np.sqrt(0.981)), rel=0.03)
     np.testing.assert_allclose(result.read("max_pressure"), 1000 * result.read("max_speed") ** 2)
+
+
+@pytest.mark.parametrize("width", [None, 30])
+def test_a_front_that_advances_at_rest_is_warned_of_and_the_cure_works(solve, width):
+    """The bulk stops on a bench, and a tongue goes on down the slope beyond it."""
+    ground = "where(x < 400, 0.7 * (400 - x), 0) - 0.6 * clip(x - 510, 0, 300)"
+    slide = dict(elevation=ground, domain=(0, 1200, 0, width)[: 4 if width else 2], cell_size=5)
+    slide |= laws(0, "voellmy") | dict.fromkeys(ALL_SIDES[: 4 if width else 2], "wall")
+    slide |= dict(bed_angle=17, voellmy_xi=2000, initial_h="1.5 * (50 < x < 150)", front_depth=0.05)
+    early, late = (
+        solve(**slide, end_time=400, stop_at_rest=True, rest_fraction=fraction).attributes
+        for fraction in (0.03, 0.0003)
+    )
+    assert late["runout"] > early["runout"] + 100
+    assert "front still advances" in early["warnings"] and "-rest_fraction 0.0003" in early["warnings"]
+    assert not late["warnings"]
+
+
+def test_a_cover_that_drains_uphill_of_the_release_is_no_runout(solve):
+    slide = dict(elevation="0.7 * max(900 - x, 0)", domain=(0, 1200, 0, 30), cell_size=5, end_time=10)
+    slide |= laws(0, "voellmy") | dict.fromkeys(ALL_SIDES, "wall") | dict(front_depth=0.1)
+    facts = solve(**slide, initial_h="0.2 + 3 * (700 < x < 800)").attributes
+    assert facts["front_position"] > 850
+
+
+def test_a_release_that_covers_a_terrain_is_warned_of(solve):
+    terrain = write_raster("z.tif", 100.1 - 7.3 * np.mgrid[:9, :9][1], size=10)
+    facts = solve(**laws(0, "voellmy"), elevation=terrain, initial_h=0.3, end_time=1).attributes
+    assert "give a snow cover as -erodible_h" in facts["warnings"]

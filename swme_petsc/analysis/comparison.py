@@ -1,18 +1,20 @@
 """The area that a flow reached, against that of other results, rasters and outlines."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Flags
+from ..physics.basis import Array, Flags
 from ..reading import resampling
-from ..reading.crs import coincide
+from ..reading.crs import coincide, transformation
 from ..reading.local_files import POLYGONS, RASTERS, map_format
-from ..reading.mesh import Mesh
+from ..reading.mesh import Box, Mesh, blocks
 from ..reading.polygons import Polygons
 from ..reading.raster import Raster
 from .quantities import require_two_dimensions
@@ -25,7 +27,24 @@ class Figures:
     runout: float  #: from the centre of the first one's release
 
 
-def _of_result(other: Result, mesh: Mesh, depth: float) -> Flags:
+class Reach(NamedTuple):
+    cells: Flags
+    share_outside: float  #: of the area, which lies beyond the mesh
+
+
+def _share_outside(own: Mesh, peaks: Callable[[Box], Array], mesh: Mesh, depth: float) -> float:
+    (x0, x1, y0, y1), outside, total = mesh.domain, 0, 0
+    is_converted = not coincide(own.crs, mesh.crs, own.domain)
+    for box in blocks(own.whole, 2**20):
+        rows, columns = np.nonzero(peaks(box) > depth)
+        x, y = own.along(0, box[1])[columns], own.along(1, box[0])[rows]
+        if is_converted:
+            x, y = transformation(own.crs, mesh.crs)(x, y)
+        outside, total = outside + int(((x < x0) | (x > x1) | (y < y0) | (y > y1)).sum()), total + len(x)
+    return outside / max(total, 1)
+
+
+def _of_result(other: Result, mesh: Mesh, depth: float) -> Reach:
     require_two_dimensions(other, "compare")
     if not coincide(other.mesh.crs, mesh.crs, mesh.domain):
         raise InputError(
@@ -38,19 +57,22 @@ def _of_result(other: Result, mesh: Mesh, depth: float) -> Flags:
         before, after = max(-math.floor(edges[0]), 0), max(math.ceil(edges[-1]) - peak.shape[-1 - axis], 0)
         padded = np.pad(peak, [(before, after) if k == 1 - axis else (0, 0) for k in range(2)])
         peak = resampling.averaged(padded, -before, edges, -1 - axis)
-    return peak > depth
+    return Reach(peak > depth, _share_outside(other.mesh, lambda box: other.read("max_h", *box), mesh, depth))
 
 
-def reached(path: Path, mesh: Mesh, depth: float) -> Flags:
+def reached(path: Path, mesh: Mesh, depth: float) -> Reach:
     """The cells of `mesh` with a peak depth above `depth`, or mostly within the polygons."""
     driver = map_format(path)
     if driver in RASTERS:
-        return Raster.read(path, driver).sample(mesh, mesh.whole, 0.0) > depth
+        raster = Raster.read(path, driver)
+        outside = _share_outside(raster.mesh, raster.window, mesh, depth)
+        return Reach(raster.sample(mesh, mesh.whole, 0.0) > depth, outside)
     if driver in POLYGONS:
         outline = Polygons.read(path, driver, "", "", 1.0)
         if outline.crs == "DEGREES":
             outline = replace(outline, crs="EPSG:4326" if mesh.crs else "")
-        return outline.in_system(mesh.crs).sample(mesh, mesh.whole, 0.0) >= 0.5
+        outline = outline.in_system(mesh.crs)
+        return Reach(outline.sample(mesh, mesh.whole, 0.0) >= 0.5, 1 - outline.share_within(mesh.domain))
     return _of_result(Result(path), mesh, depth)
 
 

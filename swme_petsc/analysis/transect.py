@@ -44,6 +44,14 @@ def cells_at(result: Result, option: str, x: Any, y: Any) -> tuple[Any, Any]:
     )
 
 
+def _around(mesh: Mesh, points: Array) -> tuple[tuple[Any, Any], Array]:
+    """The rows and columns of the four cell centres around each point, and their weights, as [4, point]."""
+    places = (points - mesh.domain[::2]) / mesh.spacing - 0.5
+    corners = np.floor(places) + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, None]
+    cells = np.clip(corners, 0, np.array(mesh.shape[::-1]) - 1).astype(int)
+    return (cells[..., 1], cells[..., 0]), (1 - abs(corners - places)).prod(axis=-1)
+
+
 class Transect(Result):
     """x is the horizontal distance along the line, and u the velocity along it."""
 
@@ -53,7 +61,7 @@ class Transect(Result):
         cells_at(result, "line", *np.transpose([start, end]))
         self.cells = max(math.ceil(max(abs(end - start) / result.mesh.spacing)), 2)
         shares = (np.arange(self.cells) + 0.5) / self.cells
-        self._cells = cells_at(result, "line", *(start + shares[:, None] * (end - start)).T)
+        self._corners, self._weights = _around(result.mesh, start + shares[:, None] * (end - start))
         self._whole, self._cosine = result, math.cos(math.radians(result.attributes["slope"]))
         self._direction = (end - start) / np.hypot(*(end - start))
         length = float(np.hypot(*((end - start) * (self._cosine, 1))))
@@ -63,20 +71,25 @@ class Transect(Result):
 
     def read(self, name: str, *index: Any) -> Array:
         snapshot, whole = index[: name in ("h", *_ACROSS)], self._whole
-        box = tuple(slice(cells.min(), cells.max() + 1) for cells in self._cells)
-        chosen = tuple(cells - cells.min() for cells in self._cells)
+        box = tuple(slice(cells.min(), cells.max() + 1) for cells in self._corners)
         if name == "x":
             values = self.mesh.along(0, self.mesh.whole[0])
         elif name == "elevation":
-            values = ground_height(whole, box)[chosen]
+            values = self._on_the_line(ground_height(whole, box))
         elif name == "cos_theta" and name not in whole.units:
             values = np.full(self.cells, self._cosine)
         elif name in _ACROSS:
-            values = np.tensordot(
-                self._direction,
-                [whole.read(key, *snapshot, *box)[chosen] for key in (name, _ACROSS[name])],
-                1,
-            )
+            parts = [self._on_the_line(whole.read(key, *snapshot, *box)) for key in (name, _ACROSS[name])]
+            values = np.tensordot(self._direction, parts, 1)
         else:
-            values = whole.read(name, *snapshot, *box)[chosen]
+            values = self._on_the_line(whole.read(name, *snapshot, *box))
         return np.asarray(values[index[len(snapshot) :]])
+
+    def _on_the_line(self, values: Array) -> Array:
+        """Bilinear, as the nearest cells would show a slope as stairs. Cells without data are left out."""
+        corners = values[tuple(cells - cells.min() for cells in self._corners)]
+        weights = (self._weights.T * ~np.isnan(corners).T).T
+        total = weights.sum(axis=0)
+        return np.asarray(
+            (weights * np.nan_to_num(corners)).sum(axis=0) / np.where(total > 0.5, total, np.nan)
+        )

@@ -94,6 +94,9 @@ def ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
     reasons = dict.fromkeys(
         material - {*case.law_parameters, "density", "gravity"}, "the chosen laws do not use it"
     )
+    for loser, winner in (("bed_mu", "bed_angle"), ("bed_angle", "bed_mu")):
+        if loser in reasons and winner in case.law_parameters and winner in given:
+            reasons[loser] = f"-{winner} replaces it"
     if options.moments == 0 and options.bulk_friction.lower() != "none":
         reasons["bulk_friction"] = "N = 0 has no shear"
     if case.bulk_law.name in ("none", "newtonian"):
@@ -111,7 +114,8 @@ def ignored(case: Case, own_parameters: set[str]) -> Iterator[str]:
         reasons["rest_fraction"] = "-stop_at_rest is not set"
     if not case.entrains:
         reasons |= dict.fromkeys(
-            ("erodible_h", "entrainment_rate"), "give both -erodible_h and -entrainment_rate"
+            ("erodible_h", "entrainment_rate", "entrainment_depth"),
+            "give both -erodible_h and -entrainment_rate",
         )
     for side in SIDES:
         kind = case.ends.get(side)

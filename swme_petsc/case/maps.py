@@ -10,8 +10,9 @@ import numpy as np
 from ..errors import InputError
 from ..reading.crs import check_metres, coincide, parsed, transformation
 from ..reading.mesh import Mesh, blocks, grown, hull
+from ..reading.survey_faults import GAP_MARKERS
 from .elevation import Elevation
-from .fields import Field
+from .fields import DEPTHS, Field
 
 _METRES = ("", "m", "metre", "meter", "metres", "meters")
 
@@ -31,14 +32,14 @@ def terrain_faults(elevation: Elevation, domain: tuple[float, ...]) -> Iterator[
     if (
         not mesh.crs
         and max(map(abs, mesh.domain)) <= 360
-        and len(steps)
-        and steps.mean() > 50 * mesh.spacing[0]
+        and steps.any()
+        and np.median(steps[steps > 0]) > 50 * mesh.spacing[0]
     ):
         raise InputError(
             f"{raster.path} has cells of {mesh.spacing[0]:g}, so it is probably in degrees; reproject it to "
             "a local system in metres, as with gdalwarp -r cubic -s_srs EPSG:4326 -t_srs EPSG:CODE"
         )
-    yield from _stray_zeros(raster, domain)
+    yield from _undeclared_gaps(raster, domain)
     if steps.any() and not (steps % 1).any() and not elevation.smoothing and mesh.spacing[0] <= 10:
         yield (
             f"{raster.path} is rounded to whole metres, and its terraces brake the flow; add "
@@ -46,20 +47,23 @@ def terrain_faults(elevation: Elevation, domain: tuple[float, ...]) -> Iterator[
         )
 
 
-def _stray_zeros(raster: Any, domain: tuple[float, ...]) -> Iterator[str]:
+def _undeclared_gaps(raster: Any, domain: tuple[float, ...]) -> Iterator[str]:
     mesh = raster.mesh
     low, high = (np.reshape(domain, (2, 2)).T - mesh.domain[::2]) / mesh.spacing
     for box in blocks(tuple(slice(math.floor(low[k]), math.ceil(high[k])) for k in (1, 0)), 2**20):
-        z = raster.window(grown(box, 1))
-        if (is_zero := z[1:-1, 1:-1] == 0).any():
-            beside = np.fmax.reduce(
-                [abs(z[:-2, 1:-1]), abs(z[2:, 1:-1]), abs(z[1:-1, :-2]), abs(z[1:-1, 2:])]
-            )
-            for index in np.argwhere(is_zero & (beside > max(3 * mesh.spacing[0], 200)))[:1]:
+        around = raster.window(grown(box, 1))
+        z, beside = (
+            around[1:-1, 1:-1],
+            (around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]),
+        )
+        if (is_marker := np.isin(z, GAP_MARKERS)).any():
+            jumps = np.fmax.reduce([abs(other - z) for other in beside])
+            for index in np.argwhere(is_marker & (jumps > max(3 * mesh.spacing[0], 200)))[:1]:
+                marker, jump = z[tuple(index)], jumps[tuple(index)]
                 yield (
-                    f"{raster.path}: the elevation 0 at {mesh.place(box, index)}, beside "
-                    f"{beside[tuple(index)]:g}, is probably missing data; set the raster's no-data value to "
-                    "0, or fill the gap"
+                    f"{raster.path}: the elevation {marker:g} at {mesh.place(box, index)} is {jump:g} m from "
+                    f"its neighbour, and probably missing data; set the raster's no-data value to "
+                    f"{marker:g}, or fill the gap"
                 )
                 return
 
@@ -146,6 +150,11 @@ def aligned(
                 warnings += _check_release(fields[name], mesh, is_cropped)
             elif field.is_polygons and not fields[name].source.share_within(mesh.domain):  # type: ignore[union-attr]
                 warnings.append(f"{field.label}: all polygons of {source.path.name} lie outside the domain")
+            if field.is_polygons and source.covered and name not in DEPTHS:
+                warnings.append(
+                    f"{field.label}: feature {source.covered[0]} of {source.path.name} overlaps one with a "
+                    "larger value, which counts there; to keep it, cut it out of the other"
+                )
         except InputError as error:
             raise InputError(f"{field.label}: {error}") from None
     return mesh, fields, notes, warnings

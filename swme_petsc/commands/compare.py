@@ -50,15 +50,21 @@ def main(arguments: Sequence[str]) -> int:
     short = [Path(path).name for path in paths]
     names = short if len(set(short)) == len(short) else paths
     with output_file(output, options.overwrite) as draft:
-        areas = [comparison.reached(Path(path), result.mesh, options.depth) for path in paths]
-        width = max(map(len, names))
-        print(f"{'':{width}}  {'area':>12}  overlap  {'runout':>9}")
-        for name, area in zip(names, areas, strict=True):
+        reaches = [comparison.reached(Path(path), result.mesh, options.depth) for path in paths]
+        areas, width = [reach.cells for reach in reaches], max(map(len, names))
+        heads = ("area, m^2", "runout, m") if result.units["x"] == "m" else ("area", "runout")
+        print(f"{'':{width}}  {heads[0]:>12}  overlap  {heads[1]:>9}")
+        for name, (area, share_outside) in zip(names, reaches, strict=True):
             found = comparison.figures(result, areas[0], area)
             print(f"{name:{width}}  {found.area:12.7g}  {found.overlap:7.3f}  {found.runout:9.5g}")
             if not found.area:
                 warn(
                     f"{name} is nowhere deeper than -depth on this map; check that, and its coordinate system"
+                )
+            elif share_outside > 1e-6:
+                warn(
+                    f"{100 * share_outside:.3g} % of {name} lies outside the domain of {names[0]}, and is "
+                    "missing from these figures; compare with a run whose domain holds all of it"
                 )
         box = framed(result, list(filter(None, (hull(result.mesh.whole, area) for area in areas))))
         shown = {name: area[box] for name, area in zip(names, areas, strict=True)}

@@ -1,5 +1,7 @@
 """What a result file holds, and the part of it that does not change in a run."""
 
+import warnings
+
 import h5py
 import numpy as np
 
@@ -106,7 +108,8 @@ def write_fixed(file: h5py.File, case: Case) -> None:
     if mesh.crs:
         from ..reading.crs import parsed
 
-        file.create_dataset("crs", data=0).attrs.update(parsed(mesh.crs).to_cf())
+        with warnings.catch_warnings(action="ignore"):  # What CF has no name for is kept in crs_wkt.
+            file.create_dataset("crs", data=0).attrs.update(parsed(mesh.crs).to_cf())
     for box in blocks(mesh.whole, 4 * PIECE):
         if terrain or "bed" in case.fields or mesh.dimensions == 1:
             file["bed"][box] = case.bed(box)

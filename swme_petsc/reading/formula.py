@@ -107,7 +107,8 @@ def _evaluate(node: ast.expr, names: dict[str, Any], depth: int = 0) -> Any:
         case ast.Name(id=name) if name in names:
             return names[name]
         case ast.Name(id=name):
-            raise InputError(f"unknown name {excerpt(name)} in the formula; use {', '.join(names)}")
+            hint = ", or give -da_grid_y for two dimensions" * (name == "y")
+            raise InputError(f"unknown name {excerpt(name)} in the formula; use {', '.join(names)}{hint}")
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](value(operand))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:

@@ -11,6 +11,10 @@ from .text import excerpt, plain
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _POSITION_NAMES = ("x", "s", "distance", "dist", "position", "chainage", "station")
+_NO_MAP_COORDINATES = (
+    ". Map coordinates are no position: give a path a column of the distance along it, and save a grid of "
+    "points as a GeoTIFF"
+)
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,10 @@ class Heading:
         # Such as one column with decimal commas, which looks like two.
         lone_name = any(len(cells) == 1 and cells[0].lower() in value_names for _, cells in self.lines[-1:])
         if len(position) != 1 or len(value) != 1 or position == value or lone_name:
+            has_no_distance = len(self.numeric) > 2 and not position
             raise InputError(
                 f"{self.path}: cannot tell which columns hold the position and the value{self._quoted()}; "
-                f"choose two with -{option} X,VALUE"
+                f"choose two with -{option} POSITION,VALUE" + _NO_MAP_COORDINATES * has_no_distance
             )
         return position.pop(), value.pop()
 

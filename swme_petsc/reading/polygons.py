@@ -21,6 +21,8 @@ from .text import excerpt, read_lines
 from .values import NUMBER
 
 MAX_MEGABYTES = 256
+# Neighbours that were drawn by hand overlap by up to this share of their area.
+_SLIVER = 0.01
 
 Columns = dict[str, Sequence[Any]]
 
@@ -69,9 +71,10 @@ def _from_gdal(path: Path, driver: str, layer: str, option: str) -> tuple[list[A
                 if kind and re.search("Poly|Unk|Surf|Geom", kind)
             ]
             chosen = [name for name in layers if name.lower() == layer.lower() or not layer]
+            if not layers:
+                raise InputError(f"{path} holds no polygons; draw the areas as polygons")
             if len(chosen) != 1:
                 cure = f"choose one with -{option}_layer" if option else "save one of them alone"
-                cure = cure if layers else "draw the areas as polygons"
                 raise InputError(f"{path} has {len(layers)} layers of polygons ({', '.join(layers)}); {cure}")
             facts, _, shapes, values = pyogrio.raw.read(path, layer=chosen[0], force_2d=True)
         return (
@@ -116,6 +119,7 @@ class Polygons:
     crs: str  #: "DEGREES" for GeoJSON that names none, and may be in degrees
     shapes: tuple[Any, ...]  #: which do not overlap
     values: tuple[float, ...]
+    covered: tuple[int, ...] = ()  #: the numbers of the features that lost area to a larger value
 
     @staticmethod
     def read(path: Path, driver: str, option: str, layer: str, value: float | Sequence[str]) -> "Polygons":
@@ -144,7 +148,13 @@ class Polygons:
             area.difference(shapely.union_all(above)) if above else area
             for area, above in zip(areas, covers, strict=True)
         ]
-        return Polygons(path, crs, tuple(kept), tuple(values))
+        covered = [
+            drawn[own] + 1
+            for own, area in enumerate(areas)
+            if sum(area.intersection(areas[k]).area for k in tree.query(area) if values[k] > values[own])
+            > _SLIVER * area.area
+        ]
+        return Polygons(path, crs, tuple(kept), tuple(values), tuple(covered))
 
     @property
     def fingerprint(self) -> str:

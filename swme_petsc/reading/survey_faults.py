@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from .table import Table
+from .table import NO_DATA, Table
 
 _SAMPLES_PER_LENGTH, _MOST_SAMPLES = 8, 2**20
 _FEWEST_TERRACES = 4
 _STEEPEST_PATH = 20  # 87 degrees from end to end.
+#: These can be elevations, but beside a cliff they more likely mark missing data.
+GAP_MARKERS = [0, -1, -99, 255, 999, 9999, 99999, 32767, 65535, *NO_DATA]
 
 
 def smoothed(survey: Table, length: float) -> Table:
@@ -55,9 +57,10 @@ def faults(survey: Table, is_smoothed: bool) -> Iterator[str]:
             f"or from rounded elevations, and they brake the flow; add -smoothing {length:g}"
         )
     s, z = survey.positions, survey.values
-    jumps = abs(np.diff(z))
-    for k in np.flatnonzero(((z[1:] == 0) != (z[:-1] == 0)) & (jumps > np.maximum(3 * np.diff(s), 50)))[:1]:
+    is_marker, is_cliff = np.isin(z, GAP_MARKERS), abs(np.diff(z)) > np.maximum(3 * np.diff(s), 50)
+    for k in np.flatnonzero((is_marker[1:] != is_marker[:-1]) & is_cliff)[:1]:
+        gap, other = (k, k + 1) if is_marker[k] else (k + 1, k)
         yield (
-            f"{survey.path}: the elevation 0 at distance {s[k + (z[k + 1] == 0)]:g}, beside "
-            f"{z[k] + z[k + 1]:g}, is probably missing data; correct or delete that line"
+            f"{survey.path}: the elevation {z[gap]:g} at distance {s[gap]:g}, beside {z[other]:g}, is "
+            "probably missing data; correct or delete that line"
         )

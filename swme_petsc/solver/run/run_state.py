@@ -34,6 +34,10 @@ class Progress:
         stragglers = min(_STRAGGLERS, 10 * fraction) * self.peak_moving_mass
         if energy > fraction * self.peak_energy and moving_mass > stragglers:
             self.last_moving = self.time
+        return self.has_rested
+
+    @property
+    def has_rested(self) -> bool:
         return self.time - self.last_moving > _REST_DURATION * self.time
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...case.case import Case
 from ...layout.accounts import UNIT
+from ...reading.mesh import grown, overlap
 from ...transport.mass import NO_DATA
 from ..run.run_state import Progress
 from .reached import Reached
@@ -18,6 +19,9 @@ _NOTABLE_MASS = 1e-3
 _SPEED_MARGIN = 1.1
 # The surface of Bagnold's profile has 5/3 of the mean speed.
 _PROFILE_MARGIN = 2.0
+_ROUNDING = 1e-9  # In m/s: a lake at rest stays below this.
+# A front advances if it has this share of the flow speed, where it arrived in this last share of the time.
+_ADVANCING_SPEED, _LATELY = 0.05, 0.1
 
 
 def attainable_speed(case: Case, reached: Reached, depth: float) -> float:
@@ -30,6 +34,21 @@ def attainable_speed(case: Case, reached: Reached, depth: float) -> float:
         head = max(head, heads[h > c.h_min].max(initial=-math.inf))
         lowest = min(lowest, potential[read("max_h", *box) > depth].min(initial=math.inf))
     return math.sqrt(2 * max(head - lowest + abs(c.downslope) * case.mesh.spacing[0], 0))
+
+
+def _advancing_speed(
+    case: Case, progress: Progress, summary: Mapping[str, float], reached: Reached, depth: float
+) -> float:
+    """The largest speed around the front in the last snapshot, on ground that the flow has just reached."""
+    mesh, read, last = case.mesh, reached.read, progress.snapshots - 1
+    front = [summary[name] for name in ("front_position", "front_y")[: mesh.dimensions]]
+    if np.isnan(front).any():
+        return 0.0
+    cells = [int((at - mesh.domain[2 * axis]) / mesh.spacing[axis]) for axis, at in enumerate(front)]
+    box = overlap(grown(tuple(slice(cell, cell + 1) for cell in cells[::-1]), 2), mesh.whole)
+    speeds = np.linalg.norm([read(name, last, *box) for name in ("u_mean", "v_mean")[: len(box)]], axis=0)
+    is_new = (read("h", last, *box) > depth) & (read("arrival_time", *box) > (1 - _LATELY) * progress.time)
+    return float(speeds[is_new].max(initial=0.0))
 
 
 def _at_the_ends(
@@ -69,6 +88,13 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
         and progress.last_moving == progress.time
     ):
         yield "the flow has not come to rest, so the runout is a lower bound; raise -end_time, with -restart"
+    if options.stop_at_rest and progress.has_rested:
+        speed = _advancing_speed(case, progress, summary, reached, depth)
+        if speed > _ADVANCING_SPEED * progress.flow_speed:
+            yield (
+                f"the flow counts as at rest, but its front still advances at a speed of {speed:.3g}, so the "
+                f"runout is a lower bound; give -rest_fraction {options.rest_fraction / 100:g}"
+            )
     if (
         case.space.two_d
         and mass
@@ -77,6 +103,13 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
         and (options.stop_at_rest or case.elevation)
     ):
         yield "nothing moved, so the runout is just the reach of the release itself"
+    if case.elevation and case.elevation.own_mesh and progress.flow_speed > _ROUNDING:
+        covered = sum(int((reached.read("h", 0, *box) > depth).sum()) for box in reached.boxes)
+        if covered > 0.9 * case.mesh.cells:
+            yield (
+                "the release covers the terrain, so its centre and the runout mean nothing; give a snow "
+                "cover as -erodible_h"
+            )
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.ends.values()
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...case.case import Case
 from ...layout.accounts import UNIT
-from ...physics.basis import Array
+from ...physics.basis import Array, Flags
 from ...reading.mesh import Box
 from ..run.run_state import Progress
 from .reached import Reached
@@ -49,14 +49,21 @@ def _on_the_map(case: Case, progress: Progress, reached: Reached, depth: float) 
     def moment(axis: int) -> float:
         return reached.volume(lambda box: read("h", 0, *box) * horizontal(box)[axis])
 
+    def filled(box: Box) -> Flags:
+        before = read("h", 0, *box)
+        return read("max_h", *box) > depth + before * (before > depth)
+
+    def stirred(box: Box) -> Flags:
+        return (read("max_h", *box) > depth) & (read("max_speed", *box) >= UNMOVED * progress.flow_speed)
+
     summary = dict.fromkeys(("runout", "front_position", "front_y", "release_x", "release_y"), math.nan)
     if mass := reached.volume(lambda box: read("h", 0, *box)):
         centre = [moment(axis) / mass for axis in range(2)]
         release = {"release_x": centre[0] / math.cos(angle), "release_y": centre[1]}
+        # A cover that only drains is not where the flow went, unless it went nowhere else.
+        counts = filled if any(filled(box).any() for box in reached.boxes) else stirred
         for box in reached.boxes:
-            moved = (read("max_speed", *box) >= UNMOVED * progress.flow_speed) | (read("h", 0, *box) <= depth)
-            distances = np.hypot(*(horizontal(box).T - centre).T)
-            distances[~(moved & (read("max_h", *box) > depth))] = -1
+            distances = np.where(counts(box), np.hypot(*(horizontal(box).T - centre).T), -1)
             if distances.max() > np.nan_to_num(summary["runout"], nan=-1):
                 row, column = np.unravel_index(distances.argmax(), distances.shape)
                 x, y = case.mesh.along(0, box[1])[column], case.mesh.along(1, box[0])[row]
