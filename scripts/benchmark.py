@@ -37,16 +37,16 @@ DEFAULTS = dict.fromkeys(("scheme", "order", "source", "cfl", "velocity_cutoff")
 EXAMPLE_1 = dict(options_file=OPTIONS / "example1.opts", **DEFAULTS)
 PRICE_C, EXPLICIT = dict(scheme="price_c"), dict(scheme="price_c", source="explicit")
 
-STEP_CASES = [  # name, target in P, options
-    ("Price-C, N = 0, no friction", 0.15, DAM | PRICE_C | dict(moments=0)),
-    ("Price-C, N = 2, explicit Newtonian slip", 0.3, SLIP | EXPLICIT),
-    ("Price-C, N = 2, implicit Newtonian slip", 1, SLIP | PRICE_C),
-    ("Price-C, N = 5, explicit Newtonian slip", 0.6, SLIP | EXPLICIT | dict(moments=5)),
-    ("Price-C, N = 5, implicit Newtonian slip", 2.5, SLIP | PRICE_C | dict(moments=5)),
-    ("Price-C, N = 3, explicit mu(I)", 1, GRAINS),
-    ("Default scheme, N = 0, no friction", None, DAM | dict(moments=0)),
-    ("Default scheme, N = 2, implicit Newtonian slip", None, SLIP),
-    ("Default scheme, N = 3, implicit mu(I)", 12, GRAINS | DEFAULTS),
+STEP_CASES = [  # name, options
+    ("Price-C, N = 0, no friction", DAM | PRICE_C | dict(moments=0)),
+    ("Price-C, N = 2, explicit Newtonian slip", SLIP | EXPLICIT),
+    ("Price-C, N = 2, implicit Newtonian slip", SLIP | PRICE_C),
+    ("Price-C, N = 5, explicit Newtonian slip", SLIP | EXPLICIT | dict(moments=5)),
+    ("Price-C, N = 5, implicit Newtonian slip", SLIP | PRICE_C | dict(moments=5)),
+    ("Price-C, N = 3, explicit mu(I)", GRAINS),
+    ("Default scheme, N = 0, no friction", DAM | dict(moments=0)),
+    ("Default scheme, N = 2, implicit Newtonian slip", SLIP),
+    ("Default scheme, N = 3, implicit mu(I)", GRAINS | DEFAULTS),
 ]
 
 
@@ -67,15 +67,15 @@ def stoker_error(h):
 
 def steps():
     """Time per cell and step on 10000 wet cells."""
-    print("| Case | Best ns | PyClaw's best ns | Ratio of the best | Ratio in each turn | Target |")
-    for name, target, options in STEP_CASES:
+    print("| Case | Best ns | PyClaw's best ns | Ratio of the best | Ratio in each turn |")
+    for name, options in STEP_CASES:
         turns = []
         for _ in range(TURNS):  # A busy spell of the machine then hits both alike.
             seconds, count, _ = pyclaw(10000, 1, 0.04)
             turns.append((nanoseconds(options, 10000, 500, 1), 1e5 * seconds / count))
         ours, theirs = np.transpose(turns)
         best = f"{ours.min():.1f} | {theirs.min():.1f} | {ours.min() / theirs.min():.3g}"
-        print(f"| {name} | {best} | {quartiles(ours / theirs)} | {target or ''} |", flush=True)
+        print(f"| {name} | {best} | {quartiles(ours / theirs)} |", flush=True)
 
 
 def accuracy():
@@ -107,7 +107,7 @@ def accuracy():
 
 def size():
     """Large grids, many moments and dry stretches."""
-    for name, _, options in (STEP_CASES[k] for k in (0, 1, 2, 6)):
+    for name, options in (STEP_CASES[k] for k in (0, 1, 2, 6)):
         small, large = nanoseconds(options, 10**5, 300), nanoseconds(options, 10**7, 100, 1)
         state = np.ones((2, 10**7, options.get("moments", 2) + 2))
         copy = 100 * min(timeit.repeat(lambda state=state: np.copyto(*state), number=1))
@@ -122,7 +122,7 @@ def size():
 
 def memory():
     """Peak memory of the largest rank on 10^7 cells, beyond that on 1000, in copies of the state."""
-    for name, _, options in (STEP_CASES[k] for k in (6, 2, 7)):
+    for name, options in (STEP_CASES[k] for k in (6, 2, 7)):
         case = options | dict(max_steps=2)
         state = 8e7 * (swme_petsc.make_case(**case).options.moments + 2)
         base = min(launch(case)[2] for _ in range(2))
@@ -135,8 +135,8 @@ def memory():
 def ranks():
     """Two ranks against one."""
     cases = [
-        (STEP_CASES[1][0], STEP_CASES[1][2] | dict(max_steps=60), 10**6),
-        (STEP_CASES[7][0], STEP_CASES[7][2] | dict(max_steps=20), 10**6),
+        (STEP_CASES[1][0], STEP_CASES[1][1] | dict(max_steps=60), 10**6),
+        (STEP_CASES[7][0], STEP_CASES[7][1] | dict(max_steps=20), 10**6),
         ("Example 1, default scheme", EXAMPLE_1 | dict(max_steps=1000), 10**5),
     ]
     for name, options, cells in cases:
