@@ -107,3 +107,12 @@ def test_a_speed_beyond_free_fall_is_warned_of(solve):
     with pytest.raises(RunError, match="give -bulk_friction coulomb"):
         solve(**setting | dict(end_time=100))
     assert solve(**setting | dict(bulk_friction="coulomb", bulk_mu=0.55)).complete
+
+
+@pytest.mark.parametrize("cells", [40, 640])
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_depth_end_feeds_a_dry_slope_on_any_grid(solve, cells, side):
+    end = {f"bc_{side}": "depth", f"{side}_depth": 1, "slope": 35 if side == "left" else -35}
+    result = solve(**laws(0, "voellmy"), **end, domain=(0, 400), da_grid_x=cells, end_time=120)
+    uniform = np.sqrt(500 * np.cos(np.radians(35)) * (np.tan(np.radians(35)) - np.tan(np.radians(25))))
+    np.testing.assert_allclose(abs(result.u_mean[-1]), uniform, rtol=0.01)

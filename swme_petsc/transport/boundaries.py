@@ -21,6 +21,8 @@ KINDS = {
     "depth": DEPTH,
     "outflow": OUTFLOW,
 }
+# A ghost has no friction solve that could make it yield. On a coarse grid it would hold the end shut.
+_NOT_AT_REST = 1e-100
 
 
 class End(NamedTuple):
@@ -70,6 +72,8 @@ def _fill_line(
         state[ghost, 0] = state[source, 0] if end.kind == WALL else depth
         for k in range(1, space.fields):
             state[ghost, k] = momentum_factor * state[source, k]
+        if end.kind == DEPTH and inner_depth < 0.5 * depth and state[ghost, along] == 0.0:
+            state[ghost, along] = _NOT_AT_REST
         for i in range(space.velocities if reflects else int(end.kind == INFLOW)):
             through = n_along * state[ghost, along + i] + n_other * state[ghost, other + i]
             wanted = -through if reflects else end.discharge
