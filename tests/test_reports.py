@@ -100,3 +100,50 @@ def test_a_release_that_covers_a_terrain_is_warned_of(solve):
     terrain = write_raster("z.tif", 100.1 - 7.3 * np.mgrid[:9, :9][1], size=10)
     facts = solve(**laws(0, "voellmy"), elevation=terrain, initial_h=0.3, end_time=1).attributes
     assert "give a snow cover as -erodible_h" in facts["warnings"]
+
+
+HEAP = "max(0, 3 - (x^2 + y^2) / 1200)"
+HILLSIDE = laws(0, "voellmy") | dict(elevation="0.7 * max(300 - x, 0)", domain=(-100, 900, -300, 300))
+HILLSIDE |= dict(cell_size=10, end_time=40, front_depth=0.1)
+
+
+@pytest.mark.parametrize("cover", [0.05, 0.3])
+def test_a_cover_that_never_moves_leaves_the_runout_on_a_map(solve, cover):
+    bare, covered = (
+        solve(**HILLSIDE, initial_h=f"{HEAP} + {h} * (600 < x < 800)").attributes for h in (0, cover)
+    )
+    assert covered["runout"] == pytest.approx(bare["runout"], rel=1e-12) and bare["runout"] > 300
+    assert not covered["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (dict(initial_h=HEAP.replace("y^2", "(abs(y) - 180)^2")), "run separate releases one at a time"),
+        (
+            dict(
+                initial_h=HEAP,
+                initial_v=40,
+                domain=(-100, 900, -100, 100),
+                bc_south="periodic",
+                bc_north="periodic",
+            ),
+            "crossed a periodic",
+        ),
+        (dict(bc_left="depth", left_depth=1), "give -bc_left inflow"),
+    ],
+)
+def test_doubtful_maps_warn(solve, change, warning):
+    assert warning in solve(**HILLSIDE | change).attributes["warnings"]
+
+
+def test_a_fed_flow_has_no_runout_on_a_map(solve):
+    facts = solve(**HILLSIDE, initial_h=HEAP, bc_left="inflow", left_discharge=1).attributes
+    assert np.isnan(facts["runout"])
+
+
+def test_a_restart_with_another_front_depth_is_warned_of(solve):
+    job = dict(output="a.h5", restart=True, max_steps=5)
+    solve("dam_break", **job, front_depth=0.1)
+    assert not solve("dam_break", **job, front_depth=0.1).attributes["warnings"]
+    assert "-front_depth was 0.1 up to" in solve("dam_break", **job, front_depth=0.2).attributes["warnings"]

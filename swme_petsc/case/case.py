@@ -116,8 +116,8 @@ class Case:
 
     def equilibrium(self, depth: float) -> Equilibrium:
         for name in ["elevation"] * bool(self.elevation) + self.varying_parameters:
-            cure = "give -slope in its place" if name == "elevation" else "give a number"
-            raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform slope; {cure}")
+            need = "slope; give -slope in its place" if name == "elevation" else "material; give a number"
+            raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform {need}")
         return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
 
     def sample(self, name: str, box: Box, needed: Any = True) -> Array:

@@ -64,6 +64,8 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("-depth is missing; give the depth of the layer")
     for warning in case.warnings:
         warn(warning)
+    if case.terrain or "bed" in case.fields:
+        warn(f"the bed plays no part: this is the flow on the plane of -slope {case.options.slope:g}")
     for note in case.notes:
         print(note)
     print(_report(case, depth, case.equilibrium(depth)))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..case.case import Case
+from ..case.record import schedule
 from ..layout.accounts import UNIT
 from ..physics.basis import Array
 from ..reading.mesh import Box, blocks
@@ -46,8 +47,17 @@ class EarlierRun:
         return times
 
     def progress(self) -> dict[str, Any]:
-        if "flow_speed" in self._progress:
-            return dict(self._progress)
+        progress = self._progress if "flow_speed" in self._progress else self._progress_of_format_1()
+        before = self._result.checkpoint["schedule"].get("front_depth")
+        if before != schedule(self._case).get("front_depth"):
+            note = (
+                f"-front_depth was {before or 'not set'} up to t = {progress['time']:.6g}, and arrival_time "
+                "and flow_speed keep what that gave; for the new depth alone, run again with -overwrite"
+            )
+            return {**progress, "warnings": progress["warnings"] | {"front_depth": note}}
+        return dict(progress)
+
+    def _progress_of_format_1(self) -> dict[str, Any]:
         read = self._result.read
         speed = max(
             abs(read("u_mean", k, *cells))[read("h", k, *cells) > self._front_depth].max(initial=0.0)

@@ -139,6 +139,8 @@ class Result:
         self, zeta: ArrayLike, snapshot: int = -1, cells: Any = slice(None), component: str = "u"
     ) -> Array:
         """u or v as [cell, k] or [y, x, k] at the heights zeta[k]: 0 at the bed, 1 at the surface."""
+        if component not in ("u", "v"):
+            raise InputError(f'the component {component!r} is unknown; give "u" or "v"')
         index = (snapshot, *cells) if isinstance(cells, tuple) else (snapshot, cells)
         mean, moments = (
             self.read(f"{component}_mean", *index),

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...case.case import Case
 from ...layout.accounts import UNIT
-from ...reading.mesh import grown, overlap
+from ...reading.mesh import Box, grown, overlap
 from ...transport.mass import NO_DATA
 from ..run.run_state import Progress
+from .map_runout import MapRunout
 from .reached import Reached
 
 # Less than this share of the mass at an end is a film.
@@ -19,6 +20,8 @@ _NOTABLE_MASS = 1e-3
 _SPEED_MARGIN = 1.1
 # The surface of Bagnold's profile has 5/3 of the mean speed.
 _PROFILE_MARGIN = 2.0
+# A release's centre may lie this share of the runout from its material, as that of a crescent does.
+_NOTABLE_GAP = 0.1
 _ROUNDING = 1e-9  # In m/s: a lake at rest stays below this.
 # A front advances if it has this share of the flow speed, where it arrived in this last share of the time.
 _ADVANCING_SPEED, _LATELY = 0.05, 0.1
@@ -51,16 +54,49 @@ def _advancing_speed(
     return float(speeds[is_new].max(initial=0.0))
 
 
+def _edge(case: Case, side: int) -> Box:
+    edge = list(case.mesh.whole)
+    edge[-1 - side // 2] = slice(-1, None) if side % 2 else slice(0, 1)
+    return tuple(edge)
+
+
+def _of_the_map_runout(
+    case: Case, progress: Progress, runout: float, reached: Reached, depth: float
+) -> Iterator[str]:
+    gap = MapRunout(case, progress, reached, depth).gap()
+    if gap > max(_NOTABLE_GAP * runout, 2 * max(case.mesh.spacing)):
+        yield (
+            f"the runout is measured from the centre of all that moved, which lies {gap:.3g} from any of "
+            "it; run separate releases one at a time, and give a snow cover as -erodible_h"
+        )
+    if case.elevation and case.elevation.own_mesh and progress.flow_speed > _ROUNDING:
+        covered = sum(int((reached.read("h", 0, *box) > depth).sum()) for box in reached.boxes)
+        if covered > 0.9 * case.mesh.cells:
+            yield (
+                "the release covers the terrain, so its centre and the runout mean nothing; give a snow "
+                "cover as -erodible_h"
+            )
+    seams = [_edge(case, side) for side, kind in enumerate(case.ends.values()) if kind == "periodic"]
+    if any(reached.read("h", 0, *box).max() <= depth < reached.largest("max_h", [box]) for box in seams):
+        yield "the flow has crossed a periodic end, and the runout does not follow it there"
+
+
 def _at_the_ends(
     case: Case, inflows: list[float], mass: float, reached: Reached, depth: float
 ) -> Iterator[str]:
     has_terrain = bool(case.terrain or case.elevation)
     for number, (side, kind) in enumerate(case.ends.items()):
+        edge, inflow = _edge(case, number), inflows[number]
+        if kind == "depth" and inflow > _NOTABLE_MASS * mass:
+            wave = math.sqrt(case.coefficients.pressure * getattr(case.options, f"{side}_depth"))
+            if (speed := reached.largest("max_speed", [edge])) > 2 * wave:  # Beyond a dam break's front.
+                yield (
+                    f"material came in through the {side} end, where the speed reached {speed:.3g}; a depth "
+                    f"does not settle so fast an inflow, so give -bc_{side} inflow and -{side}_discharge"
+                )
         if not (case.options.stop_at_rest or has_terrain) or kind not in ("transmissive", "outflow"):
             continue
-        edge, inflow = list(case.mesh.whole), inflows[number]
-        edge[-1 - number // 2] = slice(-1, None) if number % 2 else slice(0, 1)
-        if -inflow > (1e-9 if reached.largest("max_h", [tuple(edge)]) > depth else _NOTABLE_MASS) * mass:
+        if -inflow > (1e-9 if reached.largest("max_h", [edge]) > depth else _NOTABLE_MASS) * mass:
             yield (
                 f"{-100 * inflow / mass:.3g} % of the mass left through the {side} end, so the runout is "
                 f"a lower bound; extend the {'terrain' if has_terrain else 'domain'}"
@@ -80,7 +116,7 @@ def _at_the_ends(
 def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached: Reached) -> Iterator[str]:
     options, depth = case.options, case.front_depth(progress.initial_max_depth)
     inflows = [inflow / UNIT for inflow in progress.inflows]
-    if mass := max(summary["initial_mass"] + summary.get("entrained_mass", 0.0), summary["final_mass"]):
+    if mass := summary["final_mass"] + sum(max(-inflow, 0) for inflow in inflows):  # All there ever was.
         yield from _at_the_ends(case, inflows, mass, reached, depth)
     if (
         options.stop_at_rest
@@ -103,13 +139,8 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
         and (options.stop_at_rest or case.elevation)
     ):
         yield "nothing moved, so the runout is just the reach of the release itself"
-    if case.elevation and case.elevation.own_mesh and progress.flow_speed > _ROUNDING:
-        covered = sum(int((reached.read("h", 0, *box) > depth).sum()) for box in reached.boxes)
-        if covered > 0.9 * case.mesh.cells:
-            yield (
-                "the release covers the terrain, so its centre and the runout mean nothing; give a snow "
-                "cover as -erodible_h"
-            )
+    if case.space.two_d and summary["runout"] > 0:
+        yield from _of_the_map_runout(case, progress, summary["runout"], reached, depth)
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.ends.values()
     )

@@ -1,0 +1,75 @@
+"""Where the material that moved began and where it got to, in two dimensions."""
+
+import math
+
+import numpy as np
+
+from ...case.case import Case
+from ...layout.accounts import UNIT
+from ...physics.basis import Array, Flags
+from ...reading.mesh import Box
+from ..run.run_state import Progress
+from .reached import Reached
+from .runout import UNMOVED
+
+# An end that brings in this share of the release's mass is a source of its own.
+_FEEDING = 0.01
+
+
+class MapRunout:
+    """Distances are horizontal, from the centre of mass of the initial material that moved."""
+
+    def __init__(self, case: Case, progress: Progress, reached: Reached, depth: float) -> None:
+        self._case, self._reached, self._depth, self._read = case, reached, depth, reached.read
+        self._least_speed, self._angle = UNMOVED * progress.flow_speed, math.radians(case.options.slope)
+        mass = reached.volume(self._release)
+        ends = zip(progress.inflows, case.ends.values(), strict=False)
+        fed = sum(max(inflow, 0) for inflow, kind in ends if kind in ("inflow", "depth")) / UNIT
+        self._centre = [self._moment(axis) / mass for axis in range(2)] if _FEEDING * mass > fed else []
+
+    def _release(self, box: Box) -> Array:
+        return np.asarray(self._read("h", 0, *box) * (self._read("max_speed", *box) >= self._least_speed))
+
+    def _moment(self, axis: int) -> float:
+        return self._reached.volume(lambda box: self._release(box) * self._horizontal(box)[axis])
+
+    def _horizontal(self, box: Box) -> Array:
+        options, (x, y) = self._case.options, self._case.mesh.centres(box).values()
+        bed = (options.scale_height or 1.0) / (options.scale_length or 1.0) * self._read("bed", *box)
+        return np.array(np.broadcast_arrays(x * math.cos(self._angle) + bed * math.sin(self._angle), y))
+
+    def _distances(self, box: Box) -> Array:
+        return np.asarray(np.hypot(*(self._horizontal(box).T - self._centre).T))
+
+    def _filled(self, box: Box) -> Flags:
+        before = self._read("h", 0, *box)
+        return self._read("max_h", *box) > self._depth + before * (before > self._depth)
+
+    def _stirred(self, box: Box) -> Flags:
+        return (self._read("max_h", *box) > self._depth) & (
+            self._read("max_speed", *box) >= self._least_speed
+        )
+
+    def figures(self) -> dict[str, float]:
+        """All are NaN without a release, or if an end feeds the flow."""
+        mesh, boxes = self._case.mesh, self._reached.boxes
+        summary = dict.fromkeys(("runout", "front_position", "front_y", "release_x", "release_y"), math.nan)
+        if not self._centre:
+            return summary
+        release = {"release_x": self._centre[0] / math.cos(self._angle), "release_y": self._centre[1]}
+        # A cover that only drains is not where the flow went, unless it went nowhere else.
+        counts = self._filled if any(self._filled(box).any() for box in boxes) else self._stirred
+        for box in boxes:
+            distances = np.where(counts(box), self._distances(box), -1)
+            if distances.max() > np.nan_to_num(summary["runout"], nan=-1):
+                row, column = np.unravel_index(distances.argmax(), distances.shape)
+                x, y = float(mesh.along(0, box[1])[column]), float(mesh.along(1, box[0])[row])
+                summary = {"runout": float(distances.max()), "front_position": x, "front_y": y} | release
+        return summary
+
+    def gap(self) -> float:
+        """From the centre to the nearest initial material."""
+        return min(
+            float(self._distances(box)[self._read("h", 0, *box) > 0].min(initial=math.inf))
+            for box in self._reached.boxes
+        )
