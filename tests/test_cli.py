@@ -26,9 +26,9 @@ from mpi4py import MPI
 from swme_petsc.cli import main
 from swme_petsc.solver.run.stepper import Stepper
 advance = Stepper.advance
-def spoiled(self, dt, full_dt):
+def spoiled(self, *step):
     self.calls = getattr(self, "calls", 0) + 1
-    outcome = advance(self, dt, full_dt)
+    outcome = advance(self, *step)
     if self.calls == 300 and MPI.COMM_WORLD.rank == 1:
         {patch}
     return outcome
