@@ -51,13 +51,14 @@ def _of_result(other: Result, mesh: Mesh, depth: float) -> Reach:
             f"{other.path} is in another coordinate system; export its max_h as a GeoTIFF, and name that"
         )
     peak = other.read("max_h")
+    outside = _share_outside(other.mesh, peak.__getitem__, mesh, depth)
     for axis in range(2 * (other.mesh.shape + other.mesh.domain != mesh.shape + mesh.domain)):
         edges = mesh.along(axis, slice(0, mesh.shape[-1 - axis] + 1), 0)
         edges = (edges - other.mesh.domain[2 * axis]) / other.mesh.spacing[axis]
         before, after = max(-math.floor(edges[0]), 0), max(math.ceil(edges[-1]) - peak.shape[-1 - axis], 0)
         padded = np.pad(peak, [(before, after) if k == 1 - axis else (0, 0) for k in range(2)])
         peak = resampling.averaged(padded, -before, edges, -1 - axis)
-    return Reach(peak > depth, _share_outside(other.mesh, lambda box: other.read("max_h", *box), mesh, depth))
+    return Reach(peak > depth, outside)
 
 
 def reached(path: Path, mesh: Mesh, depth: float) -> Reach:

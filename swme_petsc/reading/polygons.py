@@ -141,19 +141,13 @@ class Polygons:
         columns = {name: [column[k] for k in drawn] for name, column in columns.items()}
         values = [value] * len(areas) if isinstance(value, float) else _values(path, columns, value, option)
         order, tree = np.argsort(np.argsort(values, kind="stable")), shapely.STRtree(areas)
-        covers = [
-            [areas[k] for k in tree.query(area) if order[k] > order[own]] for own, area in enumerate(areas)
-        ]
-        kept = [
-            area.difference(shapely.union_all(above)) if above else area
-            for area, above in zip(areas, covers, strict=True)
-        ]
-        covered = [
-            drawn[own] + 1
-            for own, area in enumerate(areas)
-            if sum(area.intersection(areas[k]).area for k in tree.query(area) if values[k] > values[own])
-            > _SLIVER * area.area
-        ]
+        kept, covered = [], []
+        for own, area in enumerate(areas):
+            above = [k for k in tree.query(area) if order[k] > order[own]]
+            kept.append(area.difference(shapely.union_all([areas[k] for k in above])) if above else area)
+            lost = sum(area.intersection(areas[k]).area for k in above if values[k] > values[own])
+            if lost > _SLIVER * area.area:
+                covered.append(drawn[own] + 1)
         return Polygons(path, crs, tuple(kept), tuple(values), tuple(covered))
 
     @property

@@ -61,10 +61,10 @@ def _edge(case: Case, side: int) -> Box:
 
 
 def _of_the_map_runout(
-    case: Case, progress: Progress, runout: float, reached: Reached, depth: float
+    case: Case, progress: Progress, summary: Mapping[str, float], reached: Reached, depth: float
 ) -> Iterator[str]:
-    gap = MapRunout(case, progress, reached, depth).gap()
-    if gap > max(_NOTABLE_GAP * runout, 2 * max(case.mesh.spacing)):
+    gap = MapRunout(case, progress, reached, depth).gap(summary)
+    if gap > max(_NOTABLE_GAP * summary["runout"], 2 * max(case.mesh.spacing)):
         yield (
             f"the runout is measured from the centre of all that moved, which lies {gap:.3g} from any of "
             "it; run separate releases one at a time, and give a snow cover as -erodible_h"
@@ -140,7 +140,7 @@ def doubts(case: Case, progress: Progress, summary: Mapping[str, float], reached
     ):
         yield "nothing moved, so the runout is just the reach of the release itself"
     if case.space.two_d and summary["runout"] > 0:
-        yield from _of_the_map_runout(case, progress, summary["runout"], reached, depth)
+        yield from _of_the_map_runout(case, progress, summary, reached, depth)
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.ends.values()
     )

@@ -1,6 +1,7 @@
 """Where the material that moved began and where it got to, in two dimensions."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,10 +23,8 @@ class MapRunout:
     def __init__(self, case: Case, progress: Progress, reached: Reached, depth: float) -> None:
         self._case, self._reached, self._depth, self._read = case, reached, depth, reached.read
         self._least_speed, self._angle = UNMOVED * progress.flow_speed, math.radians(case.options.slope)
-        mass = reached.volume(self._release)
         ends = zip(progress.inflows, case.ends.values(), strict=False)
-        fed = sum(max(inflow, 0) for inflow, kind in ends if kind in ("inflow", "depth")) / UNIT
-        self._centre = [self._moment(axis) / mass for axis in range(2)] if _FEEDING * mass > fed else []
+        self._fed = sum(max(inflow, 0) for inflow, kind in ends if kind in ("inflow", "depth")) / UNIT
 
     def _release(self, box: Box) -> Array:
         return np.asarray(self._read("h", 0, *box) * (self._read("max_speed", *box) >= self._least_speed))
@@ -38,8 +37,8 @@ class MapRunout:
         bed = (options.scale_height or 1.0) / (options.scale_length or 1.0) * self._read("bed", *box)
         return np.array(np.broadcast_arrays(x * math.cos(self._angle) + bed * math.sin(self._angle), y))
 
-    def _distances(self, box: Box) -> Array:
-        return np.asarray(np.hypot(*(self._horizontal(box).T - self._centre).T))
+    def _distances(self, box: Box, centre: list[float]) -> Array:
+        return np.asarray(np.hypot(*(self._horizontal(box).T - centre).T))
 
     def _filled(self, box: Box) -> Flags:
         before = self._read("h", 0, *box)
@@ -54,22 +53,25 @@ class MapRunout:
         """All are NaN without a release, or if an end feeds the flow."""
         mesh, boxes = self._case.mesh, self._reached.boxes
         summary = dict.fromkeys(("runout", "front_position", "front_y", "release_x", "release_y"), math.nan)
-        if not self._centre:
+        mass = self._reached.volume(self._release)
+        if not _FEEDING * mass > self._fed:
             return summary
-        release = {"release_x": self._centre[0] / math.cos(self._angle), "release_y": self._centre[1]}
+        centre = [self._moment(axis) / mass for axis in range(2)]
+        release = {"release_x": centre[0] / math.cos(self._angle), "release_y": centre[1]}
         # A cover that only drains is not where the flow went, unless it went nowhere else.
         counts = self._filled if any(self._filled(box).any() for box in boxes) else self._stirred
         for box in boxes:
-            distances = np.where(counts(box), self._distances(box), -1)
+            distances = np.where(counts(box), self._distances(box, centre), -1)
             if distances.max() > np.nan_to_num(summary["runout"], nan=-1):
                 row, column = np.unravel_index(distances.argmax(), distances.shape)
                 x, y = float(mesh.along(0, box[1])[column]), float(mesh.along(1, box[0])[row])
                 summary = {"runout": float(distances.max()), "front_position": x, "front_y": y} | release
         return summary
 
-    def gap(self) -> float:
-        """From the centre to the nearest initial material."""
+    def gap(self, figures: Mapping[str, float]) -> float:
+        """From the centre that `figures` has to the nearest initial material."""
+        centre = [figures["release_x"] * math.cos(self._angle), figures["release_y"]]
         return min(
-            float(self._distances(box)[self._read("h", 0, *box) > 0].min(initial=math.inf))
+            float(self._distances(box, centre)[self._read("h", 0, *box) > 0].min(initial=math.inf))
             for box in self._reached.boxes
         )
