@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT, cli, mass_error
 
 from swme_petsc import load
 
@@ -61,3 +61,17 @@ def test_format_1_is_plotted_and_exported():
     cli("plot", path, "-kind", "slope", "-output", "old.png")
     cli("export", path, "-output", "old.csv")
     assert len(Path("old.csv").read_text().splitlines()) == 1 + 60 * len(load(path).time)
+
+
+def test_a_checkpoint_beside_a_cliff_continues_on_its_own_ground(solve):
+    """Commit 351f3f4 wrote it. That release tilted the cells beside the cliff, which sets their volumes."""
+    old = load(shutil.copy(ROOT / "tests" / "format3" / "cliff.h5", "old.h5"))
+    cosine = old.read("cos_theta")
+    case = dict(moments=0, bed_friction="coulomb", bed_angle=5, density=300, domain=(0, 100), cell_size=5)
+    case |= dict(elevation="10*(x<40)-0.2*x", initial_h="10<x<30", end_time=10)
+    for steps in (3, None):
+        continued = solve(**case, output="old.h5", restart=True, max_steps=steps)
+    assert continued.complete and mass_error(continued) < 1e-12
+    assert "tilts the cells beside a cliff" in continued.attributes["warnings"]
+    np.testing.assert_array_equal(continued.read("cos_theta"), cosine)
+    assert cosine.min() < 0.7 < 0.95 < solve(**case).read("cos_theta").min()

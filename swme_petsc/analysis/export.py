@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
 from ..physics.basis import Array
-from ..reading import resampling
+from ..case.ground import gradients
 from ..reading.mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
 from .quantities import ground_height, reached_box
 from .section import section
@@ -66,12 +66,10 @@ def _flow_in_space(
         math.radians(result.attributes["slope"]),
     )
     if "cos_theta" in result.units:
-        wider = overlap(grown(box, 2), result.mesh.whole)
-        z = np.pad(result.read("elevation", *wider), 1, constant_values=np.nan)
-        inner = within(box, grown(wider, 1))
-        east, north = (
-            resampling.central(z, -1 - k)[inner][..., None] / result.mesh.spacing[k] for k in range(2)
-        )
+        wider = overlap(grown(box, gradients.REACH), result.mesh.whole)
+        z = np.pad(result.read("elevation", *wider), gradients.REACH, constant_values=np.nan)
+        inner = within(box, grown(wider, gradients.REACH))
+        east, north = (part[inner][..., None] for part in gradients.gradient(z, result.mesh.spacing))
         area = np.sqrt(1 + east**2 + north**2)
         points = x[:, None], y[..., None], np.nan_to_num(z[inner], nan=floor)[..., None] + height * area
     else:

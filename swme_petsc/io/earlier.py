@@ -13,6 +13,21 @@ from ..reading.mesh import Box, blocks
 from .result import Result
 
 
+def detects_cliffs(case: Case, result: Result) -> bool:
+    """Return whether the run in `result` has the tangent planes that we give its cells today.
+
+    The releases up to format 3 tilted each cell by a central difference, even beside a cliff. A cell's volume
+    is its depth over cos(theta), so the mass would change if a run went on with other tangent planes.
+    """
+    known = result.checkpoint["progress"].get("records", {}).get("detects_cliffs")
+    if known is not None or not case.elevation:
+        return known is not False
+    return all(
+        np.allclose(result.read("cos_theta", *box), 1 / case.elevation.frames(case.mesh, box)[2], 1e-12, 0)
+        for box in blocks(case.mesh.whole)
+    )
+
+
 class EarlierRun:
     """Format 1 kept no pressures, arrival times or flow speed. Its snapshots stand in for its steps."""
 

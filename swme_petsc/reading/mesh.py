@@ -34,6 +34,13 @@ def grown(box: Box, cells: int) -> Box:
     return tuple(slice(part.start - cells, part.stop + cells) for part in box)
 
 
+def shifted(box: Box, axis: int, cells: int) -> Box:
+    """Return the box that lies so many cells further along `axis`."""
+    moved = list(box)
+    moved[-1 - axis] = slice(box[-1 - axis].start + cells, box[-1 - axis].stop + cells)
+    return tuple(moved)
+
+
 def overlap(first: Box, second: Box) -> Box:
     starts = [max(a.start, b.start) for a, b in zip(first, second, strict=True)]
     return tuple(slice(k, max(k, min(a.stop, b.stop))) for k, a, b in zip(starts, first, second, strict=True))

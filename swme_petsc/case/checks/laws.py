@@ -139,6 +139,15 @@ def _check_in_plane_stress(case: Case) -> None:
         raise InputError(f"{label} works with the default scheme; give -scheme hll -source implicit")
 
 
+def _stiff_slip_ratio(case: Case) -> Iterator[str]:
+    """Warn that the slip ratio sets the bulk's resistance to stretching, and with that the runout."""
+    yield (
+        f"with {case.given['in_plane_stress'].label}, the runout of a collapse depends strongly on "
+        f"{case.given['slip_ratio'].label}, as the bulk resists stretching ever more when s nears 1; fit s to "
+        "a measured deposit, or give a -bulk_friction such as coulomb or mu_i in its place"
+    )
+
+
 def check_laws(case: Case) -> Iterator[str]:
     """Raise for what cannot run, and yield warnings."""
     for name, value in case.bed_law.parameters:
@@ -150,6 +159,8 @@ def check_laws(case: Case) -> Iterator[str]:
         _check_in_plane_stress(case)
     if case.has_slip_ratio:
         _check_slip_ratio(case)
+        if case.options.in_plane_stress:
+            yield from _stiff_slip_ratio(case)
         return
     if case.bed_law.name != "none":
         yield from _check_bed_law(case)

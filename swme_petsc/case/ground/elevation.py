@@ -22,6 +22,7 @@ from ...reading.text.table import Table
 from ...reading.text.values import Real
 from ..fields.cell_values import CellValues
 from ..fields.field import Source, read_source, tile_list
+from . import gradients
 
 RASTER_OPTIONS = ("elevation_crs", "elevation_unit", "elevation_nodata")
 # A survey's noise must not pass for curvature at the speed of an avalanche, however dense its points.
@@ -37,7 +38,14 @@ def _reusable(method: Method) -> Method:
     @functools.wraps(method)
     def lookup(self: "Elevation", mesh: Mesh, *arguments: Any, **keywords: Any) -> Any:
         compute = functools.partial(method, self, mesh, *arguments, **keywords)
-        key = method.__name__, self.checksum, self.smoothing, mesh, repr((arguments, keywords))
+        key = (
+            method.__name__,
+            self.checksum,
+            self.smoothing,
+            self.detects_cliffs,
+            mesh,
+            repr((arguments, keywords)),
+        )
         return reused(key, compute) if self.checksum else compute()
 
     return cast(Method, lookup)
@@ -51,6 +59,8 @@ class Elevation:
     data_spacing: float  #: 0 for a formula
     warnings: tuple[str, ...]
     checksum: str = ""  #: of what a raster holds around the domain
+    #: This is false only while a checkpoint continues whose cells were all tilted by central differences.
+    detects_cliffs: bool = True
 
     @staticmethod
     def read(given: Mapping[str, Entry], smoothing: float | None, two_d: bool) -> "Elevation":
@@ -119,19 +129,22 @@ class Elevation:
 
     @_reusable
     def rises(self, mesh: Mesh, axis: int, box: Box) -> Array:
-        wider = grown(box, 2)
-        return resampling.rises(self.heights(mesh, wider), -1 - axis)[within(box, wider)]
+        """Return how much the ground climbs from each cell of `box` to the next one along `axis`."""
+        wider = grown(box, gradients.REACH)
+        return gradients.rises(self.heights(mesh, wider), axis)[within(box, wider)]
 
     @_reusable
     def frames(self, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
-        """z, the tilt as [axis, ...] and J, as `physics.ground` defines them."""
-        wider = grown(box, 2)
+        """Return z, the tilt as [axis, ...] and the area ratio J, as `physics.ground` defines them."""
+        wider = grown(box, gradients.REACH)
         z, inner = self.heights(mesh, wider), within(box, wider)
-        gradient = [
-            resampling.central(z, -1 - axis)[inner] / mesh.spacing[axis] for axis in range(mesh.dimensions)
-        ]
+        if self.detects_cliffs:
+            gradient = gradients.gradient(z, mesh.spacing)
+        else:
+            gradient = np.array([resampling.central(z, -1 - k) / mesh.spacing[k] for k in range(z.ndim)])
+        gradient = gradient[(slice(None), *inner)]
         area = np.sqrt(1 + np.square(gradient).sum(axis=0))
-        return z[inner], np.array(gradient) / np.sqrt(1 + area), area
+        return z[inner], gradient / np.sqrt(1 + area), area
 
     @_reusable
     def geometry(self, mesh: Mesh, box: Box, curvature_length: float | None) -> Array:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from ...errors import InputError
 from ...io.dataset import Dataset
 from ...physics.basis import Array
-from ...reading.mesh import Box, hull
+from ...reading.mesh import Box, hull, shifted
 from ..run.flow import Flow
 from ..run.step_status import Status
 from .boundary_values import critical_depth
@@ -61,10 +61,7 @@ class Inflow(Process):
         """As [axis, ...]. A level plane still falls towards +x; level ground has no direction."""
         flow, falls = self.flow, []
         for axis, rise in enumerate(flow.ground.rise):
-            behind = tuple(
-                slice(part.start - 1, part.stop - 1) if k == len(box) - 1 - axis else part
-                for k, part in enumerate(box)
-            )
+            behind = shifted(box, axis, -1)
             falls.append(-(flow.view(rise, box) + flow.view(rise, behind)) / flow.case.mesh.spacing[axis])
         size = np.sqrt(np.square(falls).sum(axis=0))
         directions = np.array(falls) / np.where(size > 0, size, 1.0)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -11,10 +12,11 @@ from ...case.checks.resolution import resolution_warnings
 from ...case.options import petsc_options
 from ...case.options.run_options import Options
 from ...errors import InputError
+from ...io.earlier import detects_cliffs
 from ...io.writer import ResultWriter
 from ...reading.mesh import blocks
 from ...reading.text.declare import options_of, unknown_option
-from ..ranks.collective import abort_on_surprise, one_rank_first, together
+from ..ranks.collective import abort_on_surprise, on_root, one_rank_first, together
 from ..ranks.grid import Grid
 from ..ranks.size_check import check_size
 from ..snes import options_database
@@ -58,6 +60,14 @@ def _start_afresh(flow: Flow) -> None:
     flow.progress = Progress(initial_max_depth=deepest)
 
 
+def _keep_earlier_ground(flow: Flow) -> None:
+    """Let a checkpoint of an earlier release go on with the tangent planes that it was begun with."""
+    case = flow.case
+    assert case.elevation
+    flow.case = replace(case, elevation=replace(case.elevation, detects_cliffs=False))
+    flow.move_to(flow.grid)
+
+
 def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence[Callback] = ()) -> Outcome:
     """Run `case` on all ranks of `comm`. Our errors are raised on every rank alike."""
     if case.options.end_time is None:
@@ -76,12 +86,22 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
         cleanup.enter_context(abort_on_surprise(comm))
         output.hold(stepper.arrays)
         previous = output.claim()
+        if previous and not on_root(comm, lambda: detects_cliffs(case, previous)):
+            _keep_earlier_ground(flow)
         with together(comm):
             flow.static.fill()
         if previous:
             output.restore(previous)
         else:
             _start_afresh(flow)
+        if ground := flow.case.elevation:
+            flow.progress.records["detects_cliffs"] = ground.detects_cliffs
+            if not ground.detects_cliffs:
+                flow.progress.warnings["earlier ground"] = (
+                    f"{case.output} was begun by a release that tilts the cells beside a cliff or a gap in "
+                    "the terrain, and it goes on with that ground; depths there may be too large, so run it "
+                    "again with -overwrite"
+                )
         stepper.start()
         if not previous:
             flow.progress.warnings |= resolution_warnings(case, flow.progress.initial_max_depth)

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from ...case.case import Case
 from ...case.friction.chosen_laws import for_law
+from ...case.ground.gradients import minmod
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
 from ...physics.basis import Array
 from ...physics.ground import Ground
-from ...reading.mesh import PIECE, Box, blocks, grown
+from ...reading.mesh import PIECE, Box, blocks, grown, shifted
 from ..ranks.collective import together
 from ..ranks.grid import Grid
 
@@ -53,14 +54,15 @@ def _sources(case: Case, box: Box) -> list[Indices]:
 
 
 def _rises(case: Case, axis: int, box: Box) -> Array:
-    """z[j + 1] - z[j] along `axis`, where on a plane z = b - x tan(theta) / epsilon.
+    """Return z[j + 1] - z[j] along `axis`, where on a plane z = b - x tan(theta) / epsilon.
 
-    Beyond the boundaries the ground keeps its gradient. But so that a lake stays at rest, a well-balanced
-    scheme has it mirrored at a wall, and a bed parallel to the plane at an open boundary.
+    Beyond a boundary the ground goes on with the gentler of its last two rises, so that a cliff which meets
+    the boundary does not become an endless slope. To keep a lake at rest, a well-balanced scheme instead
+    mirrors the ground at a wall, and has a bed parallel to the plane at an open boundary.
     """
     c, count, balanced = case.coefficients, case.mesh.shape[-1 - axis], not case.as_published
     face = np.arange(box[-1 - axis].start, box[-1 - axis].stop)
-    of_bed, of_plane = np.ones((2, len(face)))
+    of_bed, of_plane, inward = np.ones(len(face)), np.ones(len(face)), np.zeros_like(face)
     for kind, end, outward in zip(
         list(case.boundaries.values())[2 * axis :], (-1, count - 1), (-1, 1), strict=False
     ):
@@ -70,18 +72,25 @@ def _rises(case: Case, axis: int, box: Box) -> Array:
             face[beyond] = np.clip(2 * end - face[beyond], 0, count - 2)
         elif kind != "periodic":
             of_bed[beyond] = not (kind in ("transmissive", "outflow") and balanced)
-            face[beyond] = end - outward
+            face[beyond], inward[beyond] = end - outward, -outward * balanced
 
     def at(sample: Callable[[Box], Array], cells: Indices) -> Array:
         indices = _sources(case, box)
         indices[-1 - axis] = cells % count
         return _take(sample, indices)
 
+    def steps_at(faces: Indices) -> Array:
+        if case.elevation:
+            return at(functools.partial(case.elevation.rises, case.mesh, axis), faces)
+        return at(case.bed, faces + 1) - at(case.bed, faces)
+
+    steps = np.zeros(())
+    if case.elevation or case.terrain or "bed" in case.fields:
+        steps = minmod(steps_at(face), steps_at(face + inward)) if inward.any() else steps_at(face)
     of_bed, of_plane = (factor.reshape(-1, *[1] * axis) for factor in (of_bed, of_plane))
     if case.elevation:
-        return np.asarray(of_plane * at(functools.partial(case.elevation.rises, case.mesh, axis), face))
+        return np.asarray(of_plane * steps)
     drop = c.downslope / c.pressure * case.mesh.spacing[0] if axis == 0 else 0.0
-    steps = at(case.bed, face + 1) - at(case.bed, face) if case.terrain or "bed" in case.fields else 0.0
     return np.asarray(of_bed * steps - of_plane * drop)
 
 
@@ -104,10 +113,14 @@ class StaticFields:
         return self._grid.view(self.ground.crowding, box) > 0 if self._case.elevation else True
 
     def strongest_gravity(self) -> list[float]:
-        """On the map, along each axis."""
+        """Return the largest acceleration by gravity on the map, along each axis.
+
+        A cell counts with the steeper of its two faces, so that mirrored ground takes the same steps.
+        """
         case, grid, ground, pulls = self._case, self._grid, self.ground, [0.0] * self._case.mesh.dimensions
-        for box, axis in itertools.product(blocks(grown(grid.box, GHOSTS), 4 * PIECE), range(len(pulls))):
-            rises = abs(grid.view(ground.rise[axis], box))
+        for box, axis in itertools.product(blocks(grid.box, 4 * PIECE), range(len(pulls))):
+            rise = ground.rise[axis]
+            rises = np.maximum(abs(grid.view(rise, box)), abs(grid.view(rise, shifted(box, axis, -1))))
             if case.elevation:
                 rises *= grid.view(ground.cosine, box) ** 2 * self.has_ground(box)
             pulls[axis] = max(

@@ -22,6 +22,8 @@ _SPEED_MARGIN = 1.1
 _PROFILE_MARGIN = 2.0
 # A release's centre may lie this share of the runout from its material, as that of a crescent does.
 _NOTABLE_GAP = 0.1
+# A peak depth of this many times the mean of the cells around it is not resolved.
+_NARROW_PEAK = 1.5
 _ROUNDING = 1e-9  # In m/s: a lake at rest stays below this.
 # A front advances if it has this share of the flow speed, where it arrived in this last share of the time.
 _ADVANCING_SPEED, _LATELY = 0.05, 0.1
@@ -121,6 +123,21 @@ def _at_the_boundaries(
         )
 
 
+def _narrow_peak(case: Case, progress: Progress, wetted: WettedArea) -> Iterator[str]:
+    """Warn if the largest depth belongs to a ridge or a gully that is only a cell or two wide."""
+    box = max(wetted.boxes, key=lambda box: wetted.largest("max_h", [box]))
+    depths = wetted.read("max_h", *box)
+    index = np.unravel_index(depths.argmax(), depths.shape)
+    cell = tuple(slice(part.start + k, part.start + k + 1) for part, k in zip(box, index, strict=True))
+    around = wetted.read("max_h", *overlap(grown(cell, 2), case.mesh.whole)).mean()
+    if depths.max() > max(_NARROW_PEAK * around, 3 * progress.initial_max_depth):
+        yield (
+            f"the largest depth, {depths.max():.3g} at {case.mesh.place(box, index)}, is narrower than the "
+            f"grid resolves and may grow on smaller cells; its mean over 5 x 5 cells is {around:.3g}. Design "
+            "with peak depths only where they vary smoothly over several cells"
+        )
+
+
 def result_warnings(
     case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea
 ) -> Iterator[str]:
@@ -152,6 +169,8 @@ def result_warnings(
         yield "nothing moved, so the runout is just the reach of the release itself"
     if case.space.two_d and summary["runout"] > 0:
         yield from _of_the_map_runout(case, progress, summary, wetted, depth)
+    if case.space.skewed and summary["top_speed"] > _ROUNDING:
+        yield from _narrow_peak(case, progress, wetted)
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.boundaries.values()
     )

@@ -16,6 +16,7 @@ from ..boundaries import Boundary
 from ..fluctuations import face_fluctuations
 from ..scheme import Scheme, Step
 from ..tile import PackIndex, Tile, beside, facing
+from .predictor import limited_slope
 from .resting import is_locked
 
 # A step acts as a slope while it changes the kinetic energy by less than this fraction.
@@ -77,7 +78,7 @@ def _cross_step(
     c: Coefficients,
     grid_speed: Lanes,
     step_up: Lanes,
-    slope_like: Lanes,
+    beside_rises: tuple[Lanes, Lanes],
     edges: tuple[Lanes, Lanes],
     dry: tuple[Mask, Mask],
     closed: Mask,
@@ -88,11 +89,14 @@ def _cross_step(
 ) -> tuple[Lanes, Lanes]:
     """Set the fluctuations over a step in the bed, and return the depths that meet there.
 
-    A step up to `slope_like` is no cliff.
+    `beside_rises` are the rises of the bed at the faces before and after this one.
     """
     u_left, u_right = v_left[0], v_right[0]
     h_top, u_top = where(step_up > 0.0, edges[1], edges[0]), where(step_up > 0.0, u_right, u_left)
     # Between dry cells any step would be a cliff, and send the whole pack the long way.
+    slope_like = spread(0.0)
+    if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
+        slope_like = 2.0 * maximum(abs(beside_rises[0]), abs(beside_rises[1]))
     cliff = _cliff_share(c, where(closed, 0.0, step_up), slope_like, h_top, u_top)
     dammed_left = _dammed_depth(c, step_up, cliff, edges[0], edges[1], dry[1], u_left)
     dammed_right = _dammed_depth(c, -step_up, cliff, edges[1], edges[0], dry[0], -u_right)
@@ -107,7 +111,11 @@ def _cross_step(
 
     # The rest of the step acts as a slope, half on each side. A film on a dry bank is no load.
     rest = step_up - (dammed_left - dammed_right)
-    slope_force = 0.5 * c.pressure * rest * (1.0 - cliff)
+    falling = cliff
+    if not scheme.second_order:  # The cells beside a cliff keep the gravity of their own slope.
+        own_slope = limited_slope(beside_rises[0], beside_rises[1], spread(1.0))
+        falling = where(cliff > 0.0, cliff * (1.0 - maximum(own_slope / step_up, 0.0)), 0.0)
+    slope_force = 0.5 * c.pressure * rest * (1.0 - falling)
     film_right = where(dry[1] & (step_up > 0.0), h_right, 0.0)
     film_left = where(dry[0] & (step_up < 0.0), h_left, 0.0)
     minus[1] += slope_force * maximum(h_left - film_right, 0.0)
@@ -115,7 +123,7 @@ def _cross_step(
     if any_lane(cliff > 0.0):  # Only what goes over a cliff feels it, so no energy comes from nothing.
         leftwards, flux = minus[0] < 0.0, abs(minus[0])
         h, u = where(leftwards, h_right, h_left), where(leftwards, v_right[0], v_left[0])
-        gain = where(cliff > 0.0, _fall_force(c, flux, h, u, cliff * where(leftwards, rest, -rest)), 0.0)
+        gain = where(cliff > 0.0, _fall_force(c, flux, h, u, falling * where(leftwards, rest, -rest)), 0.0)
         minus[1] += where(leftwards, gain, 0.0)
         plus[1] -= where(leftwards, 0.0, gain)
     dammed = where(closed, 0.0, dammed_left + dammed_right)
@@ -175,10 +183,7 @@ def solve_face(
         tile.locked[axis, p] = where(locked, 1.0, 0.0)
         closed = closed | locked
     step_up = part(ground.rise, axis, at.cell) - 0.5 * (tile.bed_slope[axis, p] + tile.bed_slope[axis, ahead])
-    slope_like = spread(0.0)
-    if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
-        before, after = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell + stride)
-        slope_like = 2.0 * maximum(abs(before), abs(after))
+    beside_rises = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell + stride)
     minus, plus, edges = (
         slots(space.fields),
         slots(space.fields),
@@ -191,7 +196,7 @@ def solve_face(
         edges = 0.5 * (cosines[0] + cosines[1]) * edges[0], 0.5 * (cosines[0] + cosines[1]) * edges[1]
     grid_speed = distance / step.full_dt[axis]
     depths = _cross_step(
-        scheme, c, grid_speed, step_up, slope_like, edges, dry, closed, v_left, v_right, minus, plus
+        scheme, c, grid_speed, step_up, beside_rises, edges, dry, closed, v_left, v_right, minus, plus
     )
 
     tile.left_depth[axis, p], tile.right_depth[axis, p] = stretch * depths[0], stretch * depths[1]

@@ -4,7 +4,7 @@ With implicit friction the step is the two-stage, L-stable SDIRK method: the fir
 GAMMA dt, and the state at dt/2 is extrapolated from there.
 """
 
-from ...compiled.lanes import Lanes, maximum, minimum, multiply_add, spread, where
+from ...compiled.lanes import Lanes, Mask, maximum, minimum, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
@@ -36,12 +36,18 @@ def limited_slope(behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
 
 
 @inlined
+def _is_bend(h: Lanes, rises: tuple[Lanes, Lanes]) -> Mask:
+    """Return whether the bed bends at a cell by more than a quarter of the depth h."""
+    return 4.0 * abs(rises[1] - rises[0]) > h
+
+
+@inlined
 def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tuple[Lanes, Lanes]) -> Lanes:
     """2, but fading to 0 where the surface is level over a bed that is rough for the depth.
 
     Slopes would pump energy into the ripples of such a pool.
     """
-    is_rough = maximum(maximum(-rises[0], rises[1]), 4.0 * abs(rises[1] - rises[0])) > h
+    is_rough = (maximum(-rises[0], rises[1]) > h) | _is_bend(h, rises)
     tilt = minimum(minimum(abs(climbs[0]), abs(climbs[1])) * inverse, 1.0)
     return 2.0 * where(is_rough, tilt, 1.0)
 
@@ -77,7 +83,9 @@ def _slopes(
 
     Depth and surface are limited separately and the bed is their difference, so that a level
     surface stays level and a uniform layer keeps the whole slope. That difference must
-    stay a slope of the bed: beside a drop it would tilt level ground into a dam.
+    stay a slope of the bed: beside a drop it would tilt level ground into a dam. At a bend it is kept
+    within the gentler of the two rises (minmod). Steeper slopes of two neighbours could cross, which would
+    make a step up where the ground falls, and that step would trap a thin flow.
     """
     before, after, stride = beside(at, axis)
     h, depth, cos = tile.conserved[0, at.p], upright(space, tile, at.p), cosine(space, ground, at.cell)
@@ -95,7 +103,8 @@ def _slopes(
     for k in range(1, space.fields):
         own = tile.primitive[k, at.p]
         slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
-    return _monotone(surface - cos * slopes[0], rises[0], rises[1], spread(2.0))
+    bed_steepness = where(_is_bend(depth, rises), 1.0, 2.0)
+    return _monotone(surface - cos * slopes[0], rises[0], rises[1], bed_steepness)
 
 
 @inlined

@@ -1,57 +1,18 @@
 """A cell's new state in the well-balanced step, from its faces and its own slopes."""
 
-from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, spread, sqrt, where
+from ...compiled.lanes import Lanes, any_lane, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, cosine, face_normal, part, twist
-from ...physics.space import Space
+from ...physics.ground import Ground, cosine, face_normal, twist
 from ..explicit_source import explicit_force
 from ..fluctuations import add_twist, advective_product, path_integral
 from ..mass import new_depth, step_ratio
 from ..scheme import Scheme, Step
-from ..tile import PackIndex, Tile, beside, upright
+from ..tile import PackIndex, Tile, beside
 from .predictor import add_carrier, add_downhill, carrier_place
 from .resting import resting_slopes
-
-
-@inlined
-def _bound_drained(
-    space: Space,
-    c: Coefficients,
-    step: Step,
-    ground: Ground,
-    tile: Tile,
-    at: PackIndex,
-    sources: Slots,
-    fields: Slots,
-) -> None:
-    """Keep the velocities of a cell that lost most of its mass near those around it.
-
-    What is left there is a small difference of large numbers, and would set the time step.
-    """
-    h, inverse, gravity = tile.conserved[0, at.p], tile.primitive[0, at.p], spread(0.0)
-    drained = (fields[0] < 0.5 * h) & (fields[0] > c.h_min)
-    if not any_lane(drained):
-        return
-    for axis in range(space.dimensions):
-        rises = part(ground.rise, axis, at.cell - beside(at, axis)[2]), part(ground.rise, axis, at.cell)
-        gravity += (
-            step_ratio(space, step, ground, axis, at.cell)
-            * c.pressure
-            * maximum(abs(rises[0]), abs(rises[1]))
-        )
-    front, per_velocity = 2.0 * sqrt(c.pressure * upright(space, tile, at.p)), fields[0] / (inverse * h)
-    for k in range(1, space.fields):
-        margin = 2.0 * step.dt * abs(sources[k]) * inverse + front
-        if (k - 1) % space.velocities == 0:
-            margin += gravity
-        least = most = tile.primitive[k, at.p]
-        for axis in range(space.dimensions):
-            behind, ahead = tile.primitive[k, beside(at, axis)[0]], tile.primitive[k, beside(at, axis)[1]]
-            least, most = minimum(least, minimum(behind, ahead)), maximum(most, maximum(behind, ahead))
-        bounded = maximum(minimum(fields[k], (most + margin) * per_velocity), (least - margin) * per_velocity)
-        fields[k] = where(drained, bounded, fields[k])
+from .speed_limits import bound_by_head, bound_drained
 
 
 @inlined
@@ -140,5 +101,6 @@ def update_cell(
         if scheme.two_solves:
             sources[k] -= where(share < 1.0, (mean - share * h_new) * tile.drag[k, p], 0.0)
         fields[k] = where(h_new > c.h_min, fields[k] + step.dt * sources[k], 0.0)
-    _bound_drained(space, c, step, ground, tile, at, sources, fields)
+    bound_drained(space, c, step, ground, tile, at, sources, fields)
+    bound_by_head(space, c, ground, tile, at, fields)
     return share, where(h > c.h_min, overshoot, 0.0)

@@ -1,0 +1,108 @@
+"""Limits on the speed of the little mass that is left in a cell, or that lies thinly on steep ground.
+
+`update.py` applies them to each cell's new state. They do not act on a flow that the grid resolves.
+"""
+
+from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, spread, sqrt, where
+from ...compiled.specialise import inlined
+from ...compiled.storage import Slots
+from ...physics.coefficients import Coefficients
+from ...physics.ground import Ground, normal, part
+from ...physics.space import Space
+from ..mass import step_ratio
+from ..scheme import Step
+from ..tile import PackIndex, Tile, beside, upright
+
+
+@inlined
+def bound_drained(
+    space: Space,
+    c: Coefficients,
+    step: Step,
+    ground: Ground,
+    tile: Tile,
+    at: PackIndex,
+    sources: Slots,
+    fields: Slots,
+) -> None:
+    """Keep the velocities of a cell that lost most of its mass near those around it.
+
+    What is left there is a small difference of large numbers, and would set the time step.
+    """
+    h, inverse, gravity = tile.conserved[0, at.p], tile.primitive[0, at.p], spread(0.0)
+    drained = (fields[0] < 0.5 * h) & (fields[0] > c.h_min)
+    if not any_lane(drained):
+        return
+    for axis in range(space.dimensions):
+        rises = part(ground.rise, axis, at.cell - beside(at, axis)[2]), part(ground.rise, axis, at.cell)
+        gravity += (
+            step_ratio(space, step, ground, axis, at.cell)
+            * c.pressure
+            * maximum(abs(rises[0]), abs(rises[1]))
+        )
+    front, per_velocity = 2.0 * sqrt(c.pressure * upright(space, tile, at.p)), fields[0] / (inverse * h)
+    for k in range(1, space.fields):
+        margin = 2.0 * step.dt * abs(sources[k]) * inverse + front
+        if (k - 1) % space.velocities == 0:
+            margin += gravity
+        least = most = tile.primitive[k, at.p]
+        for axis in range(space.dimensions):
+            behind, ahead = tile.primitive[k, beside(at, axis)[0]], tile.primitive[k, beside(at, axis)[1]]
+            least, most = minimum(least, minimum(behind, ahead)), maximum(most, maximum(behind, ahead))
+        bounded = maximum(minimum(fields[k], (most + margin) * per_velocity), (least - margin) * per_velocity)
+        fields[k] = where(drained, bounded, fields[k])
+
+
+@inlined
+def _squared_speed_bound(space: Space, tile: Tile, p: int) -> Lanes:
+    """Return a bound on the squared speed at any height in a cell."""
+    total = spread(0.0)
+    for axis in range(space.dimensions):
+        fastest = abs(tile.primitive[1 + axis * space.velocities, p])
+        for i in range(1, space.velocities):
+            fastest += abs(tile.primitive[1 + axis * space.velocities + i, p])
+        total = multiply_add(fastest, fastest, total)
+    return total
+
+
+@inlined
+def bound_by_head(
+    space: Space, c: Coefficients, ground: Ground, tile: Tile, at: PackIndex, fields: Slots
+) -> None:
+    """Keep a thin flow from gaining a speed that the energy of its neighbours does not allow.
+
+    A cell loses only a share of its mass in each step. So the rest would linger on a steep cell and go on
+    gaining speed, far beyond free fall. By Bernoulli's equation, d(u^2 / 2)/dt + u . grad H = 0, the speed
+    at a place grows only while the head H = u^2 / 2 + g (z + h cos(theta)) is higher upstream. We impose
+    that where the ground falls by more than the depth from one cell to the next. A neighbour that does not
+    flow towards the cell counts as being at rest.
+    """
+    allowed = squared = steepest = spread(0.0)
+    for k in range(1, space.fields):
+        allowed += space.norms[k - 1] * tile.primitive[k, at.p] * tile.primitive[k, at.p]
+        squared += space.norms[k - 1] * fields[k] * fields[k]
+    if c.surface_stress != 0.0 or not any_lane(squared > allowed * fields[0] * fields[0]):
+        return
+    depth = deepest = upright(space, tile, at.p)
+    for axis in range(space.dimensions):
+        before, after, stride = beside(at, axis)
+        drops = -part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell)
+        along, other = normal(space, ground, axis, at.cell)
+        for side in range(2):
+            p = after if side else before
+            crossing = along * tile.primitive[1 + axis * space.velocities, p]
+            if space.skewed:
+                crossing += other * tile.primitive[1 + (1 - axis) * space.velocities, p]
+            brought = where((1 - 2 * side) * crossing > 0.0, _squared_speed_bound(space, tile, p), 0.0)
+            fall = drops[side] + upright(space, tile, p) - depth
+            allowed = maximum(allowed, multiply_add(2.0 * c.pressure, fall, brought))
+            deepest, steepest = (
+                maximum(deepest, upright(space, tile, p)),
+                maximum(steepest, abs(drops[side])),
+            )
+    allowed *= fields[0] * fields[0]
+    too_fast = (squared > allowed) & (steepest > deepest)
+    if any_lane(too_fast):
+        factor = where(too_fast, sqrt(allowed / squared), 1.0)
+        for k in range(1, space.fields):
+            fields[k] *= factor
