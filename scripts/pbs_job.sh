@@ -25,9 +25,17 @@ limit=${limit:-$(sed -n 's/^#PBS -l walltime=//p' "$script")}
 seconds=$(awk -F: '{ for (k = 1; k <= NF; k++) s = 60 * s + $k; print s - (s < 3000 ? s / 10 : 300) }' <<<"$limit")
 cancelled=
 trap cancelled=1 TERM
+SWME_STATUS_FILE=$(mktemp)
+export SWME_STATUS_FILE
 "$root/scripts/run" -n "$(grep -c . "$PBS_NODEFILE")" -options_file "$OPTIONS" -wall_time "$seconds" -restart
 status=$?
+stepped=$(grep -m1 stepped "$SWME_STATUS_FILE")
+rm -f "$SWME_STATUS_FILE"
 [[ $status == 3 && -z $cancelled ]] || exit "$status"
+if [[ -z $stepped ]]; then
+    echo "error: this job made no step, so it is not submitted again; give it more time" >&2
+    exit 3
+fi
 
 # The next job gets what this one got, from the lines above or from qsub's command line.
 again=()
@@ -38,8 +46,9 @@ pass -A "${account:-${PBS_ACCOUNT:-}}"
 pass -N "$(fact Job_Name)"
 pass -P "$(fact project | grep -vx _pbs_project_default)"
 while read -r name _ value; do
-    # PBS adds these up from the chunks, and refuses them beside the chunks.
-    [[ $name =~ ^(nodect|neednodes)$ || ($select && ($name == ncpus || :$select == *:$name=*)) ]] && continue
+    # PBS adds these up from the chunks or from the site's defaults, and refuses them beside the chunks.
+    of_chunks='^(ncpus|mem|vmem|mpiprocs|ompthreads|ngpus|naccelerators|host|vnode|arch|nodes)$'
+    [[ $name =~ ^(nodect|neednodes)$ || ($select && ($name =~ $of_chunks || :$select == *:$name=*)) ]] && continue
     pass -l "$name=$value"
 done < <(sed -n 's/^ *Resource_List\.//p' <<<"$facts")
 others=$(fact Variable_List | grep -oP '(^|(?<!\\),)\K(?!PBS_|OPTIONS=|SWME_ROOT=)\w+(?==)' | paste -sd,)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from .callbacks import Callback
 from .case.build import build_case
 from .case.case import Case
 from .case.fields.cell_values import CellValues
+from .case.options import petsc_options
 from .case.options.run_options import Options
+from .errors import InputError
 from .io.grid_file import GridFile
 from .io.result import Result
 from .io.study import Study
@@ -38,6 +41,13 @@ __all__ = [
 ]
 
 
+def _as_array(name: str, value: Any) -> Any:
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InputError(f"-{name}: the rows have different lengths; give each as many numbers") from None
+
+
 def _entry(name: str, value: Any) -> Entry:
     if value is True:  # PETSc would take the "true" of `friction_snes_monitor=True` for the name of a viewer.
         return Entry(name)
@@ -45,7 +55,10 @@ def _entry(name: str, value: Any) -> Entry:
         value = value.item()
     is_list = name in options_of(Options) and isinstance(options_of(Options)[name].kind, Several)
     if name in ("gauges", "sections"):
-        return Entry(name, as_text(value))
+        return Entry(name, as_text(value), shape=_as_array(name, value).shape)
+    if isinstance(value, list | tuple) and len(value) > 1 and all(isinstance(k, Real | list) for k in value):
+        takes_numbers = is_list or name.endswith("_columns") or name.startswith(petsc_options.FAMILIES)
+        value = value if takes_numbers else _as_array(name, value)
     if callable(value) or getattr(value, "ndim", 0) > 1 or (getattr(value, "size", 0) > 1 and not is_list):
         return Entry(name, CellValues.text, value=value)
     return Entry(name, as_text(value))

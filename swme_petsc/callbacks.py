@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -83,6 +84,6 @@ class Callback:
         if self.steps is not None and not (isinstance(self.steps, int | np.integer) and self.steps > 0):
             raise InputError(f"callbacks: steps is {self.steps!r}; give a whole number > 0")
         if self.interval is not None and not (
-            isinstance(self.interval, int | float) and 0 < self.interval < math.inf
+            isinstance(self.interval, numbers.Real) and 0 < self.interval < math.inf
         ):
             raise InputError(f"callbacks: interval is {self.interval!r}; give a time > 0")

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, cli, mass_error
+from helpers import ROOT, cli, mass_error, relative_l1
 
 from swme_petsc import load
 
@@ -53,7 +53,10 @@ def test_format_2_opens_and_continues(solve, name):
         solve(name, **FORMAT_2[name]),
     )
     assert continued.attributes["format_version"] == 3 and continued.units == whole.units
-    np.testing.assert_allclose(continued.h, whole.h, atol=1e-9)
+    if name == "dam_break":
+        np.testing.assert_allclose(continued.h, whole.h, atol=1e-9)
+    else:  # On rough ground, the first steps of the old file have bed slopes that were since corrected.
+        assert 0 < relative_l1(continued.h[-1], whole.h[-1]) < 0.03 and mass_error(continued) < 1e-12
 
 
 def test_format_1_is_plotted_and_exported():

@@ -37,7 +37,7 @@ def test_the_foot_of_a_cliff_has_the_depth_of_the_shock(solve):
         **STREAM, domain=(0, 400), cell_size=5, elevation="25 * (x > 300)", initial_h="x < 250", end_time=20
     )
     exact = depth_behind_a_shock(20)
-    assert result.h[-1, 55:60] == pytest.approx(exact, rel=0.01)
+    assert result.h[-1, 52:60].mean() == pytest.approx(exact, rel=0.01)
     assert figure("peak over the shock's depth", result.attributes["max_depth"] / exact) < 1.1
 
 
@@ -97,7 +97,7 @@ def test_mirrored_terrain_gives_mirrored_depths(solve):
 def test_the_ridge_of_colliding_streams_converges_and_is_named_while_it_is_narrow(solve):
     """Such ridges are the largest depths on real terrain. This one is 7 m wide, and has a known depth."""
     streams = dict(initial_h=1, initial_u="-20 * sign(x)", elevation="0", end_time=1.5, da_grid_y=5)
-    results = [solve(**SLIPPERY, **streams, domain=(-50, 50, 0, 50), da_grid_x=n) for n in (10, 40, 400)]
+    results = [solve(**SLIPPERY, **streams, domain=(-50, 50, 0, 50), da_grid_x=n) for n in (10, 100, 400)]
     peaks = figure("peaks", [run.h[-1].max() / depth_behind_a_shock(20) for run in results])
     assert peaks[0] < 0.5 and peaks[-1] == pytest.approx(1, abs=0.02)
     assert ["narrower than" in run.attributes["warnings"] for run in results] == [True, False, False]

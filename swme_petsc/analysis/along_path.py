@@ -3,43 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import shapely
+import shapely.ops
 from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..io.result import Result
 from ..physics.basis import Array
-from ..reading import places
-from ..reading.mesh import Mesh, blocks, grown, overlap
+from ..reading.mesh import blocks
 from .plot_basics import label
 from .quantities import ground_height
 from .transect import heights_at
 
 PEAKS = ("max_h", "max_speed", "max_pressure")
-
-
-def read_line(path: Path, mesh: Mesh, layer: str) -> Array:
-    """As [vertex, axis]: one line of a GIS file, or the rows of a table of x and y."""
-    if not places.is_gis_file(path):
-        vertices = np.array([parts[0][0] for parts in places.of_table(path, ("x", "y"), 2).parts])
-    else:
-        lines = places.of_gis_file(path, "lines", mesh, "path", layer)
-        merged = shapely.line_merge(
-            shapely.MultiLineString([part for parts in lines.parts for part in parts])
-        )
-        if merged.geom_type != "LineString":
-            raise InputError(f"{path} holds several lines that do not join; save the path alone")
-        vertices = shapely.get_coordinates(merged)
-        first = lines.parts[0][0][0]
-        vertices = (
-            vertices[::-1] if math.dist(vertices[-1], first) < math.dist(vertices[0], first) else vertices
-        )
-    if not np.ptp(vertices, axis=0).any():
-        raise InputError(f"{path} is a single point; give a line")
-    return vertices
+# The flow has left the corridor if it misses this many stations in a row.
+_GAP_STATIONS = 3
+# A share of the flow's area up to this may lie outside the corridor without a warning.
+_NOTABLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,12 +43,35 @@ class PathProfile:
     elevation: Array
     peaks: dict[str, Array]  #: the largest within the corridor, at each station
     runout: Runout | None
+    warnings: tuple[str, ...] = ()
+    is_reversed: bool = False  #: This says whether the line was drawn against the flow.
 
 
-def _horizontal_distance(result: Result, points: Array) -> Array:
-    steps = np.diff(points, axis=0)
-    steps[:, 0] *= math.cos(math.radians(result.attributes["slope"]))
-    return np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
+def _horizontal_distance(result: Result, points: Array, heights: Array) -> Array:
+    """Return the horizontal distance along the points, which lie on the ground at these heights.
+
+    On a tilted plane, a point at x with the bed b lies at x cos(theta) + b sin(theta). Its height is
+    b cos(theta) - x sin(theta), which gives b.
+    """
+    angle, level = math.radians(result.attributes["slope"]), points.copy()
+    if angle:
+        is_known = np.isfinite(heights)
+        beds = (heights + points[:, 0] * math.sin(angle))[is_known] / math.cos(angle)
+        beds = np.interp(np.arange(len(points)), np.flatnonzero(is_known), beds)
+        level[:, 0] = points[:, 0] * math.cos(angle) + beds * math.sin(angle)
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(level, axis=0), axis=1)))
+
+
+def _runs_backwards(places: Array, arrivals: Array, heights: Array) -> bool:
+    """Return whether the flow ran against the direction in which `places` rise.
+
+    It reaches the far places later. If nothing spread, the line is followed from its higher end.
+    """
+    has_arrived, known = np.isfinite(arrivals), heights[np.isfinite(heights)]
+    if has_arrived.any() and np.ptp(arrivals[has_arrived]):
+        lateness = arrivals[has_arrived] - arrivals[has_arrived].mean()
+        return bool(places[has_arrived] @ lateness < 0)
+    return bool(known[-1] > known[0])
 
 
 def _runout(distance: Array, points: Array, elevation: Array, station: float | None) -> Runout | None:
@@ -84,12 +89,18 @@ def _runout(distance: Array, points: Array, elevation: Array, station: float | N
 
 
 def along_x(result: Result, field: str, threshold: float) -> PathProfile:
-    """In one dimension the line is the domain, from its higher end."""
+    """Return the profile of a result in one dimension, from the end of the domain that the flow came from."""
     elevation = ground_height(result, result.mesh.whole)
-    order = slice(None, None, -1 if elevation[-1] > elevation[0] else 1)
+    # Format 1 kept no arrival times, but what lies outside the release was reached later than it.
+    arrivals = (
+        result.read("arrival_time")
+        if "arrival_time" in result.units
+        else np.where(result.read("max_h") > threshold, result.read("h", 0) == 0, np.nan)
+    )
+    order = slice(None, None, -1 if _runs_backwards(result.x, arrivals, elevation) else 1)
     points, elevation = result.x[order, None], elevation[order]
     peaks = {name: result.read(name)[order] for name in PEAKS if name in result.units}
-    distance = _horizontal_distance(result, points)
+    distance = _horizontal_distance(result, points, elevation)
     if "distance" in result.units:
         distance = abs(result.read("distance")[order] - result.read("distance")[order][0])
     beyond = np.flatnonzero(peaks[field] > threshold)
@@ -102,43 +113,83 @@ def along_x(result: Result, field: str, threshold: float) -> PathProfile:
     )
 
 
+def _reached_cells(result: Result) -> tuple[Array, dict[str, Array]]:
+    """Return the centres of the cells that the flow reached as [cell, axis], and their peaks and arrivals."""
+    mesh, centres, found = result.mesh, [], list[Array]()
+    names = (*PEAKS, "arrival_time")
+    for box in blocks(mesh.whole, 2**18):
+        rows, columns = np.nonzero(result.read("max_h", *box))
+        centres.append(np.column_stack([mesh.along(0, box[1])[columns], mesh.along(1, box[0])[rows]]))
+        found.append(
+            np.array([result.read(name, *box)[rows, columns] if len(rows) else [] for name in names])
+        )
+    return np.concatenate(centres), dict(zip(names, np.hstack(found), strict=True))
+
+
+def _located(line: shapely.LineString, corridor: float, centres: Array) -> Array:
+    """Return how far along the line its nearest point to each cell lies, or NaN outside the corridor."""
+    inside = shapely.intersects_xy(line.buffer(corridor, cap_style="flat"), *centres.T)
+    along = np.full(len(centres), np.nan)
+    along[inside] = shapely.line_locate_point(line, shapely.points(centres[inside]))
+    return along
+
+
+def _first_gap(along: Array, spacing: float) -> float:
+    """Return the middle of the first stretch that the flow missed but then passed, or infinity."""
+    places = np.sort(along[np.isfinite(along)])
+    gaps = np.flatnonzero(np.diff(places) > _GAP_STATIONS * spacing)
+    return float(places[gaps[0] : gaps[0] + 2].mean()) if len(gaps) else math.inf
+
+
 def along_line(result: Result, vertices: Array, corridor: float, field: str, threshold: float) -> PathProfile:
-    """Each cell within `corridor` of the line counts at the line's nearest point."""
-    mesh, line = result.mesh, shapely.LineString(vertices)
+    """Return the profile along a line, which is followed in the direction of the flow.
+
+    Each cell within `corridor` of the line counts at the line's nearest point. Where the line bends back past
+    the flow, a cell counts on the limb along which the flow came.
+    """
+    mesh, line, warnings = result.mesh, shapely.LineString(vertices), []
+    corridor, (centres, cells) = max(corridor, 0.75 * max(mesh.spacing)), _reached_cells(result)
     stations, spacing = np.linspace(
         0, line.length, math.ceil(line.length / (1.5 * max(mesh.spacing))) + 1, retstep=True
     )
-    points = shapely.get_coordinates(shapely.line_interpolate_point(line, stations))
-    elevation, furthest = heights_at(result, points), -1.0
-    if not np.isfinite(elevation).any():
+
+    def points_at(places: Array) -> Array:
+        return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(line, places)))
+
+    if not np.isfinite(heights := heights_at(result, points_at(stations))).any():
         raise InputError(f"the line lies outside the terrain of {result.path}; check its coordinate system")
+    along = _located(line, corridor, centres)
+    if is_reversed := _runs_backwards(along[along >= 0], cells["arrival_time"][along >= 0], heights):
+        line, along, heights = line.reverse(), line.length - along, heights[::-1]
+    if np.isnan(heights[0]):
+        raise InputError(f"the upper end of the line lies outside the terrain of {result.path}; shorten it")
+    exceeds = cells[field] > threshold
+    if (gap := _first_gap(along, spacing)) < math.inf:
+        earlier = _located(shapely.ops.substring(line, 0, gap), corridor, centres)
+        along = np.where(earlier >= 0, earlier, along)
+        if (exceeds & (along > gap)).any():
+            warnings.append(
+                f"the flow misses the corridor around {gap:.5g} along the line, and the runout lies beyond "
+                "that; check that the line follows this flow, or change -corridor"
+            )
+    inside = along >= 0
+    if (outside := exceeds & ~inside).sum() > _NOTABLE_SHARE * exceeds.sum():
+        warnings.append(
+            f"{outside.sum() / exceeds.sum():.0%} of the area that exceeds the threshold lies outside the "
+            f"corridor of {corridor:.3g} along the line, and does not count; if it belongs to this path, "
+            "raise -corridor or extend the line"
+        )
     peaks = {name: np.zeros(len(stations)) for name in PEAKS}
-    corridor = max(corridor, 0.75 * max(mesh.spacing))
-    strip = line.buffer(corridor, cap_style="flat")
-    around = overlap(grown(mesh.covering(tuple(np.array(strip.bounds)[[0, 2, 1, 3]])), 1), mesh.whole)
-    for box in blocks(around, 2**18):
-        rows, columns = np.nonzero(result.read("max_h", *box))
-        x, y = mesh.along(0, box[1])[columns], mesh.along(1, box[0])[rows]
-        inside = shapely.intersects_xy(strip, x, y)
-        along = shapely.line_locate_point(line, shapely.points(x[inside], y[inside])) / spacing
-        for name, largest in peaks.items():
-            values = result.read(name, *box)[rows[inside], columns[inside]]
-            np.maximum.at(largest, along.round().astype(int), values)
-            if name == field:
-                furthest = along[values > threshold].max(initial=furthest)
-    # Along the line itself, as the chords between stations cut its corners.
-    distance = np.interp(
-        stations,
-        np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))),
-        _horizontal_distance(result, vertices),
-    )
-    return PathProfile(
-        distance,
-        points,
-        elevation,
-        peaks,
-        _runout(distance, points, elevation, furthest if furthest >= 0 else None),
-    )
+    for name, largest in peaks.items():
+        np.maximum.at(largest, (along[inside] / spacing).round().astype(int), cells[name][inside])
+    # The vertices count too, as the chords between the stations would cut the line's corners.
+    corners = np.cumsum(np.hypot(*np.diff(shapely.get_coordinates(line), axis=0).T))
+    places = np.union1d(stations, corners)
+    lengths = _horizontal_distance(result, points_at(places), heights_at(result, points_at(places)))
+    distance, points = np.interp(stations, places, lengths), points_at(stations)
+    furthest = along[exceeds & inside].max() / spacing if (exceeds & inside).any() else None
+    runout = _runout(distance, points, heights, furthest)
+    return PathProfile(distance, points, heights, peaks, runout, tuple(warnings), is_reversed)
 
 
 def path_figure(

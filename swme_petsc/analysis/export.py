@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
 from ..physics.basis import Array
-from ..case.ground import gradients
+from ..reading import gradients
 from ..reading.mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
 from .quantities import ground_height, reached_box
 from .section import section

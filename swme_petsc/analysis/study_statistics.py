@@ -80,10 +80,25 @@ def runout_lines(study: Study) -> Iterator[str]:
         f"runout    mean {texts[0]}{unit}, from {sample.values.min():.5g} to {sample.values.max():.5g}{unit}"
     )
     yield f"          5 %: {texts[1]}, median: {texts[2]}, 95 %: {texts[3]}{unit}"
+    if sample.is_random and sample.draws > 1:
+        yield (
+            "          each +- is an upper bound on a standard error, as it takes the samples for "
+            "independent; the true error of the mean is often far smaller"
+        )
     slopes, explained = sample.drivers()
     if slopes:
         listed = ", ".join(f"-{name} {slope:+.2f}" for name, slope in slopes.items())
         yield f"drivers   {listed} (rank regression, which explains {explained:.0%})"
+
+
+def probability_lines(study: Study) -> Iterator[str]:
+    """Yield a line on the sampling error of the study's probability maps."""
+    if "sampling" in study.settings:
+        low, high = study.probability_interval([0.0, 0.5])
+        yield (
+            f"sampling  with 95 % confidence, a probability of 0 means at most {high[0]:.2g}, and one of 0.5 "
+            f"means {low[1]:.2g} to {high[1]:.2g}"
+        )
 
 
 def write_members_csv(study: Study, path: Path) -> None:

@@ -19,7 +19,7 @@ from .case import Case, velocity_names
 from .checks import conflicts
 from .checks.laws import check_laws
 from .checks.memory import check_memory
-from .events import SERIES_NAME, read_places, read_series
+from .events import SERIES_NAME, check_gauge_interval, cut_off_warnings, read_places, read_series
 from .fields.cell_values import CellValues
 from .fields.field import FIELD_NAME, Field, features_of_the_release, read_profile
 from .friction.chosen_laws import (
@@ -126,6 +126,7 @@ def _with_remarks(case: Case, own_parameters: set[str], taken: set[str]) -> Case
     notes = [f"{render(entry.name, entry.text)} comes from {entry.origin}" for entry in shared]
     notes += [*case.notes, *(note for table in tables for note in table.notes)]
     warnings = [*case.warnings, *check_laws(case), *conflicts.ignored(case, own_parameters)]
+    warnings += cut_off_warnings(case.options, case.given, case.series)
     warnings += shadowed_names(case.given, taken, case.bed_law, case.bulk_law)
     warnings += [
         warning
@@ -210,7 +211,10 @@ def _read_case(given: Given, ours: Given, module: FrictionModule | None, warning
     case = Case(
         options, given, mesh, fields, terrain, elevation, bed, bulk, times, (), tuple(notes), tuple(warnings)
     )
-    return replace(case, series=read_series(options, ours), places=read_places(ours, mesh, elevation))
+    places = read_places(ours, mesh, elevation)
+    if places:
+        check_gauge_interval(options, ours)
+    return replace(case, series=read_series(options, ours, mesh, elevation), places=places)
 
 
 def build_case(entries: Iterable[Entry], also_known: Collection[str] = (), node_share: float = 0.0) -> Case:

@@ -1,7 +1,10 @@
 """Read what makes and records events in time: series, gauges and sections."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -10,22 +13,95 @@ from ..reading import places
 from ..reading.mesh import Mesh
 from ..reading.places import Places
 from ..reading.text.entries import Entry
+from ..reading.text.formula import Formula
+from ..reading.text.table import Table
+from ..reading.text.time_table import read_time_table
 from ..reading.text.values import Real, Several
+from .fields.field import factor_of, unit_of
 from .fields.series import Series
 from .ground.elevation import Elevation
 from .options.run_options import SIDES, Options
 
 MAX_PLACES = 10_000
+MAX_READINGS = 10_000_000
+# A run that misses less than this share of a hydrograph's volume is not warned of.
+_NOTABLE_SHARE = 1e-3
 SERIES_NAME = rf"(?:{'|'.join(SIDES)})_(?:discharge|depth)|inflow_(?:discharge|speed)"
 
 
-def read_series(options: Options, given: Mapping[str, Entry]) -> dict[str, Series]:
-    end_time, is_si = options.end_time or 0.0, not options.scale_length
-    return {
-        name: Series.read(entry, getattr(options, name), given, end_time, is_si)
-        for name, entry in given.items()
-        if re.fullmatch(SERIES_NAME, name)
-    }
+def _side_length(side: str, mesh: Mesh, elevation: Elevation | None) -> float:
+    """Return the length of a side of the domain along the ground, without the parts that have no data."""
+    axis, box = SIDES.index(side) // 2, list(mesh.whole)
+    last = mesh.shape[-1 - axis] - 1
+    box[-1 - axis] = slice(last, last + 1) if SIDES.index(side) % 2 else slice(0, 1)
+    if not elevation:
+        return mesh.shape[axis] * mesh.spacing[1 - axis]
+    z, tilt, area = elevation.frames(mesh, tuple(box))
+    return float(np.sqrt(1 + tilt[1 - axis] ** 2 * (1 + area))[~np.isnan(z)].sum()) * mesh.spacing[1 - axis]
+
+
+def _series_table(
+    entry: Entry, given: Mapping[str, Entry], is_si: bool, mesh: Mesh, elevation: Elevation | None
+) -> Table:
+    """Read the table of a series. A total discharge at a side of the domain is spread over that side."""
+    place, _, quantity = entry.name.partition("_")
+    wanted = [unit_of(entry.name)]
+    if quantity == "discharge" and (place in SIDES or mesh.dimensions == 1):
+        wanted = ["m^2/s", "m^3/s"]
+    choice = given.get(f"{entry.name}_columns", Entry("")).text
+    table, unit = read_time_table(entry.path, choice, f"{entry.name}_columns", quantity, wanted, is_si)
+    if unit not in wanted[1:] or not is_si:
+        return table
+    width = _side_length(place, mesh, elevation) if mesh.dimensions == 2 else 1.0
+    if not width:
+        raise InputError(f"the terrain has no data along the {place} side; crop it with -domain")
+    over = f"the {width:.6g} m of the {place} side" if mesh.dimensions == 2 else "a strip that is 1 m wide"
+    note = f"{table.path}: its total discharge is spread evenly over {over}"
+    return replace(table, values=table.values / width, notes=(*table.notes, note))
+
+
+def read_series(
+    options: Options, given: Mapping[str, Entry], mesh: Mesh, elevation: Elevation | None
+) -> dict[str, Series]:
+    """Return the discharges, depths and speeds that are given, by the name of their option."""
+    found = {}
+    for name, entry in given.items():
+        if re.fullmatch(SERIES_NAME, name):
+            source, factor = getattr(options, name), factor_of(name, given)
+            with entry.blamed():
+                try:
+                    source = Formula(source, ("t",)) if isinstance(source, str) else source
+                except InputError:
+                    if not (PurePath(source).suffix[1:].isalpha() or entry.names_a_file):
+                        raise
+                    source = _series_table(entry, given, not options.scale_length, mesh, elevation)
+                found[name] = Series.of(source, name.partition("_")[2], options.end_time or 0.0, factor)
+    return found
+
+
+def cut_off_warnings(
+    options: Options, given: Mapping[str, Entry], series: Mapping[str, Series]
+) -> Iterator[str]:
+    """Warn of each hydrograph that has not ended when the run does."""
+    for name, item in series.items():
+        place, _, quantity = name.partition("_")
+        flows_in = quantity == "discharge" and getattr(options, f"bc_{place}", "inflow") == "inflow"
+        if flows_in and options.end_time and (share := item.share_after(options.end_time)) > _NOTABLE_SHARE:
+            yield (
+                f"{given[name].label}: {100 * share:.3g} % of its volume comes after -end_time "
+                f"{options.end_time:g}, and never enters; raise -end_time, or let the series start earlier"
+            )
+
+
+def check_gauge_interval(options: Options, given: Mapping[str, Entry]) -> None:
+    """Refuse an interval that would fill the disk with readings."""
+    # With -stop_at_rest, the end time is often a mere formality.
+    duration = min(options.end_time or 0.0, 1e4 if options.stop_at_rest else math.inf)
+    if options.gauge_interval and duration / options.gauge_interval > MAX_READINGS:
+        raise InputError(
+            f"{given['gauge_interval'].label}: this makes more than {MAX_READINGS} readings; give a longer "
+            "interval, or remove it to read after each step"
+        )
 
 
 def _read_places(entry: Entry, layer: str, mesh: Mesh) -> Places:
@@ -33,6 +109,10 @@ def _read_places(entry: Entry, layer: str, mesh: Mesh) -> Places:
     wanted = ("x0", "y0", "x1", "y1") if is_line else ("x", "y")[: mesh.dimensions]
     if not entry.names_a_file and re.fullmatch(r"[-+\d.,eE\s]+", entry.text):
         numbers = Several(Real()).parse(entry.text)
+        if len(entry.shape) > 1 and math.prod(entry.shape[1:]) != len(wanted):
+            raise InputError(
+                f"each has {math.prod(entry.shape[1:])} numbers; give {','.join(wanted)} for each, as a row"
+            )
         if len(numbers) % len(wanted):
             raise InputError(f"give {','.join(wanted)} for each, or name a file")
         return places.of_coordinates(np.reshape(numbers, (-1, len(wanted))), mesh.dimensions, entry.text)

@@ -117,6 +117,9 @@ class Console(Reporter):
     def stop_requested(self) -> bool:
         return bool(launcher.signals_caught)
 
+    def has_stepped(self) -> None:
+        launcher.report_status("stepped")
+
     def introduce(self, case: Case, ranks: int, continues_from: float | None) -> None:
         say(describe(case, ranks))
         if continues_from is not None:

@@ -22,7 +22,7 @@ usage: mpiexec -n RANKS python -m swme_petsc converge -options_file FILE -levels
 Runs the case on each level and compares the last snapshots: with the -exact_* formulas if any are
 given, else each level with the next. Prints errors and orders, and writes DIR/convergence.csv and
 DIR/convergence.png. Levels in DIR are reused or continued unless the case has changed;
--overwrite computes them anew.
+-overwrite computes them anew, unless -restart is given too.
 {help_text(ConvergenceOptions)}"""
 
 
@@ -45,7 +45,7 @@ class _LevelConsole(Console):
 
 def _earlier_run(case: Case) -> Result | None:
     """The level's file, if it holds this very case."""
-    if case.options.overwrite or not case.output.exists():
+    if (case.options.overwrite and not case.options.restart) or not case.output.exists():
         return None
     result = Result(case.output)
     is_changed = differences(result.checkpoint["identity"], case) or result.checkpoint[

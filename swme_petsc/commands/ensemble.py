@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..analysis.study_statistics import runout_lines
+from ..analysis.study_statistics import probability_lines, runout_lines
 from ..reading.text.declare import help_text
 from ..studies.options import EnsembleOptions
 from .startup import start_study
@@ -28,7 +28,8 @@ def main(arguments: Sequence[str]) -> int:
     study, reason = run_ensemble(entries, comm, StudyConsole())
 
     def conclude() -> int:
-        summarise(study, reason, runout_lines(study) if has_results(study) else (), member_warnings(study))
+        lines = [*runout_lines(study), *probability_lines(study)] if has_results(study) else []
+        summarise(study, reason, lines, member_warnings(study))
         return exit_status(study, reason)
 
     return on_root(comm, conclude)

@@ -1,5 +1,7 @@
 """What the process learns from whoever started it: its rank, the time, and signals."""
 
+import contextlib
+import functools
 import os
 import signal
 import sys
@@ -35,6 +37,15 @@ def size() -> int:
 def rank() -> int:
     mpi = sys.modules.get("mpi4py.MPI")
     return int(mpi.COMM_WORLD.rank) if mpi and mpi.COMM_WORLD.size > 1 else _place()[1]
+
+
+@functools.cache
+def report_status(word: str) -> None:
+    """Tell the job script, once, that the ranks are "listening" for signals or that the job has "stepped"."""
+    if path := os.environ.get("SWME_STATUS_FILE"):
+        # The file exists only on the node of the job script.
+        with contextlib.suppress(OSError), open(os.open(path, os.O_WRONLY | os.O_APPEND), "w") as file:
+            file.write(word + "\n")
 
 
 def catch_signals() -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..analysis import along_path
 from ..analysis.csv_text import write_rows
+from ..analysis.path_line import read_line
 from ..analysis.plot_basics import as_label, save
-from ..analysis.transect import heights_at
 from ..case.fields.cell_values import is_result
 from ..errors import InputError
 from ..io.result import Result
@@ -33,6 +33,7 @@ class PathOptions:
     corridor: float | None = option(
         _GROUP, POSITIVE, None, "how far to each side of the line cells count; by default 5 % of its length"
     )
+    line: str = option(_GROUP, Text("a name or a number"), "", "the line, in a file that has several")
     path_layer: str = option(_GROUP, Text("a name"), "", "the layer of the line, in a file that has several")
     output: str | None = option(
         _GROUP,
@@ -70,18 +71,12 @@ def _profile(result: Result, lines: list[Path], options: PathOptions) -> along_p
         )
     if not lines:
         return along_path.along_x(result, field, threshold)
-    vertices = along_path.read_line(lines[0], result.mesh, options.path_layer)
-    heights = heights_at(result, np.linspace(vertices[:-1], vertices[1:], 20, axis=1).reshape(-1, 2))
-    known = heights[np.isfinite(heights)]
-    if len(known) and known[-1] > known[0]:
-        print(f"{lines[0]} is drawn uphill, and is followed from its other end")
-        vertices, heights = vertices[::-1], heights[::-1]
-    if len(known) and np.isnan(heights[0]):
-        raise InputError(
-            f"the upper end of {lines[0]} lies outside the terrain of {result.path}; shorten the line"
-        )
+    vertices = read_line(lines[0], result, options.path_layer, options.line)
     corridor = options.corridor or _CORRIDOR_SHARE * np.hypot(*np.diff(vertices, axis=0).T).sum()
-    return along_path.along_line(result, vertices, corridor, field, threshold)
+    profile = along_path.along_line(result, vertices, corridor, field, threshold)
+    if profile.is_reversed:
+        print(f"{lines[0]} is drawn uphill, against the flow, and is followed from its other end")
+    return profile
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -110,6 +105,8 @@ def main(arguments: Sequence[str]) -> int:
         for name, result, profile in zip(names, results, profiles, strict=True):
             if not result.complete:
                 warn(f"{name} is unfinished, so its runout is a lower bound; continue it with -restart")
+            for warning in profile.warnings:
+                warn(f"{name}: {warning}")
             if not (runout := profile.runout):
                 print(f"{name:{width}}  never exceeds the threshold along the line")
                 continue

@@ -68,6 +68,8 @@ def _start_petsc(options: Sequence[Entry], ranks: int) -> None:
             "rebuild it with mpicc on the PATH, as docs/installation.md describes"
         )
     launcher.catch_signals()  # PETSc resets them.
+    PETSc.COMM_WORLD.barrier()
+    launcher.report_status("listening")
 
 
 def _show_options(case: Case) -> None:

@@ -25,6 +25,9 @@ class StudyConsole(StudyReporter):
     def stop_requested(self) -> bool:
         return bool(launcher.signals_caught)
 
+    def has_stepped(self) -> None:
+        launcher.report_status("stepped")
+
     def _count_done(self) -> int:
         with contextlib.suppress(OSError):
             return sum(name.endswith(".h5") for name in os.listdir(self._study.folder))
@@ -78,7 +81,8 @@ def summarise(study: Study, reason: str, lines: Iterable[str], warnings: Iterabl
     )
     for line in lines:
         say(f"  {line}")
-    say(f"  study     {study.path}" + ("; continue it with -restart" if reason else ""))
+    advice = "; continue it with -restart" if reason else "; -retry_failed runs those again" if failed else ""
+    say(f"  study     {study.path}{advice}")
 
 
 def has_results(study: Study) -> bool:

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import h5py
 import numpy as np
@@ -105,6 +105,13 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
     return list(layout)
 
 
+def record_cell_values(file: h5py.File, sources: Mapping[str, cell_values.CellValues]) -> None:
+    """Store the fields that were given in Python, so that the file's options can repeat the run."""
+    for name, source in sources.items():
+        recorded = file.create_dataset(f"{cell_values.GROUP}/{name}", data=source.values, compression="gzip")
+        recorded.attrs["margin"] = source.margin
+
+
 def write_fixed(file: h5py.File, case: Case) -> None:
     mesh, terrain = case.mesh, case.terrain
     for name, first in second_names(case).items():
@@ -116,9 +123,7 @@ def write_fixed(file: h5py.File, case: Case) -> None:
     for axis, name in enumerate("xy"[: mesh.dimensions]):
         for cells in pieces(0, mesh.shape[-1 - axis]):
             file[name][cells] = mesh.along(axis, cells)
-    for name, source in case.cell_values.items():
-        recorded = file.create_dataset(f"{cell_values.GROUP}/{name}", data=source.values, compression="gzip")
-        recorded.attrs["margin"] = source.margin
+    record_cell_values(file, case.cell_values)
     if mesh.crs:
         from ..reading.gis.crs import parsed
 

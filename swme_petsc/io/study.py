@@ -15,6 +15,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..physics.basis import Array
@@ -114,6 +115,11 @@ class Study(GridFile):
                 group = files.enter_context(self._open()).get(f"members/{number}")
             yield group
 
+    def gathered(self) -> set[int]:
+        """Return the numbers of the members that have moved into the study's own file."""
+        with self._open() as file:
+            return set(map(int, file.get("members", ())))
+
     def member(self, number: int) -> Member:
         if not 1 <= number <= self.attributes["count"]:
             raise InputError(f"{self.path} has no member {number}; give 1 to {self.attributes['count']}")
@@ -189,6 +195,24 @@ class Study(GridFile):
         for member, part, values in self._maps(name, box):
             total[part] += member.weight * (values > exceeds)
         return np.asarray(total / sum(member.weight for member in self.finished))
+
+    def probability_interval(self, probability: ArrayLike) -> tuple[Array, Array]:
+        """Return the lower and upper end of the 95 % confidence interval of a probability from this study.
+
+        This is the interval of Clopper and Pearson (1934) for independent samples, so it errs on the safe
+        side for a Latin hypercube. It does not vanish where the probability is 0.
+        """
+        from scipy.special import betaincinv
+
+        if "sampling" not in self.settings:
+            raise InputError(
+                f"{self.path} has no random samples, so its probabilities have no sampling error"
+            )
+        # Each scenario runs with the same samples, so only those count.
+        count = len({(member.number - 1) % self.settings["members"] for member in self.finished})
+        hits = count * np.asarray(probability, float)
+        low = np.where(hits > 0, betaincinv(hits, count - hits + 1, 0.025), 0.0)
+        return low, np.where(hits < count, betaincinv(hits + 1, count - hits, 0.975), 1.0)
 
     def quantile(self, name: str, share: float, box: Box | None = None) -> Array:
         """Over the finished members; 1 is their envelope. An arrival that never comes counts as the last."""

@@ -12,9 +12,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..case.fields.cell_values import CellValues
 from ..errors import WriteError
 from ..physics.basis import Array
 from ..reading.mesh import Box, blocks, hull
+from .datasets import record_cell_values
 from .draft import Draft
 from .result import Result
 from .study import DONE, MAPS, STUDY_FORMAT_VERSION, Member, Study, blank_value
@@ -45,12 +47,17 @@ def _publishing(path: Path, extends: bool = False) -> Iterator[h5py.File]:
 
 
 def create_study(
-    path: Path, first: Result, plan: Sequence[Member], attributes: Mapping[str, Any], observed: Array | None
+    path: Path,
+    first: Result,
+    plan: Sequence[Member],
+    attributes: Mapping[str, Any],
+    observed: Array | None,
+    more_arrays: Mapping[str, CellValues],
 ) -> None:
     """`first` is the start of a member's run, which has the ground."""
     units = {name: first.units[name] for name in MAPS if name in first.units}
     units |= dict.fromkeys(("deposit", "release"), first.units["h"])
-    with h5py.File(first.path) as source, _publishing(path) as file:
+    with first.path.open("rb") as raw, h5py.File(raw) as source, _publishing(path) as file:
         for name in (name for name in _GROUND if name in source):
             source.copy(name, file, without_attrs=name != "input")
             file[name].attrs.update(
@@ -61,6 +68,7 @@ def create_study(
         )
         file.attrs.update(attributes, study_format_version=STUDY_FORMAT_VERSION, units=json.dumps(units))
         file["plan"] = json.dumps([dataclasses.asdict(member) for member in plan])
+        record_cell_values(file, more_arrays)
         if observed is not None:
             file.create_dataset("observed", data=observed, compression="gzip")
 
@@ -101,13 +109,23 @@ def store_member(study: Study, member: Member, result: Result | None) -> None:
         file.attrs["member"] = json.dumps(dataclasses.asdict(member))
 
 
+def drop_members(study: Study, numbers: Sequence[int]) -> None:
+    """Remove the records of these members, so that the study waits for them again."""
+    study.folder.mkdir(exist_ok=True)
+    with _publishing(study.path, extends=True) as file:
+        for number in numbers:
+            file.pop(f"members/{number}", None)
+    for number in numbers:
+        (study.folder / f"{number}.h5").unlink(missing_ok=True)
+
+
 def gather_members(study: Study) -> None:
     """Move them all into the study's file, and remove their folder."""
     with _publishing(study.path, extends=True) as file:
         group = file.require_group("members")
         for number in range(1, study.attributes["count"] + 1):
             if str(number) not in group:
-                with h5py.File(study.folder / f"{number}.h5", locking=False) as own:
+                with (study.folder / f"{number}.h5").open("rb") as raw, h5py.File(raw) as own:
                     own.copy("/", group, str(number))
     leaving = study.folder.with_suffix(".done")
     shutil.rmtree(leaving, ignore_errors=True)

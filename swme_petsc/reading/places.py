@@ -1,5 +1,6 @@
 """Named points and lines, from a list of numbers, a table or a GIS file."""
 
+import collections
 import hashlib
 import re
 from dataclasses import dataclass
@@ -45,9 +46,9 @@ def of_coordinates(rows: Array, dimensions: int, text: str, names: list[str] | N
     return Places(tuple(names), tuple((row.reshape(-1, dimensions),) for row in rows), text)
 
 
-def _columns(layout: Layout, wanted: tuple[str, ...]) -> tuple[list[int], list[str]]:
-    """Those with these names, and the labels of all."""
-    for _, labels in layout.heading.names:
+def _columns(layout: Layout, wanted: tuple[str, ...]) -> tuple[list[int], list[str], int]:
+    """Return the columns with the wanted names, the names of all columns, and the line that has them."""
+    for line, labels in layout.heading.names:
         words = [words_of(label) for label in labels]
         keys = [
             first + rest[0] if rest and rest[0].isdigit() else _SYNONYMS.get(first, first)
@@ -56,18 +57,27 @@ def _columns(layout: Layout, wanted: tuple[str, ...]) -> tuple[list[int], list[s
         if wanted[0] == "x0" and "x2" in keys and "x0" not in keys:
             wanted = ("x1", "y1", "x2", "y2")
         if all(keys.count(name) == 1 for name in wanted):
-            return [keys.index(name) for name in wanted], keys
+            return [keys.index(name) for name in wanted], keys, line
     if not layout.heading.lines and len(layout.numeric) == len(wanted):
-        return list(layout.numeric), []
+        return list(layout.numeric), [], 0
     raise InputError(
         f"{layout.path}: name the columns {', '.join(wanted)} in a first line, and name if there is one"
     )
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(unit_of_label(cell)) and not re.search(r"\d", cell)
+
+
 def of_table(path: Path, wanted: tuple[str, ...], dimensions: int) -> Places:
     layout = Layout.of(path, read_lines(path, MAX_MEGABYTES), fewest=min(len(wanted), 2))
-    columns, keys = _columns(layout, wanted)
-    data = layout.data(columns)
+    columns, keys, names_line = _columns(layout, wanted)
+    # Below the names, only a row of units may lack its coordinates.
+    data = [
+        (line, cells)
+        for line, cells in layout.rows
+        if line > names_line and not all(k < len(cells) and _is_unit(cells[k]) for k in columns)
+    ]
     cells = layout.number_cells(data, columns)
     thousands = thousands_mark(path, cells, layout.delimiter)
     rows = np.reshape([to_number(cell[1], thousands) for cell in cells], (-1, len(columns)))
@@ -80,7 +90,9 @@ def of_table(path: Path, wanted: tuple[str, ...], dimensions: int) -> Places:
     places = of_coordinates(rows, dimensions, str(path.resolve()), names)
     lines = read_lines(path, MAX_MEGABYTES)
     skipped = [k for k, line in enumerate(lines, 1) if re.match(r"[#%]\S.*[,;\t] ?-?\d", line)]
-    warnings = [f"{path}, line {k} is a comment; if it is a place, quote its name" for k in skipped[:1]]
+    warnings = [f"{path}, line {k} is a comment; if it is a place, quote its name" for k in skipped[:5]]
+    if twice := [name for name, count in collections.Counter(places.names).items() if count > 1]:
+        warnings.append(f"{path}: several rows are called {twice[0]!r}; give each its own name")
     return Places(places.names, places.parts, places.text, tuple(warnings))
 
 

@@ -27,6 +27,12 @@ def next_member() -> None:
         _kept[:] = _kept[1], {}
 
 
+def forget() -> None:
+    """Have the next member read all of its files again."""
+    for kept in _kept:
+        kept.clear()
+
+
 def reused(key: Hashable, compute: Callable[[], Value]) -> Value:
     """compute(), or what that gave for the same key. Callers must not change the value."""
     if not _kept:

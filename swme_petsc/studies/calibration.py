@@ -10,13 +10,14 @@ from mpi4py import MPI
 from ..case.case import Case
 from ..errors import InputError
 from ..io.draft import replacing
-from ..io.study import DONE, Study
+from ..io.study import DONE, Member, Study
 from ..physics.basis import Array
 from ..reading.text.decoding import printable
 from ..reading.text.entries import Entry, render
 from ..reading.text.values import NUMBER
 from ..solver.ranks.collective import on_root, together
 from .distributions import Distribution
+from .input_files import InputFiles
 from .member_cases import case_of, check_all
 from .observation import TOLERANCES, Observation
 from .opening import Design, study_path
@@ -45,6 +46,21 @@ def _variant(varied: Sequence[Distribution], point: Sequence[float]) -> Variant:
     return Variant(
         tuple(item.entry_of(_value_at(item, share)) for item, share in zip(varied, point, strict=True))
     )
+
+
+def _share_of(item: Distribution, text: str) -> float:
+    """Return the share at which `_value_at` gives this value."""
+    if item.kind == "values":
+        return (item.arguments.index(text) + 0.5) / len(item.arguments)
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        middle = 0.5 * (low + high)
+        low, high = (middle, high) if float(_value_at(item, middle)) < float(text) else (low, middle)
+    return high
+
+
+def _point_of(varied: Sequence[Distribution], member: Member) -> Array:
+    return np.array([_share_of(item, member.values[item.name]) for item in varied])
 
 
 def side_files(path: Path) -> tuple[Path, Path, Path]:
@@ -141,6 +157,7 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
         trials = [
             _variant(varied, point) for point in (0.5 + np.vstack([0 * steps[:1], -steps, steps])).tolist()
         ]
+        inputs = on_root(comm, lambda: InputFiles(entries))
         checksums = check_all(entries, trials, path, comm)
         with together(comm):
             first = case_of(entries, trials[0], path)
@@ -153,20 +170,27 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
         settings |= dict(
             members=budget, seed=options.seed, observed=observed.kind, depth=depth, tolerance=tolerance
         )
-        design = Design(first, budget, settings, [*checksums, observed.checksum], observed=observed.values)
+        checksums.append(observed.checksum)
+        design = Design(
+            first, budget, settings, checksums, inputs, [], observed.values, {}, options.retry_failed
+        )
         worker = Worker(
             design, entries, (comm, group), reporter, lambda result: {"misfit": observed.misfit(result)}
         )
 
-        def residuals(points: Array) -> Array:
+        def residuals(points: Array) -> tuple[Array, Array]:
             numbered = dict(
                 enumerate((_variant(varied, point) for point in points.tolist()), len(search.points) + 1)
             )
             worker.run(numbered)
             members = worker.members(list(numbered))
-            return np.array(
-                [observed.residual(item.figures) if item.status == DONE else math.nan for item in members]
-            )
+            # An earlier job, with another SciPy or other failures, may have run other points.
+            made = [
+                point if item.values == variant.as_member(0).values else _point_of(varied, item)
+                for point, variant, item in zip(points, numbered.values(), members, strict=True)
+            ]
+            found = [observed.residual(item.figures) if item.status == DONE else math.nan for item in members]
+            return np.array(made), np.array(found)
 
         search = Search(residuals, len(varied), budget, tolerance, options.seed)
         study, reason = worker.work(search.run)

@@ -64,6 +64,11 @@ class Claims:
             cleanup.callback(done.set)
             yield
 
+    def is_held(self, task: str) -> bool:
+        """Return whether a living worker has claimed the task."""
+        claims = (self._folder / f"{task}.{attempt}.claim" for attempt in itertools.count())
+        return any(_is_alive(claim.resolve()) for claim in itertools.takewhile(os.path.lexists, claims))
+
     def take(self, task: str) -> int | None:
         """How many have tried the task before, or None if another is at it or the study is complete."""
         for attempt in itertools.count():

@@ -8,7 +8,8 @@ from ..io.study import Study
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import on_root, together
 from .distributions import Distribution
-from .member_cases import case_of, check_all
+from .input_files import InputFiles
+from .member_cases import case_of, check_all, replaced_arrays
 from .opening import Design, study_path
 from .options import EnsembleOptions, split_options
 from .reporters import StudyReporter
@@ -23,12 +24,19 @@ def run_ensemble(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter
     table = next((entry for entry in reversed(given) if entry.name == "scenarios"), None)
     with group_of(comm, options.ranks_per_member) as group:
         variants = on_root(comm, lambda: variants_of(options, varied, entries, table))
+        inputs = on_root(
+            comm, lambda: InputFiles([*entries, *(e for item in variants for e in item.entries)])
+        )
         checksums = check_all(entries, variants, path, comm)
         with together(comm):
             first = case_of(entries, variants[0], path)
+            arrays = replaced_arrays(entries, variants, path)
         settings: dict[str, object] = {item.entry.name: item.text for item in varied}
         if options.members:
             settings |= dict(members=options.members, seed=options.seed, sampling=options.sampling)
         plan = [variant.as_member(number) for number, variant in enumerate(variants, 1)]
-        worker = Worker(Design(first, len(plan), settings, checksums, plan), entries, (comm, group), reporter)
+        design = Design(
+            first, len(plan), settings, checksums, inputs, plan, None, arrays, options.retry_failed
+        )
+        worker = Worker(design, entries, (comm, group), reporter)
         return worker.work(lambda: worker.run(dict(enumerate(variants, 1))))

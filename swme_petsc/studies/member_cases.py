@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from ..case.build import build_case
 from ..case.case import Case
+from ..case.fields.cell_values import CellValues
 from ..case.record import case_checksum
 from ..errors import InputError
 from ..reading.mesh import Mesh, blocks
@@ -26,6 +27,19 @@ def case_of(entries: Sequence[Entry], variant: Variant, output: Path) -> Case:
     if case.options.end_time is None:
         raise InputError("-end_time is missing; say when each run ends")
     return replace(case, options=replace(case.options, output=str(output)))
+
+
+def replaced_arrays(
+    entries: Sequence[Entry], variants: Sequence[Variant], output: Path
+) -> dict[str, CellValues]:
+    """Return the fields from Python that the first member replaces, but that a later one keeps."""
+    found: dict[str, CellValues] = {}
+    for name in {entry.name for entry in entries if entry.value is not None}:
+        keeping = [item for item in variants if all(entry.name != name for entry in item.entries)]
+        if keeping and keeping[0] is not variants[0]:
+            arrays = case_of(entries, keeping[0], output).cell_values
+            found |= {name: arrays[name]} if name in arrays else {}
+    return found
 
 
 class _Checked(NamedTuple):

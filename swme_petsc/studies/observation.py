@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.fields.cell_values import is_result
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..io.result import Result
 from ..io.study import runout_of
 from ..physics.basis import Array
@@ -19,6 +19,10 @@ from ..reading.text.values import POSITIVE, looks_like_a_number
 
 #: By how much a misfit may exceed the best, and still count as nearly as good.
 TOLERANCES = {"outline": 0.03, "deposit": 0.05, "runout": 0.01}
+_NO_RUNOUT = (
+    "a flow that a boundary feeds has no runout in two dimensions, as it has no release to measure from; "
+    "observe its outline or its deposit, or let it in by -inflow_area"
+)
 
 
 def _of_a_map(entry: Entry, case: Case) -> tuple[str, Array]:
@@ -68,6 +72,9 @@ class Observation:
     def read(entry: Entry, case: Case, depth: float) -> "Observation":
         with entry.blamed():
             if looks_like_a_number(entry.text) and not entry.names_a_file:
+                is_fed = "inflow" in case.boundaries.values() or "depth" in case.boundaries.values()
+                if case.space.two_d and is_fed and not {"initial_h", "inflow_area"} & case.fields.keys():
+                    raise InputError(_NO_RUNOUT)
                 return Observation("runout", np.array([POSITIVE.parse(entry.text)]), depth)
             if is_result(entry.path):
                 raise InputError(f"{entry.path} is a result; export its deposit, and name that")
@@ -95,6 +102,8 @@ class Observation:
     def misfit(self, result: Result) -> float:
         """1 less the outlines' overlap, or the relative error of the deposit in L1 or of the runout."""
         if self.kind == "runout":
+            if math.isnan(runout_of(result.attributes)) and result.attributes["flow_speed"] > 0:
+                raise RunError(_NO_RUNOUT)
             return abs(float(np.nan_to_num(runout_of(result.attributes))) / self.values[0] - 1)
         if self.kind == "deposit":
             return float(np.nansum(abs(result.read("h", -1) - self.values)) / np.nansum(self.values))

@@ -14,16 +14,18 @@ from typing import Any
 from mpi4py import MPI
 
 from ..case.case import Case
+from ..case.fields.cell_values import CellValues
 from ..case.record import checksum, identity, schedule
 from ..errors import InputError
 from ..io.result import Result
-from ..io.study import Member, Study
-from ..io.study_writer import create_study
+from ..io.study import FAILED, Member, Study
+from ..io.study_writer import create_study, drop_members
 from ..physics.basis import Array
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import on_root, together
 from ..solver.run.simulation import simulate
 from .claims import has_workers
+from .input_files import InputFiles
 from .reporters import MemberReporter, StudyReporter
 
 
@@ -35,8 +37,12 @@ class Design:
     count: int
     settings: dict[str, Any]  #: by option name
     checksums: list[str]  #: of the members' cases, and of any other input
+    inputs: InputFiles
     plan: list[Member] = field(default_factory=list)  #: unless the members are chosen on the way
     observed: Array | None = None
+    #: These are the arrays and functions from Python that some member has, but not the first.
+    more_arrays: dict[str, CellValues] = field(default_factory=dict)
+    retries: bool = False  #: This says whether the members that failed are run again.
 
     @property
     def options(self) -> dict[str, Any]:
@@ -61,7 +67,7 @@ def _is_continued(design: Design) -> bool:
     path, options = design.first.output, design.first.options
     if not os.path.lexists(path):
         return False
-    if options.restart:
+    if options.restart or design.retries:
         study, now = Study(path), design.options
         if study.attributes["checksum"] == design.checksum:
             return True
@@ -94,7 +100,16 @@ def _create(design: Design, first: Result) -> None:
     attributes = dict(count=design.count, checksum=design.checksum)
     texts = dict(settings=json.dumps(design.settings), options=json.dumps(design.options))
     Study.folder_of(path, design.checksum).mkdir(exist_ok=True)
-    create_study(path, first, design.plan, attributes | texts, design.observed)
+    create_study(path, first, design.plan, attributes | texts, design.observed, design.more_arrays)
+
+
+def _forget_failures(study: Study) -> None:
+    """Remove the records of the members that failed, so that they are run again."""
+    if not (failed := [member.number for member in study.members if member.status == FAILED]):
+        return
+    if has_workers(study.folder):
+        raise InputError(f"-retry_failed: another job is writing {study.path}; wait until it has ended")
+    drop_members(study, failed)
 
 
 def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyReporter) -> Study:
@@ -119,4 +134,6 @@ def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyR
                 if comm.rank < group.size:
                     simulate(replace(design.first, options=options), group, MemberReporter(reporter))
             on_root(comm, lambda: _create(design, Result(trial)))
+    elif design.retries:
+        on_root(comm, lambda: _forget_failures(Study(path)))
     return on_root(comm, lambda: Study(path))

@@ -25,6 +25,7 @@ class StudyOptions:
     )
     seed: int = option(_GROUP, Whole(0, 2**32 - 1), 0, "of the random numbers")
     ranks_per_member: int = option(_GROUP, Whole(1, 1e9), 1, "the ranks that share each run")
+    retry_failed: bool = option(_GROUP, Flag(), False, "continue the study, and run its failed members again")
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ class MemberReporter(Reporter):
     def stop_requested(self) -> bool:
         return self._of_study.stop_requested()
 
+    def has_stepped(self) -> None:
+        self._of_study.has_stepped()
+
     def warn(self, message: str) -> None:
         self.warnings.append(message)
 

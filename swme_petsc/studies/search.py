@@ -1,9 +1,11 @@
 """Where a calibration looks, as shares between 0 and 1 of each parameter's distribution.
 
 The search depends only on its seed and on the misfits so far. So every rank makes the same one, and a
-restart makes it again from the stored runs.
+restart makes it again from the stored runs. Where those lie at other points, as after a change of SciPy, it
+goes on from the stored points.
 """
 
+import contextlib
 import itertools
 from collections.abc import Callable
 
@@ -14,8 +16,9 @@ from scipy.stats import qmc
 
 from ..physics.basis import Array
 
-#: From [run, parameter] to each run's residual, whose size is its misfit. A failed run has NaN.
-Residuals = Callable[[Array], Array]
+#: This runs points, given as [run, parameter]. It returns the points that the stored runs really have, and
+#: each run's residual, whose size is its misfit. A failed run has NaN.
+Residuals = Callable[[Array], tuple[Array, Array]]
 
 # The rest of the budget refines the best fit, and finds how far the good ones reach.
 _SHARE_TO_EVOLVE = 0.5
@@ -24,6 +27,10 @@ _CANDIDATES, _NEAREST, _APART = 4000, 2e-3, 0.3
 
 def least_runs(parameters: int) -> int:
     return 10 + 5 * parameters
+
+
+class _OtherPoints(Exception):
+    """The stored runs are not those that the search asked for."""
 
 
 class Search:
@@ -35,8 +42,10 @@ class Search:
         self.points, self.values = np.zeros((0, parameters)), np.zeros(0)
 
     def _misfits(self, points: Array) -> Array:
-        values = self._residuals(points)
-        self.points, self.values = np.vstack([self.points, points]), np.append(self.values, values)
+        made, values = self._residuals(points)
+        self.points, self.values = np.vstack([self.points, made]), np.append(self.values, values)
+        if not np.array_equal(made, points):
+            raise _OtherPoints
         return np.nan_to_num(abs(values), nan=1e6)
 
     def _evolve(self) -> None:
@@ -96,6 +105,9 @@ class Search:
         return np.asarray(candidates[chosen])
 
     def run(self) -> None:
-        self._evolve()
+        """Spend the budget. The evolution cannot go on from other points than its own, but the probes can."""
+        with contextlib.suppress(_OtherPoints):
+            self._evolve()
         while len(self.points) < self._budget:
-            self._misfits(self._probes()[: self._budget - len(self.points)])
+            with contextlib.suppress(_OtherPoints):
+                self._misfits(self._probes()[: self._budget - len(self.points)])

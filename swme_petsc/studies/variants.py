@@ -18,6 +18,7 @@ from ..reading.text.declare import options_of
 from ..reading.text.decoding import excerpt
 from ..reading.text.entries import Entry, blamed_on
 from ..reading.text.named_table import read_named_table
+from ..reading.text.units import unit_size
 from ..reading.text.values import NOT_NEGATIVE, Several
 from .distributions import Distribution, check_may_differ
 from .options import MAX_MEMBERS, EnsembleOptions
@@ -77,18 +78,15 @@ def _weight(text: str) -> float:
     return float(NOT_NEGATIVE.parse(text))
 
 
-def _check_unit(name: str, unit: str) -> None:
-    """A cell is the text of its option, so a column's label may name only that option's unit."""
-
-    def letters(text: str) -> str:
-        return re.sub(r"^(°|deg|degree|grad)$", "degrees", re.sub(r"[\s^*·]", "", text.lower()))
-
+def _size_of_unit(name: str, unit: str) -> float:
+    """Return the factor from the unit in a column's label to the unit of that column's option."""
     own = unit_of(re.sub("_(inside|outside)$", "", name))
-    if name in ("name", "weight") or re.fullmatch(_REMARKS, name):
-        return
-    if letters(unicodedata.normalize("NFKC", unit)) not in ((letters(own),) if own else ("", "-", "1")):
-        cure = f"convert it to {own}" if own else "give it as that option takes it, with no unit in its name"
-        raise InputError(f"the column of -{name} is in {excerpt(unit)}; {cure}")
+    if name in ("name", "weight") or re.fullmatch(_REMARKS, name) or not unit.strip():
+        return 1.0
+    if size := unit_size(unit, own):
+        return size
+    cure = f"convert it to {own}" if own else "give it as that option takes it, with no unit in its name"
+    raise InputError(f"the column of -{name} is in {excerpt(unit)}; {cure}")
 
 
 def _scenarios(table: Entry) -> list[Variant]:
@@ -105,7 +103,7 @@ def _scenarios(table: Entry) -> list[Variant]:
         return not (name == "name" or is_list or name.endswith(("_columns", "_attribute", "_layer")))
 
     with table.blamed():
-        rows = read_named_table(table.path, is_known, is_numeric, _check_unit)
+        rows = read_named_table(table.path, is_known, is_numeric, _size_of_unit)
     for line, cells in rows:
         origin, name = f"{table.path}, line {line}", unicodedata.normalize("NFC", cells.pop("name", ""))
         cells = {key: text for key, text in cells.items() if not re.fullmatch(_REMARKS, key)}

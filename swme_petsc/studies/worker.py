@@ -1,6 +1,7 @@
 """A group of ranks that takes the next member whenever it falls free."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,17 +14,20 @@ from ..errors import InputError, RunError, WriteError
 from ..io.result import Result
 from ..io.study import DONE, FAILED, Member, Study
 from ..io.study_writer import gather_members, store_member
-from ..reading.reuse import reusing
+from ..reading.reuse import forget, reusing
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import abort_on_surprise, on_root, together
 from ..solver.run.simulation import simulate
 from .claims import Claims
+from .input_files import CURE
 from .member_cases import case_of
 from .opening import Design, open_study
 from .reporters import MemberReporter, StudyReporter
 from .variants import Variant
 
-_PATIENCE_SECONDS = 0.05
+# While other jobs finish their members, the pauses between two looks at the disk grow from the first to the
+# last.
+_FIRST_PAUSE, _LAST_PAUSE = 0.2, 30.0
 
 
 class Stopped(Exception):
@@ -56,7 +60,9 @@ class Worker:
         self._comm, self._group = comms
         self._entries, self._reporter, self._more_figures = entries, reporter, more_figures
         self._first, self._has_worked = design.first, False
+        self._inputs, self._checksums = design.inputs, design.checksums if design.plan else []
         self.study = open_study(design, *comms, reporter)
+        self._gathered = on_root(self._comm, self.study.gathered)
         self._claims = Claims(self.study.folder)
 
     def _reason_to_stop(self) -> str:
@@ -67,24 +73,42 @@ class Worker:
             return "stopped ahead of -wall_time"
         return ""
 
-    def _next(self, waiting: dict[int, None]) -> tuple[int, int] | str | None:
-        """A member and its attempt, or why to stop, or None once all `waiting` are finished by anyone."""
-        while self.study.folder.is_dir():
-            for number in list(waiting):
-                record = self.study.folder / f"{number}.h5"
-                if not record.exists() and (reason := self._reason_to_stop()):
-                    return reason
-                attempt = None if record.exists() else self._claims.take(str(number))
-                if record.exists():  # Its worker may have finished and left since the first look.
-                    del waiting[number]
-                elif attempt is not None:
-                    return number, attempt
-            if not waiting:
-                break
-            self._has_worked = True
-            self._reporter.may_show_progress()
-            time.sleep(_PATIENCE_SECONDS)
+    def _is_finished(self, number: int) -> bool:
+        folder = self.study.folder
+        return number in self._gathered or (folder / f"{number}.h5").exists() or not folder.is_dir()
+
+    def _claim(self, numbers: Iterator[int]) -> tuple[int, int] | str | None:
+        """Return the next free member and its attempt, or why to stop, or None if no member is free."""
+        for number in numbers:
+            if self._is_finished(number):
+                continue
+            if reason := self._reason_to_stop():
+                return reason
+            # Its worker may have finished and left since the first look.
+            if (attempt := self._claims.take(str(number))) is not None and not self._is_finished(number):
+                return number, attempt
         return None
+
+    def _pauses(self) -> Iterator[None]:
+        """Yield after ever longer pauses, each of which ends early if the job must stop."""
+        pause = _FIRST_PAUSE
+        while True:
+            until = time.monotonic() + pause
+            while time.monotonic() < until and not self._reason_to_stop():
+                time.sleep(0.05)
+            pause = min(1.5 * pause, _LAST_PAUSE)
+            yield
+
+    def _wait_for_other_jobs(self, numbers: list[int]) -> list[int]:
+        """Return the members that are left, once none is or one is free to take, or the job must stop."""
+        pauses = self._pauses()
+        while numbers := [number for number in numbers if not self._is_finished(number)]:
+            self._has_worked = True
+            if self._reason_to_stop() or not all(self._claims.is_held(str(number)) for number in numbers):
+                break
+            self._reporter.may_show_progress()
+            next(pauses)
+        return numbers
 
     def _output_of(self, number: int, attempt: int) -> Path:
         """It takes over the checkpoint of an earlier attempt."""
@@ -93,19 +117,9 @@ class Worker:
             earlier.replace(path)
         return path
 
-    def _store(self, member: Member, output: Path, figures: Mapping[str, float], warnings: list[str]) -> None:
-        result = Result(output) if member.status == DONE else None
-        if result:
-            figures = {**figures, "steps": result.steps, "time": float(result.time[-1])} | self._more_figures(
-                result
-            )
-            warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *warnings]))
-        store_member(self.study, replace(member, figures=dict(figures), warnings=warnings), result)
-        output.unlink(missing_ok=True)
-
-    def _run_member(self, variant: Variant, number: int, attempt: int) -> None:
-        member, reporter, figures = variant.as_member(number), MemberReporter(self._reporter), {}
-        output = on_root(self._group, lambda: self._output_of(number, attempt))
+    def _attempt(self, variant: Variant, number: int, output: Path) -> tuple[Member, bool]:
+        """Run a member. Return its record, and whether it failed for its input and not in its steps."""
+        member, reporter = variant.as_member(number), MemberReporter(self._reporter)
         try:
             with together(self._group):
                 case = case_of(self._entries, variant, self._first.output)
@@ -118,31 +132,85 @@ class Worker:
             outcome = simulate(replace(case, options=options, is_member=True), self._group, reporter)
             if not outcome.complete:
                 raise Stopped(outcome.reason)
-            member, figures = replace(member, status=DONE), outcome.figures
+            member = replace(member, status=DONE, figures=outcome.figures, warnings=reporter.warnings)
+            return on_root(self._group, lambda: self._completed(member, Result(output))), False
         except WriteError:
             raise
         except (InputError, RunError) as error:
-            member = replace(member, status=FAILED, message=str(error))
-        on_root(self._group, lambda: self._store(member, output, figures, reporter.warnings))
+            return replace(member, status=FAILED, message=str(error), figures={}), isinstance(
+                error, InputError
+            )
+
+    def _completed(self, member: Member, result: Result) -> Member:
+        figures = {**member.figures, "steps": result.steps, "time": float(result.time[-1])}
+        warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *member.warnings]))
+        return replace(member, figures=figures | self._more_figures(result), warnings=warnings)
+
+    def _run_member(self, variant: Variant, number: int, attempt: int) -> None:
+        """Run a member and store it. It runs again if an input was touched meanwhile, or unreadable."""
+        output, has_failed = on_root(self._group, lambda: self._output_of(number, attempt)), False
+        on_root(self._group, self._inputs.check)
+        while True:
+            member, is_bad_input = self._attempt(variant, number, output)
+            try:
+                was_touched = on_root(self._group, self._inputs.check)
+            except InputError:
+                output.unlink(missing_ok=True)
+                raise
+            if not (was_touched or (is_bad_input and not has_failed)):
+                break
+            has_failed = is_bad_input
+            on_root(self._group, lambda: output.unlink(missing_ok=True))
+            forget()
+        if self._checksums and member.status == DONE and member.identity != self._checksums[number - 1]:
+            on_root(self._group, output.unlink)
+            raise InputError(f"an input of member {number} has changed since the study began; {CURE}")
+
+        def store() -> None:
+            store_member(self.study, member, Result(output) if member.status == DONE else None)
+            output.unlink(missing_ok=True)
+
+        on_root(self._group, store)
+
+    def _run_unclaimed(self, variants: Mapping[int, Variant], numbers: list[int]) -> str:
+        """Run those of the members that nobody else has. Return why the job must stop, if it must."""
+        remaining = iter(numbers)
+        try:
+            while task := on_root(self._group, lambda: self._claim(remaining)):
+                if isinstance(task, str):
+                    return task
+                self._has_worked = True
+                self._run_member(variants[task[0]], *task)
+                self._reporter.may_show_progress()
+        except Stopped as stop:
+            return str(stop)
+        return ""
 
     def run(self, variants: Mapping[int, Variant]) -> None:
-        """Return when all these members are finished, here or elsewhere."""
-        waiting = dict.fromkeys(variants)
-        while task := on_root(self._group, lambda: self._next(waiting)):
-            if isinstance(task, str):
-                raise Stopped(task)
-            self._has_worked = True
-            self._run_member(variants[task[0]], *task)
-            self._reporter.may_show_progress()
+        """Return when all these members are finished, here or elsewhere. All ranks of the job call this.
+
+        Ranks that find no member wait for the others through MPI. Only rank 0 watches the other jobs.
+        """
+        numbers = list(variants)
+        while numbers:
+            with together(self._comm):
+                reason = self._run_unclaimed(variants, numbers)
+            if reason := max(self._comm.allgather(reason)):
+                raise Stopped(reason)
+            numbers = on_root(self._comm, functools.partial(self._wait_for_other_jobs, numbers))
 
     def members(self, numbers: Sequence[int]) -> list[Member]:
-        return on_root(self._group, lambda: [self.study.member(number) for number in numbers])
+        """Return the stored records of these members on all ranks of the job."""
+        return on_root(self._comm, lambda: [self.study.member(number) for number in numbers])
 
     def _gather(self) -> None:
+        pauses = self._pauses()
         while self.study.folder.is_dir():
             if self._claims.take("all") is not None:
                 return gather_members(self.study)
-            time.sleep(_PATIENCE_SECONDS)
+            if self._reason_to_stop():
+                return
+            next(pauses)
 
     def work(self, run_all: Callable[[], None]) -> tuple[Study, str]:
         """Have `run_all` run the members. Return the study, and why the job stopped early, if it did."""
@@ -154,7 +222,6 @@ class Worker:
                 run_all()
             except Stopped as stop:
                 reason = str(stop)
-        reason = max(self._comm.allgather(reason))
         with together(self._comm):
             if self._comm.rank == 0 and Study(self.study.path).complete:
                 with self._claims.alive():

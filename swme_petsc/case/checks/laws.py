@@ -143,8 +143,8 @@ def _stiff_slip_ratio(case: Case) -> Iterator[str]:
     """Warn that the slip ratio sets the bulk's resistance to stretching, and with that the runout."""
     yield (
         f"with {case.given['in_plane_stress'].label}, the runout of a collapse depends strongly on "
-        f"{case.given['slip_ratio'].label}, as the bulk resists stretching ever more when s nears 1; fit s to "
-        "a measured deposit, or give a -bulk_friction such as coulomb or mu_i in its place"
+        f"{case.given['slip_ratio'].label}, as the bulk resists stretching ever more when s nears 1; "
+        "fit s to a measured deposit, or give a -bulk_friction such as coulomb or mu_i in its place"
     )
 
 

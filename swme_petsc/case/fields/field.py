@@ -83,6 +83,8 @@ def unit_of(name: str) -> str:
         return "s"
     if name == "inflow_discharge":
         return "m^3/s"
+    if match := re.fullmatch("(?:left|right|south|north)_(discharge|depth)", name):
+        return "m" if match[1] == "depth" else "m^2/s"
     declared = options_of(Options).get(name)
     return declared.unit if declared else ""
 

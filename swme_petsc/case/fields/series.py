@@ -1,24 +1,21 @@
 """A quantity that varies in time: a number, a formula in t, or a table that is linear between its rows."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 
 from ...errors import InputError
 from ...physics.basis import Array
-from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
 from ...reading.text.table import Table
-from ...reading.text.time_table import read_time_table
-from .field import factor_of
 
 # Lobatto's rule, which has nodes at the ends and so sees a jump anywhere in an interval.
 _NODES = 0.5 + 0.5 * np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])
 _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 _FIRST_TIME, _INTERVALS_PER_DOUBLING, _MOST_KNOTS = 2.0**-6, 1024, 2**20
+# The end of a formula is sought up to this many times the end of the run, or its own largest number.
+_LOOK_AHEAD = 64
 
 
 def _quadrature(formula: Formula, start: Array, end: Array) -> Array:
@@ -62,34 +59,19 @@ class Series:
     factor: float = 1.0  #: on the source; the values and integrals include it
 
     @staticmethod
-    def read(
-        entry: Entry, value: float | str, given: Mapping[str, Entry], end_time: float, is_si: bool
-    ) -> "Series":
-        """`value` is what the option's kind made of the entry."""
-        series, factor = Series._unscaled(entry, value, given, end_time, is_si), factor_of(entry.name, given)
+    def of(source: float | Formula | Table, quantity: str, end_time: float, factor: float) -> "Series":
+        """Return the series of a discharge, a depth or a speed, multiplied by `factor`."""
+        if isinstance(source, Formula):
+            series = Series._of_formula(source, end_time, quantity)
+        elif isinstance(source, Table):
+            series = Series._of_table(source, holds=quantity != "discharge")
+        else:
+            series = Series(abs(source), np.zeros(1), np.array([abs(source)]), np.zeros(1))
         return Series(series.source, series.times, factor * series.values, factor * series.integrals, factor)
 
     @staticmethod
-    def _unscaled(
-        entry: Entry, value: float | str, given: Mapping[str, Entry], end_time: float, is_si: bool
-    ) -> "Series":
-        quantity = entry.name.rpartition("_")[2]
-        if not isinstance(value, str):
-            return Series(abs(value), np.zeros(1), np.array([abs(value)]), np.zeros(1))
-        with entry.blamed():
-            try:
-                formula = Formula(value, ("t",))
-            except InputError:
-                if not (PurePath(value).suffix[1:].isalpha() or entry.names_a_file):
-                    raise
-                choice = given.get(f"{entry.name}_columns", Entry("")).text
-                table = read_time_table(entry.path, choice, f"{entry.name}_columns", quantity, is_si)
-                return Series._of_table(table, holds=quantity != "discharge")
-            return Series._of_formula(formula, end_time, quantity)
-
-    @staticmethod
     def _of_table(table: Table, holds: bool) -> "Series":
-        """Outside its rows the values hold, or are 0."""
+        """Return the series of a table. Outside its rows the values either hold, or are 0."""
         first, last = table.values[[0, -1]] if holds else (0.0, 0.0)
         times = np.array(
             [min(table.positions[0], 0), table.positions[0], *table.positions, table.positions[-1]]
@@ -149,6 +131,20 @@ class Series:
         """The next time in a table."""
         later = self.times[self._knot_before(time) + 1 :]
         return float(later[0]) if isinstance(self.source, Table) and len(later) else math.inf
+
+    def share_after(self, time: float) -> float:
+        """Return the share of the whole integral that comes after `time`, or 0 if the series never ends."""
+        whole = self
+        if isinstance(self.source, Formula):
+            horizon = _LOOK_AHEAD * max(time, *(number for number in self.source.numbers if number < 1e9), 1)
+            try:
+                whole = Series._of_formula(self.source, horizon, "")
+            except InputError:  # A formula need not be valid after the end of the run.
+                return 0.0
+        if not 0 < whole.last_time() < math.inf:
+            return 0.0
+        total = whole.integral(0.0, whole.last_time())
+        return whole.integral(time, whole.last_time()) / total if total else 0.0
 
     def last_rise(self) -> float:
         rises = np.flatnonzero(np.diff(self.values) > 0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.basis import Array
-from ...reading import resampling
+from ...reading import gradients, resampling
 from ...reading.gis.formats import POLYGONS, map_format
 from ...reading.mesh import Box, Mesh, grown, shape_of, within
 from ...reading.reuse import reused
@@ -22,7 +22,6 @@ from ...reading.text.table import Table
 from ...reading.text.values import Real
 from ..fields.cell_values import CellValues
 from ..fields.field import Source, read_source, tile_list
-from . import gradients
 
 RASTER_OPTIONS = ("elevation_crs", "elevation_unit", "elevation_nodata")
 # A survey's noise must not pass for curvature at the speed of an avalanche, however dense its points.

@@ -13,18 +13,13 @@ import rasterio
 from ...errors import InputError
 from ..text.decoding import excerpt
 from ..text.length_units import Unit, unit_of_label
+from ..text.units import unit_size
 from ..text.values import NUMBER
 from . import crs as systems
 from .side_files import Staging, prj_text
 
-_SPEED = r"(?P<length>.+?)\s*(/\s*s(ec)?|\ss\W*-1)"
-#: For each unit of our options: how files spell it, and other units of its kind, with their sizes in it.
-_OTHER_UNITS = {
-    "Pa": {"pa|pascals?|n/m.?2": 1.0, "kpa|kn/m.?2": 1e3, "hpa": 1e2, "mpa": 1e6},
-    "degrees": {"deg(rees?)?|°": 1.0, "rad(ians?)?": 180 / math.pi},
-    "m/s^2": {r"m(/s.{0,2}2|/s²|\ss\W*-2)": 1.0, r"ft(/s.{0,2}2|/s²|\ss\W*-2)": 0.3048},
-    "s": {"s|sec(onds?)?": 1.0, "min(utes?)?": 60.0, "h|hours?": 3600.0},
-}
+# A map of these quantities is refused if its unit is unknown. Any other gets a warning.
+_CONVERTIBLE = ("m", "m/s", "Pa", "degrees", "m/s^2", "s")
 _NO_UNIT = ("", "1", "-", "none", "unknown", "unspecified", "dimensionless", "unitless")
 
 
@@ -84,20 +79,10 @@ def _z_units(prj: str) -> str:
 
 
 def _unit(text: str, wanted: str) -> Unit | None:
-    """The unit that `text` names, if it is of the kind that is `wanted`."""
-    text = text.strip().lower()
-    if text == wanted.lower():
-        return Unit(wanted, 1.0)
-    if wanted == "m":
-        found = unit_of_label(re.sub(r"^m[üu]\W*[am]\W*$|^mamsl$", "m", text))
-        is_length = found and found.name not in ("km/h", "mph") and "/" not in text
-        return found if is_length else None
-    if wanted == "m/s":
-        match = re.fullmatch(_SPEED, text)
-        found = unit_of_label(match["length"] if match else text)
-        return found if match or (found and found.name in ("km/h", "mph")) else None
-    sizes = _OTHER_UNITS.get(wanted, {})
-    return next((Unit(text, size) for pattern, size in sizes.items() if re.fullmatch(pattern, text)), None)
+    """Return the unit that `text` names, if it has the dimension of the `wanted` one."""
+    in_words = unit_of_label(text) if wanted == "m" and "/" not in text else None
+    name = in_words.name if in_words else text.strip()
+    return Unit(name, size) if (size := unit_size(name, wanted)) else None
 
 
 def describe(path: Path, request: Request, own_crs: str, own_unit: str, has_heights: bool) -> Description:
@@ -117,6 +102,6 @@ def describe(path: Path, request: Request, own_crs: str, own_unit: str, has_heig
     wanted = request.wanted_unit or "1"
     cure = request.cure("unit", f"{wanted!r} if the values are in that", "correct its unit in a GIS")
     fault = f"{path} has the unit {excerpt(text)}, which cannot be converted to {wanted}"
-    if request.unit or wanted in ("m", "m/s", *_OTHER_UNITS):
+    if request.unit or wanted in _CONVERTIBLE:
         raise InputError(f"{fault}; {cure}")
     return Description(crs, None, (f"{fault}, so its values are taken as they are; {cure}",))

@@ -88,9 +88,16 @@ class Polygons:
         shapes = converted(self.path, self.shapes, self.crs, crs)
         return replace(self, crs=crs, shapes=tuple(shapely.make_valid(shapes)))
 
+    def lesser_of(self, other: "Polygons", factors: tuple[float, float]) -> "Polygons":
+        """Return where these polygons overlap the others, with the lesser value. The factors scale each."""
+        pairs = shapely.STRtree(other.shapes).query(self.shapes, "intersects").T
+        shapes = tuple(_areas(self.shapes[k].intersection(other.shapes[j])) for k, j in pairs)
+        values = tuple(min(factors[0] * self.values[k], factors[1] * other.values[j]) for k, j in pairs)
+        return replace(self, shapes=shapes, values=values)
+
     @functools.cached_property
     def _bounds(self) -> Array:
-        return np.asarray(shapely.bounds(self.shapes)[:, [0, 2, 1, 3]])
+        return np.asarray(shapely.bounds(self.shapes).reshape(-1, 4)[:, [0, 2, 1, 3]])
 
     def sample(self, mesh: Mesh, box: Box, outside: float, blends: bool = True) -> Array:
         """The mean over each cell: one that an outline cuts gets its exact share.

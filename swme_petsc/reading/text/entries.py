@@ -34,6 +34,7 @@ class Entry:
     is_shared: bool = False  #: from PETSC_OPTIONS or a petscrc file, which also serve other programs
 
     value: Any = field(default=None, compare=False)  #: an array or a function, given in Python
+    shape: tuple[int, ...] = ()  #: This is the shape that a list of places had in Python.
 
     @property
     def label(self) -> str:

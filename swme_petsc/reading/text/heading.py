@@ -33,7 +33,7 @@ class Heading:
     def _cells(self) -> list[tuple[int, list[str]]]:
         return [(column, words_of(cell)) for _, cells in self.names for column, cell in enumerate(cells)]
 
-    def _quoted(self) -> str:
+    def quoted(self) -> str:
         return "".join(f" (line {line} has {excerpt(', '.join(cells))})" for line, cells in self.lines[-1:])
 
     def _called(self, name: str) -> set[int]:
@@ -50,15 +50,14 @@ class Heading:
         found = [self._called(plain(part)) for part in choice.split(",")]
         if len(found) != 2 or any(len(match) != 1 for match in found) or found[0] == found[1]:
             raise InputError(
-                f"-{option} {excerpt(choice)} does not pick two columns of {self.path}{self._quoted()}; "
+                f"-{option} {excerpt(choice)} does not pick two columns of {self.path}{self.quoted()}; "
                 "give the position's and the value's name, or their numbers counted from 1"
             )
         return found[0].pop(), found[1].pop()
 
-    def columns_named(
-        self, value_names: tuple[str, ...], option: str, position_names: tuple[str, ...] = _POSITION_NAMES
-    ) -> tuple[int, int]:
-        """The columns with the usual names. Of just two columns of numbers, neither needs a name."""
+    def columns_named(self, value_names: tuple[str, ...], option: str) -> tuple[int, int]:
+        """Return the columns with the usual names. Of just two columns of numbers, neither needs a name."""
+        position_names: tuple[str, ...] = _POSITION_NAMES
         first_words = [(column, words[0]) for column, words in self._cells()]
         # Beside y and a third column, x is a map coordinate and no distance along the path.
         on_a_map = len(self.numeric) > 2 and any(word == "y" for _, word in first_words)
@@ -72,9 +71,9 @@ class Heading:
         # Such as one column with decimal commas, which looks like two.
         lone_name = any(len(cells) == 1 and cells[0].lower() in value_names for _, cells in self.lines[-1:])
         if len(position) != 1 or len(value) != 1 or position == value or lone_name:
-            has_no_distance = len(self.numeric) > 2 and not position and "s" in position_names
+            has_no_distance = len(self.numeric) > 2 and not position
             raise InputError(
-                f"{self.path}: cannot tell which columns hold the position and the value{self._quoted()}; "
+                f"{self.path}: cannot tell which columns hold the position and the value{self.quoted()}; "
                 f"choose two with -{option} POSITION,VALUE" + (_NO_MAP_COORDINATES if has_no_distance else "")
             )
         return position.pop(), value.pop()

@@ -1,30 +1,34 @@
 """The unit that a column's label, or a title above the table, gives to its numbers."""
 
+import math
 import re
 from typing import NamedTuple
 
+from .units import unit_size
+
 
 class Unit(NamedTuple):
+    """A unit that a file names, with its size in the unit that its option wants."""
+
     name: str
-    size: float  #: in metres, or in metres per second
+    size: float
 
 
 _METRE = r"met(?:er|re)[ns]?"
+#: These are the words that count as units within a label or a title, and what our messages call them.
 _UNITS = {
-    r"(?:ft|feet|foot) ?us|us ?(?:survey )?(?:ft|feet|foot)|survey (?:ft|feet|foot)": Unit(
-        "US survey feet", 1200 / 3937
-    ),
-    r"ft(?:asl|msl|amsl)?|feet|foot": Unit("feet", 0.3048),
-    r"km ?(?:h|hr)|kph": Unit("km/h", 1 / 3.6),
-    r"mph|mi (?:h|hr)": Unit("mph", 0.44704),
-    rf"kms?|kilo ?{_METRE}": Unit("km", 1000.0),
-    rf"dm|de[cz]i{_METRE}": Unit("dm", 0.1),
-    rf"cm|[cz]enti{_METRE}": Unit("cm", 0.01),
-    rf"mm|milli{_METRE}": Unit("mm", 0.001),
-    r"mi|miles?": Unit("miles", 1609.344),
-    r"yds?|yards?": Unit("yards", 0.9144),
-    r"inch(?:es)?|in$": Unit("inches", 0.0254),
-    rf"m|masl|{_METRE}": Unit("m", 1.0),
+    r"(?:ft|feet|foot) ?us|us ?(?:survey )?(?:ft|feet|foot)|survey (?:ft|feet|foot)": "US survey feet",
+    r"ft(?:asl|msl|amsl)?|feet|foot": "feet",
+    r"km ?(?:h|hr)|kph": "km/h",
+    r"mph|mi (?:h|hr)": "mph",
+    rf"kms?|kilo ?{_METRE}": "km",
+    rf"dm|de[cz]i{_METRE}": "dm",
+    rf"cm|[cz]enti{_METRE}": "cm",
+    rf"mm|milli{_METRE}": "mm",
+    r"mi|miles?": "miles",
+    r"yds?|yards?": "yards",
+    r"inch(?:es)?|in$": "inches",
+    rf"m|masl|{_METRE}": "m",
 }
 IMPERIAL = ("US survey feet", "feet", "miles", "yards", "inches")
 ANY_UNIT = "|".join(_UNITS)
@@ -39,11 +43,15 @@ def words_of(label: str) -> list[str]:
 
 
 def _unit(text: str) -> Unit:
-    return next(unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, text))
+    name = next(name for pattern, name in _UNITS.items() if re.fullmatch(pattern, text))
+    return Unit(name, unit_size(name, "m") or unit_size(name, "m/s") or math.nan)
 
 
 def unit_of_label(label: str) -> Unit | None:
-    """What stands in brackets counts first, as in "Kilometre post (m)"; then the last unit named."""
+    """Return the last unit in a label. One in brackets counts first, as in "Kilometre post (m)"."""
+    for part in re.findall(r"[\[(]([^\])]*)", label):
+        if "/" in part and (size := unit_size(part, "m/s")):
+            return Unit(part, size)
     for part in (*re.findall(r"[\[(]([^\])]*)", label), label):
         text = " ".join(words_of(part))
         if found := re.findall(rf"(?:\b|(?<=distance)|(?<=elevation))({ANY_UNIT})\b", text):

@@ -11,6 +11,7 @@ from .entries import blamed_on
 from .heading import Row
 from .number_marks import is_number, thousands_mark, to_number
 from .table import MAX_MEGABYTES, TOTAL
+from .values import NUMBER
 
 # Of two that fit equally well, the first wins: in a single column, a comma is a decimal mark.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -40,13 +41,26 @@ def _with_plain_numbers(path: Path, rows: list[Row], columns: list[int], delimit
         by_line[line][k] = f"{to_number(text, thousands)!r}".removesuffix(".0")
 
 
+def _convert(path: Path, rows: list[Row], column: int, size: float, label: str) -> None:
+    for line, cells in (row for row in rows if row[1][column]):
+        if not NUMBER.fullmatch(cells[column]):
+            raise InputError(
+                f"{path}, line {line}: {excerpt(cells[column])} is no number, so it cannot be converted from "
+                f"the unit of {excerpt(label)}; give that column in SI"
+            )
+        cells[column] = f"{size * float(cells[column]):.15g}"
+
+
 def read_named_table(
     path: Path,
     is_known: Callable[[str], bool],
     is_numeric: Callable[[str], bool],
-    check_unit: Callable[[str, str], None],
+    size_of_unit: Callable[[str, str], float],
 ) -> list[tuple[int, dict[str, str]]]:
-    """Each row's line and its cells by name. The row with the most known names holds them."""
+    """Return each row's line and its cells by name. The row with the most known names holds them.
+
+    `size_of_unit(name, unit)` gives the factor for a column whose label names a unit, or refuses that unit.
+    """
     lines = read_lines(path, MAX_MEGABYTES)
     tables = {delimiter: _rows(lines, delimiter) for delimiter in _DELIMITERS}
     scores = {
@@ -61,10 +75,11 @@ def read_named_table(
     )
     (header_line, header), *rows = tables[delimiter][start:]
     names = list(map(_name, header))
-    for name, label in zip(names, header, strict=True):
+    sizes = {}
+    for k, (name, label) in enumerate(zip(names, header, strict=True)):
         if unit := _UNIT.search(plain(label)):
             with blamed_on(f"{path}, line {header_line}"):
-                check_unit(name, unit[1])
+                sizes[k] = size_of_unit(name, unit[1])
     rows = [row for row in rows if not (row[1][0].startswith("#") and not any(row[1][1:]))]
     for name in (name for k, name in enumerate(names) if name and name in names[:k]):
         raise InputError(f"{path}, line {header_line}: the column {excerpt(name)} is there twice; remove one")
@@ -90,6 +105,8 @@ def read_named_table(
     _with_plain_numbers(
         path, rows, [k for k, name in enumerate(names) if name and is_numeric(name)], delimiter
     )
+    for k in (k for k, size in sizes.items() if size != 1):
+        _convert(path, rows, k, sizes[k], header[k])
     return [
         (line, {name: cell for name, cell in zip(names, cells, strict=False) if name}) for line, cells in rows
     ]

@@ -4,7 +4,7 @@ import collections
 import csv
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,6 +21,8 @@ MAX_MEGABYTES = 64
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 1000
+# In a table of up to this many rows of round numbers, the last may equal the sum of the others by chance.
+_SUM_BY_CHANCE = 6
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")  # But not a spreadsheet's #DIV/0!
 TOTAL = re.compile(
     r"(grand |sub)?(totale?s?|sum|summe|somme|gesamt\w*|mean|average|mittel(wert)?|min|max|count|σ):?",
@@ -50,6 +52,23 @@ class Table:
         return f"a table with checksum {digest.hexdigest()[:12]}"
 
 
+def _unquoted(cell: str) -> str:
+    """Return the cell without the quotes around it. The prime of a name such as A' stays."""
+    bare = cell.strip(_QUOTES)
+    return bare if is_number(bare) or cell.lstrip()[:1] in _QUOTES else cell
+
+
+def _without_comment(line: str) -> str:
+    """Return the line without a comment at its end. In "Mast # 1", 10 the sign is part of a name."""
+    for match in re.finditer(r"\s#\s", line):
+        before, after = line[: match.start()], line[match.end() :]
+        follows_a_number = re.search(r"(^|[\s,;|])[-+]?[\d.]+([eE][-+]?\d+)?[\s,;|\"]*$", before)
+        is_in_a_name = re.match(r"\d+\s*($|[,;|\t])", after) and not follows_a_number
+        if before.count('"') % 2 == 0 and not is_in_a_name:
+            return before
+    return line
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     # A no-break space groups thousands, unless it is all that separates the cells.
     if re.search(r"\S[ \t;|]+\S", line):
@@ -62,30 +81,39 @@ def _split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         cells = [line]
-    cells = [plain(cell).strip(_QUOTES) for cell in cells]
+    cells = [_unquoted(plain(cell)) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _numeric_columns(cells: list[str]) -> tuple[int, ...]:
-    return tuple(k for k, cell in enumerate(cells) if is_number(cell))
+def _no_stamp(cell: str) -> bool:
+    return False
 
 
-def _find_layout(path: Path, lines: list[tuple[int, str]], fewest: int) -> tuple[str, tuple[int, ...]]:
-    """The delimiter and the columns that hold numbers: those that fit the most lines."""
+def _numeric_columns(cells: list[str], is_stamp: Callable[[str], bool]) -> tuple[int, ...]:
+    """Return the columns that hold numbers, dates or clock times."""
+    if any(is_stamp(cell.rstrip(",;|")) for cell in cells if cell.endswith((",", ";", "|"))):
+        return ()  # This line was split at the wrong delimiter.
+    return tuple(k for k, cell in enumerate(cells) if is_number(cell) or is_stamp(cell))
+
+
+def _find_layout(
+    path: Path, lines: list[tuple[int, str]], fewest: int, is_stamp: Callable[[str], bool]
+) -> tuple[str, tuple[int, ...]]:
+    """Return the delimiter and the columns that hold numbers: those that fit the most lines."""
     votes = collections.Counter(
         (delimiter, columns)
         for delimiter in _DELIMITERS
         for _, line in lines[:_SAMPLE_LINES]
-        if len(columns := _numeric_columns(_split(line, delimiter))) >= 2
+        if len(columns := _numeric_columns(_split(line, delimiter), is_stamp)) >= 2
     )
     if not votes and fewest == 1:
         votes.update(
             (delimiter, columns)
             for delimiter in _DELIMITERS
             for _, line in lines[:_SAMPLE_LINES]
-            if (columns := _numeric_columns(_split(line, delimiter)))
+            if (columns := _numeric_columns(_split(line, delimiter), is_stamp))
         )
     if not votes:
         raise InputError(f"{path} has no line with two numbers; it needs a position and a value column")
@@ -94,6 +122,7 @@ def _find_layout(path: Path, lines: list[tuple[int, str]], fewest: int) -> tuple
         votes,
         key=lambda layout: (
             votes[layout],
+            layout[0] == "\t",
             len(_split(lines[0][1], layout[0])) == len(_split(lines[-1][1], layout[0])),
         ),
     )
@@ -165,28 +194,31 @@ class Layout:
     rows: list[Row]
     start: int  #: the first of the rows that has numbers in just those columns
     texts: list[tuple[int, str]]  #: all lines and comments
+    is_stamp: Callable[[str], bool]  #: This tells the dates and clock times, which count as numbers.
 
     @staticmethod
-    def of(path: Path, texts: list[str], fewest: int = 2) -> "Layout":
+    def of(
+        path: Path, texts: list[str], fewest: int = 2, is_stamp: Callable[[str], bool] = _no_stamp
+    ) -> "Layout":
         """A line of data has at least the `fewest` numbers: one or two."""
         lines = [(number, line) for number, line in enumerate(texts, 1) if line.strip()]
         comments = [(number, line.lstrip()[1:]) for number, line in lines if _COMMENT.match(line)]
-        lines = [(number, re.split(r"\s#\s", line)[0]) for number, line in lines if not _COMMENT.match(line)]
-        delimiter, numeric = _find_layout(path, lines, fewest)
+        lines = [(number, _without_comment(line)) for number, line in lines if not _COMMENT.match(line)]
+        delimiter, numeric = _find_layout(path, lines, fewest, is_stamp)
         rows = [(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
-        start = next(k for k, (_, cells) in enumerate(rows) if _numeric_columns(cells) == numeric)
-        above = [row for row in rows[:start] if not _numeric_columns(row[1])]
+        start = next(k for k, (_, cells) in enumerate(rows) if _numeric_columns(cells, is_stamp) == numeric)
+        above = [row for row in rows[:start] if not _numeric_columns(row[1], is_stamp)]
         if not above:  # NumPy and gnuplot put the names in a comment.
             above = [(number, _split(line, delimiter)) for number, line in comments if number < rows[0][0]][
                 -1:
             ]
         heading = Heading.of(path, above, len(rows[start][1]) if delimiter == " " else 0, numeric)
-        return Layout(path, delimiter, numeric, heading, rows, start, sorted(comments + lines))
+        return Layout(path, delimiter, numeric, heading, rows, start, sorted(comments + lines), is_stamp)
 
     def data(self, columns: Sequence[int]) -> list[Row]:
         """Below the last line of text, a line with a number in one of the `columns` is data, if broken."""
         start = self.start
-        while start and set(columns) & set(_numeric_columns(self.rows[start - 1][1])):
+        while start and set(columns) & set(_numeric_columns(self.rows[start - 1][1], self.is_stamp)):
             start -= 1
         return self.rows[start:]
 
@@ -199,24 +231,33 @@ class Layout:
             _check_widths(self.path, self.heading.names, data)
         return cells
 
-    def pairs(self, columns: tuple[int, int]) -> tuple[list[Row], Array, Array, list[str]]:
-        """The rows of data, the numbers in two of their columns, and warnings."""
-        path = self.path
-        data = self.data(columns)
+    def numbers(
+        self, columns: Sequence[int], of_stamps: Sequence[int] = ()
+    ) -> tuple[list[Row], Array, list[str]]:
+        """Return the rows of data, their numbers as [column, row], and warnings.
+
+        The last of the `columns` holds the values. `of_stamps` are the columns of dates and clock times.
+        """
+        path, data = self.path, self.data([*columns, *of_stamps])
         warnings = _drop_totals(path, data)
-        numbers = self.number_cells(data, columns)
-        thousands = thousands_mark(path, numbers, self.delimiter)
-        pairs = [_number(path, cell, thousands, cell[2] == columns[1]) for cell in numbers]
-        positions, values = np.reshape(pairs, (-1, 2)).T
-        if (
-            len(data) > 4
-            and values[-1]
-            and np.allclose([positions[:-1].sum(), values[:-1].sum()], pairs[-2:], 1e-9, 0)
-        ):
+        cells = self.number_cells(data, columns)
+        thousands = thousands_mark(path, cells, self.delimiter)
+        numbers = np.reshape(
+            [_number(path, cell, thousands, cell[2] == columns[-1]) for cell in cells], (-1, len(columns))
+        )
+        is_sum = (
+            len(columns) > 1 and numbers[-1, -1] and np.allclose(numbers[:-1].sum(0), numbers[-1], 1e-9, 0)
+        )
+        if is_sum and len(data) > _SUM_BY_CHANCE:
             raise InputError(f"{path}, line {data[-1][0]} is the total of the lines above it; delete it")
+        if is_sum and len(data) > 4:
+            warnings.append(
+                f"{path}, line {data[-1][0]} is read as data, but it is also the sum of the lines above it; "
+                "if it is their total, delete it"
+            )
         if len(data) < 2:
             raise InputError(f"{path} has only one line of data; it needs two or more")
-        return data, positions, values, warnings
+        return data, numbers.T, warnings
 
 
 def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...], is_si: bool) -> Table:
@@ -224,7 +265,7 @@ def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...
     layout = Layout.of(path, read_lines(path, MAX_MEGABYTES))
     heading = layout.heading
     columns = heading.columns_chosen(choice, option) if choice else heading.columns_named(value_names, option)
-    data, positions, values, warnings = layout.pairs(columns)
+    data, (positions, values), warnings = layout.numbers(columns)
     direction = 1 if positions[1] > positions[0] else -1
     for k in np.flatnonzero(np.diff(positions) * direction <= 0)[:1] + 1:
         fault = "repeats" if positions[k] == positions[k - 1] else "is out of order"

@@ -1,130 +1,314 @@
-"""A table of times and values, such as a hydrograph, in the units that its header names."""
+"""Read a table of times and values, such as a hydrograph, as gauging stations and other programs write it.
+
+`case/fields/series.py` calls `read_time_table`. The times may be numbers, or dates and clock times in one
+or two columns. A column is taken as the time only if its label or its content shows that it is one.
+"""
 
 import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...physics.basis import Array
+from . import timestamps
 from .decoding import excerpt, plain, read_lines
-from .length_units import unit_of_label, words_of
+from .entries import blamed_on
+from .heading import Row
+from .length_units import words_of
+from .series_units import FoundUnit, converted, unit_in_label, unit_in_title
 from .table import MAX_MEGABYTES, Layout, Table
+from .timestamps import Stamp, clock_of_digits, stamp_of
 
 _TIME_NAMES = ("t", "time", "zeit", "temps", "tempo", "elapsed", "seconds", "minutes", "hours")
+_CLOCK_NAMES = (*_TIME_NAMES, "uhrzeit", "heure", "hhmm", "clock", "hour", "stunde")
+_DATE_NAMES = ("date", "datum", "datetime", "timestamp", "zeitstempel", "yyyymmddhhmm", "yyyymmddhhmi")
+_COUNTER_NAMES = ("index", "no", "nr", "number", "row", "id", "fid", "ordinate", "step", "site", "station")
 _VALUE_NAMES = {
-    "discharge": ("q", "discharge", "flow", "inflow", "abfluss", "rate", "débit"),
+    "discharge": ("q", "hq", "discharge", "flow", "inflow", "abfluss", "durchfluss", "rate", "débit"),
     "depth": ("h", "depth", "thickness", "level", "stage"),
     "speed": ("u", "v", "speed", "velocity"),
 }
-_SECONDS = {
-    r"s|se[ck]s?|seconds?|sekunden?": 1.0,
-    r"ms|milliseconds?": 1e-3,
-    r"mins?|minute[ns]?": 60.0,
-    r"h|hrs?|hours?|std|stunden?": 3600.0,
-    r"d|days?": 86400.0,
-}
-_CUBIC_METRES = {
-    r"m ?[23]|cubic met(?:er|re)s?": 1.0,
-    r"l|lit(?:er|re)s?|dm ?3": 1e-3,
-    r"cm ?3|ml": 1e-6,
-    r"ft ?3|cubic feet": 0.3048**3,
-    r"ft ?2": 0.3048**2,
-    r"cm ?2": 1e-4,
-}
-_ABBREVIATIONS = {
-    "lps": "l s",
-    "ls": "l s",
-    "cfs": "ft3 s",
-    "cms": "m3 s",
-    "cumecs": "m3 s",
-    "m3s": "m3 s",
-    "m2s": "m2 s",
-}
-_ANY_TIME, _ANY_VOLUME = "|".join(_SECONDS), "|".join(_CUBIC_METRES)
+_ANY_VALUE_NAMES = ("value", "wert", "valeur", "valore")
+_UNIT_COLUMN = re.compile(r"(\w+[ _])?units?([ _]\w+)*|\w*einheit|unité", re.I)
+#: The USGS labels a column with the code of its parameter, which fixes the unit.
+_USGS_PARAMETERS = {"00060": "discharge (ft3/s)", "00061": "discharge (ft3/s)", "00065": "stage (ft)"}
 
 
-def _words(label: str) -> str:
-    text = label.translate(str.maketrans("²³ℓ", "23l")).replace("⁻¹", "")
-    return " ".join(_ABBREVIATIONS.get(word, word) for word in words_of(text))
+class TimeTable(NamedTuple):
+    """A series with its times in seconds and its values in SI."""
+
+    table: Table
+    unit: str  #: This is the wanted unit that the values have, or "" if the file names none.
 
 
-def _unnumbered(label: str) -> str:
-    """Without the number in a name such as HQ100, which would pass for a multiple, as in 1000 m3/s."""
-    name, *unit = re.split(r"(?=[\[(])", label, maxsplit=1)
-    name = re.sub(r"\b(?!(?:[cd]?m|ft)[23]|[ex]\d)([^\W\d_]+)_?\d+(?![\d.,])", r"\1", name, flags=re.I)
-    return re.sub(r"(?<=[^\W\d_]) \d+ ?$", " ", name) + unit[0] if unit else name
+@dataclass(frozen=True)
+class _Columns:
+    """The labels and cells of a table, by column."""
+
+    layout: Layout
+    data: list[Row]
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.data]
+
+    def labels(self, column: int) -> list[tuple[int, str]]:
+        """Return the line and the text of each label above the column."""
+        return [(line, cells[column]) for line, cells in self.layout.heading.names if column < len(cells)]
+
+    def label(self, column: int) -> str:
+        return " ".join(text for _, text in self.labels(column))
+
+    def is_called(self, column: int, names: Sequence[str]) -> bool:
+        """Return whether a label starts with one of the names. A number may follow it, as in Q1."""
+        return any(words_of(text)[0].rstrip("0123456789") in names for _, text in self.labels(column))
+
+    def stamp(self, column: int, cell: str) -> Stamp | None:
+        """Return the date and the clock time in a cell of this column, or None if it has neither."""
+        return stamp_of(timestamps.spelled_out(cell, self.is_called(column, _DATE_NAMES)))
+
+    def stamped(self) -> dict[int, Stamp]:
+        """Return the columns that hold dates or clock times, each with that of its first whole row."""
+        cells = self.layout.rows[self.layout.start][1]
+        return {k: stamp for k in self.layout.numeric if (stamp := self.stamp(k, cells[k]))}
+
+    def numbers(self) -> list[int]:
+        return [k for k in self.layout.numeric if k not in self.stamped()]
 
 
-def _size(sizes: dict[str, float], text: str) -> float:
-    return next(size for pattern, size in sizes.items() if re.fullmatch(pattern, text))
+def _layout(path: Path) -> Layout:
+    lines = read_lines(path, MAX_MEGABYTES)
+    sample = [line for line in lines[-200:] if re.search(r"\d", line) and not line.lstrip().startswith("#")]
+    if 2 * sum(map(timestamps.holds_a_stamp, sample)) <= len(sample):
+        return Layout.of(path, lines)
+    layout = Layout.of(path, list(map(timestamps.glued, lines)), is_stamp=lambda cell: bool(stamp_of(cell)))
+    names = [
+        (line, [_USGS_PARAMETERS.get(re.sub(r"^\d+_(\d{5})(_\d{5})?$", r"\1", cell), cell) for cell in cells])
+        for line, cells in layout.heading.names
+        if not all(re.fullmatch(r"\d+[sdn]", cell) for cell in cells)  # The USGS gives the widths in a row.
+    ]
+    return replace(layout, heading=replace(layout.heading, names=names))
 
 
-def _time_unit(label: str, is_title: bool) -> float | None:
-    """In a title, "a storm of 2 hours" names none."""
-    lead = (
-        rf"\b(?:{'|'.join(_TIME_NAMES[:6])})s? (?:in |is in |are in |unit )?" if is_title else r"(?<!\d )\b"
+def _cannot_tell(columns: _Columns, what: str, option: str) -> InputError:
+    return InputError(
+        f"{columns.layout.path}: cannot tell which column holds the {what}{columns.layout.heading.quoted()}; "
+        f"label the columns as in time (min) and discharge (m3/s), or choose two with -{option} TIME,VALUE"
     )
-    found = re.findall(rf"{lead}({_ANY_TIME})\b", _words(label if is_title else _unnumbered(label)))
-    return _size(_SECONDS, found[-1]) if found else None
 
 
-def _value_unit(label: str, quantity: str, is_title: bool) -> float | None:
-    text = _words(_unnumbered(label))
-    if quantity == "discharge":
-        found = re.findall(rf"(?<!\d )\b({_ANY_VOLUME}) (?:per |pro )?({_ANY_TIME})\b", text)
-        return _size(_CUBIC_METRES, found[-1][0]) / _size(_SECONDS, found[-1][1]) if found else None
-    if is_title:
-        named = re.search(rf"\b(?:{'|'.join(_VALUE_NAMES[quantity])})s? (?:in )?(\w+(?: [sh]\b)?)", text)
-        label = named[1] if named else ""
-    unit = unit_of_label(label)
-    return unit.size if unit else None
+def _has_clock_digits(columns: _Columns, column: int) -> bool:
+    """Return whether all cells are times such as 0950 and 1410."""
+    return all(len(cell) == 4 and clock_of_digits(cell) is not None for cell in columns.cells(column))
 
 
-def _units(layout: Layout, columns: tuple[int, int], quantity: str) -> list[float]:
-    """Of the times and the values, in SI. A label overrides a title."""
-    found: list[float | None] = [None, None]
-    labels = dict(layout.heading.names)
-    texts = [
-        (line, title, title, True)
-        for line, title in layout.titles(layout.data(columns))
-        if line not in labels
-    ]
-    texts += [(line, cells[columns[0]], cells[columns[1]], False) for line, cells in labels.items()]
-    for line, of_time, of_value, is_title in texts:
-        units = _time_unit(of_time, is_title), _value_unit(of_value, quantity, is_title)
-        for k, (unit, label) in enumerate(zip(units, (of_time, of_value), strict=True)):
-            names_one = re.search(r"[\[(/]|\bin\b", label) or re.search(
-                rf"\d ({_ANY_VOLUME}) ", _words(label)
+def _looks_like_elapsed_time(columns: _Columns, column: int) -> bool:
+    """Return whether a column without a time's name is one all the same. A count of the rows is not."""
+    cells = columns.cells(column)
+    counts = all(map(str.isdigit, cells)) and (np.diff(list(map(int, cells))) == 1).all()
+    is_a_counter = columns.is_called(column, _COUNTER_NAMES) or (counts and columns.layout.heading.names)
+    return not is_a_counter
+
+
+def _time_column(columns: _Columns, quantity: str, option: str) -> int:
+    """Return the column of elapsed times, or else the first that holds the date or the clock time."""
+    numbers, stamped = columns.numbers(), columns.stamped()
+    others = [k for k in numbers if not columns.is_called(k, _VALUE_NAMES[quantity])]
+    named = [k for k in others if columns.is_called(k, _TIME_NAMES)]
+    named = named or [k for k in others if columns.is_called(k, _CLOCK_NAMES)]
+    if len(named) == 1 and not any(columns.is_called(k, ("year", "month", "day")) for k in others):
+        return named[0]
+    if stamped and not named:
+        return min(stamped, key=lambda k: (not columns.is_called(k, _DATE_NAMES + _CLOCK_NAMES), k))
+    if len(numbers) == 2 and others and not named:
+        has_unit = any(_names_a_time_unit(text) for _, text in columns.labels(others[0]))
+        if has_unit or _looks_like_elapsed_time(columns, others[0]):
+            return others[0]
+    raise _cannot_tell(columns, "time", option)
+
+
+def _names_a_time_unit(label: str) -> bool:
+    try:
+        return bool(unit_in_label(label, ("s",), ("t",)))
+    except InputError:
+        return False
+
+
+def _value_column(columns: _Columns, of_time: Sequence[int], quantity: str, option: str) -> int:
+    free = [k for k in columns.numbers() if k not in of_time]
+    named = [k for k in free if columns.is_called(k, _VALUE_NAMES[quantity])]
+    named = named or [k for k in free if columns.is_called(k, _ANY_VALUE_NAMES)]
+    if len(named) > 1:  # r.avaflow has a column for each phase, with zeros for those that are absent.
+        named = [k for k in named if any(re.search("[1-9]", cell) for cell in columns.cells(k))]
+    elif not named and len(free) > 1:
+        free = [k for k in free if k > min(of_time) or _looks_like_elapsed_time(columns, k)]
+    # One column with decimal commas looks like two.
+    last_line = columns.layout.heading.lines[-1:]
+    has_one_name = any(
+        len(cells) == 1 and cells[0].lower() in _VALUE_NAMES[quantity] for _, cells in last_line
+    )
+    if len(named or free) != 1 or has_one_name:
+        raise _cannot_tell(columns, quantity, option)
+    return (named or free)[0]
+
+
+def _is_clock(columns: _Columns, column: int, has_date: bool) -> bool:
+    """Return whether a column of numbers holds clock times such as 1410."""
+    label, cells = columns.label(column), columns.cells(column)
+    if re.search("hhmm", label, re.I):
+        return True
+    if _names_a_time_unit(label):
+        return False
+    if _has_clock_digits(columns, column):
+        return has_date or any(cell.startswith("0") for cell in cells)
+    are_days = all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in cells)  # A spreadsheet stores 12:00 as 0.5.
+    if has_date and (are_days or None not in map(clock_of_digits, cells)):
+        raise InputError(
+            f"{columns.layout.path}: the times beside the dates, such as {cells[-1]}, may be seconds or "
+            "clock times; label their column time (s) or time (hhmm), or write them as in 14:10"
+        )
+    return False
+
+
+def _stamp_columns(columns: _Columns, time: int) -> list[int]:
+    """Return the one or two columns of the date and the clock time, or none if `time` counts units."""
+    first = columns.stamped()
+    dates = [k for k, stamp in first.items() if stamp.seconds is None]
+    clocks = [k for k, stamp in first.items() if not stamp.date]
+    if time not in first:
+        is_hour = bool(dates) and columns.is_called(time, ("hour", "stunde"))
+        return [*dates[:1], time] if is_hour or _is_clock(columns, time, bool(dates)) else []
+    if time in dates and not clocks:
+        beside = time + 1
+        is_clock = beside in columns.numbers()[:-1] and _has_clock_digits(columns, beside)
+        return [time, beside] if is_clock and not columns.label(beside) else [time]
+    if time in dates:
+        return [time, clocks[0]]
+    return [*dates[:1], time] if time in clocks else [time]
+
+
+def _stamps_in(columns: _Columns, column: int, may_be_empty: bool) -> Iterator[Stamp]:
+    label, is_date = columns.label(column), columns.is_called(column, _DATE_NAMES)
+    has_minutes_first = bool(re.search(r"(?<![h:])mm?:ss?|min:s", label, re.I))
+    has_hours = columns.is_called(column, ("hour", "stunde")) and "hhmm" not in label.lower()
+    for (line, _), cell in zip(columns.data, columns.cells(column), strict=True):
+        if has_hours and re.fullmatch(r"\d\d?", cell):
+            yield Stamp("", 3600.0 * int(cell))
+        elif (seconds := clock_of_digits(cell)) is not None:
+            yield Stamp("", seconds)
+        elif stamp := stamp_of(timestamps.spelled_out(cell, is_date), has_minutes_first):
+            yield stamp
+        elif not cell and may_be_empty:
+            yield Stamp("", None)
+        else:
+            raise InputError(
+                f"{columns.layout.path}, line {line}: {excerpt(cell)} in column {column + 1} is no date or "
+                "clock time; correct or delete the line"
             )
-            if unit is None and not is_title and names_one:
-                raise InputError(
-                    f"{layout.path}, line {line}: the unit of {excerpt(plain(label))} is unknown; write it "
-                    "as in time (min) and discharge (l/s), or use SI"
-                )
-            found[k] = unit or found[k]
-    return [unit or 1.0 for unit in found]
 
 
-def read_time_table(path: Path, choice: str, option: str, quantity: str, is_si: bool) -> Table:
-    """`choice` is the text of `option`, which picks the columns. A time may repeat, for a jump."""
-    layout = Layout.of(path, read_lines(path, MAX_MEGABYTES))
-    if choice:
-        columns = layout.heading.columns_chosen(choice, option)
-    else:
-        columns = layout.heading.columns_named(_VALUE_NAMES[quantity], option, _TIME_NAMES)
-    data, times, values, warnings = layout.pairs(columns)
-    for k in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
-        raise InputError(f"{path}, line {data[k][0]}: the time falls to {times[k]:g}; times must rise")
-    for k in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"{path}, line {data[k][0]}: the {quantity} {values[k]:g} is negative; correct it")
-    units = _units(layout, columns, quantity)
-    if units != [1.0, 1.0] and not is_si:
-        raise InputError(f"{path} names units, but the case is scaled; scale its values")
-    notes = [
-        f"{path}: the {what} are multiplied by {unit:.6g} to give SI"
-        for what, unit in zip(("times", "values"), units, strict=True)
-        if unit != 1
+def _seconds_of_stamps(columns: _Columns, of_time: list[int]) -> Array:
+    # Some tables give the date only where it changes.
+    parts = [list(_stamps_in(columns, column, column != of_time[-1])) for column in of_time]
+    zones = [columns.cells(k) for k, cell in enumerate(columns.data[0][1]) if timestamps.is_zone(cell)]
+    stamps = [
+        Stamp(date.date, clock.seconds, clock.zone or zone)
+        for date, clock, zone in zip(parts[0], parts[-1], [*zones, [""] * len(parts[0])][0], strict=True)
     ]
-    return Table(
-        path, times * units[0], values * units[1], (data[0][0], data[-1][0]), tuple(notes), tuple(warnings)
+    lines = [line for line, _ in columns.data]
+    return timestamps.elapsed_seconds(columns.layout.path, lines, stamps, columns.label(of_time[0]))
+
+
+def _unit_of(columns: _Columns, column: int, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
+    """Return the unit of a column. Its label overrides a title."""
+    layout, found = columns.layout, None
+    for line, title in layout.titles(columns.data):
+        if line not in dict(layout.heading.names):
+            found = unit_in_title(title, wanted, names) or found
+    for k, (line, label) in enumerate(columns.labels(column)):
+        with blamed_on(f"{layout.path}, line {line}"):
+            found = unit_in_label(label, wanted, () if k else names) or found
+    return found
+
+
+def _unit_in_a_column(columns: _Columns, wanted: Sequence[str]) -> FoundUnit | None:
+    """Return the unit that each row names in a column of its own, as in the files of the Swiss FOEN."""
+    for column in range(len(columns.data[0][1])):
+        if column not in columns.layout.numeric and _UNIT_COLUMN.fullmatch(columns.label(column)):
+            cells = columns.cells(column)
+            for (line, _), cell in zip(columns.data, cells, strict=True):
+                if cell != cells[0] or not converted(cell, wanted):
+                    raise InputError(
+                        f"{columns.layout.path}, line {line}: the unit {excerpt(cell)} is unknown, or "
+                        "differs from that above it; keep only the rows of one quantity, in a unit such as "
+                        f"{wanted[0]}"
+                    )
+            return converted(cells[0], wanted)
+    return None
+
+
+def _seconds_of_numbers(columns: _Columns, column: int, times: Array) -> tuple[Array, list[str], list[str]]:
+    """Return the times in seconds, notes on their conversion, and warnings."""
+    path = columns.layout.path
+    if columns.is_called(column, ("date", "datum")):
+        raise InputError(f"{path}: {times[0]:.15g} is no date; write the dates as in 2031-06-02 14:00")
+    if unit := _unit_of(columns, column, ("s",), _TIME_NAMES[:6]):
+        return unit.size * times, _conversion(path, "times", unit), []
+    if times[0] >= 100 and None not in map(clock_of_digits, columns.cells(column)):
+        doubt = f"{path}: the time {times[0]:g} is taken as seconds; label the column time (s) or time (hhmm)"
+        return times, [], [doubt]
+    return times, [], []
+
+
+def _conversion(path: Path, what: str, unit: FoundUnit | None) -> list[str]:
+    if not unit or unit.size == 1:
+        return []
+    return [f"{path}: the {what} are in {unit.text}, and are multiplied by {unit.size:.6g} to give SI"]
+
+
+def _check_rows(columns: _Columns, times: Array, values: Array, quantity: str) -> None:
+    path, lines = columns.layout.path, [line for line, _ in columns.data]
+    for k in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
+        raise InputError(f"{path}, line {lines[k]}: the time falls to {times[k]:g}; times must rise")
+    if times[0] == times[-1]:
+        raise InputError(f"{path}: all rows have the same time; give a column of times that rise")
+    for k in np.flatnonzero(values < 0)[:1]:
+        raise InputError(f"{path}, line {lines[k]}: the {quantity} {values[k]:g} is negative; correct it")
+
+
+def read_time_table(
+    path: Path, choice: str, option: str, quantity: str, wanted: Sequence[str], is_si: bool
+) -> TimeTable:
+    """Read a series. A time may repeat, which makes a jump.
+
+    `choice` is the text of the option `option`, which picks the two columns. `quantity` is discharge, depth
+    or speed, and its values may have the dimension of any of the `wanted` units.
+    """
+    layout = _layout(path)
+    columns = _Columns(layout, layout.rows[layout.start :])
+    chosen = layout.heading.columns_chosen(choice, option) if choice else None
+    time = chosen[0] if chosen else _time_column(columns, quantity, option)
+    of_stamps = _stamp_columns(columns, time)
+    value = chosen[1] if chosen else _value_column(columns, [time, *of_stamps], quantity, option)
+    data, numbers, warnings = layout.numbers([value] if of_stamps else [time, value], of_stamps)
+    columns = _Columns(layout, data)
+    if of_stamps:
+        first = plain(" ".join(columns.cells(k)[0] for k in of_stamps).replace("_", " "))
+        times, notes = _seconds_of_stamps(columns, of_stamps), [f"{path}: t = 0 is its first row, {first}"]
+    else:
+        times, notes, doubts = _seconds_of_numbers(columns, time, numbers[0])
+        warnings += doubts
+    _check_rows(columns, times, numbers[-1], quantity)
+    unit = _unit_in_a_column(columns, wanted) or _unit_of(columns, value, wanted, _VALUE_NAMES[quantity])
+    notes += _conversion(path, "values", unit)
+    if notes and not is_si:
+        raise InputError(f"{path} names units or dates, but the case is scaled; scale its values")
+    if "PER-AVER" in columns.label(value):
+        warnings.append(f"{path} holds means over periods, which are taken as the values at their ends")
+    values, lines = numbers[-1] * (unit.size if unit else 1.0), (data[0][0], data[-1][0])
+    return TimeTable(
+        Table(path, times, values, lines, tuple(notes), tuple(warnings)), unit.wanted if unit else ""
     )

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ...case.case import Case
+from ...errors import InputError
 from ...io.dataset import Dataset
-from ...reading.mesh import hull
+from ...reading.mesh import blocks, hull
 from ..run.flow import Flow
 from .process import Process
+
+if TYPE_CHECKING:
+    from ...reading.gis.polygons import Polygons
 
 Indices = NDArray[np.int64]
 
@@ -36,6 +41,7 @@ class SecondaryRelease(Process):
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._depth, self._patch = self.cell_array(), self.cell_array()  # Patches count from 1.
+        self._release = self.cell_array()
         self._released = self.cell_array(
             Dataset("secondary_h", "m", "depth of the slabs that were set off", "added_mass")
         )
@@ -43,6 +49,7 @@ class SecondaryRelease(Process):
     def start(self) -> None:
         flow, mesh = self.flow, self.flow.case.mesh
         flow.static.sample_into(self._depth.values, "secondary_h")
+        self._leave_out_the_release()
         is_slab = flow.view(self._depth.values) > 0
         places = np.argwhere(is_slab) + [part.start for part in flow.grid.box]
         own = np.ravel_multi_index(tuple(places.T), mesh.shape)
@@ -60,12 +67,40 @@ class SecondaryRelease(Process):
         self._places = flow.comm.bcast(self._places)
         #: When each patch entered, or None.
         self._times = flow.progress.records.setdefault("secondary", [None] * len(self._places))
+        if len(self._times) != len(self._places):
+            raise InputError(
+                f"-restart: {flow.case.output} counted the overlap of -secondary_h and -initial_h twice, so "
+                "it has other slabs; run it again with -overwrite"
+            )
+
+    def _leave_out_the_release(self) -> None:
+        """Count only once what the slabs and the release have in common."""
+        flow, overlaps = self.flow, False
+        flow.static.sample_into(self._release.values, "initial_h")
+        slabs, release = (flow.case.fields.get(name) for name in ("secondary_h", "initial_h"))
+        # Two polygons may share a cell without overlapping, so their cell means cannot tell.
+        shared = None
+        if slabs and release and slabs.is_polygons and release.is_polygons:
+            first, second = cast("Polygons", slabs.source), cast("Polygons", release.source)
+            shared = first.lesser_of(second, (slabs.factor, release.factor))
+        for box in blocks(flow.grid.box):
+            depth, released = flow.view(self._depth.values, box), flow.view(self._release.values, box)
+            if (common := np.minimum(depth, released)).any():
+                common = shared.sample(flow.case.mesh, box, 0.0) if shared else common
+                overlaps |= bool((common > 1e-6 * depth).any())
+                depth[:] = np.where(common < (1 - 1e-9) * depth, depth - common, 0.0)
+        if flow.comm.allreduce(overlaps, MPI.LOR):
+            flow.progress.warnings["overlapping slab"] = (
+                "-secondary_h overlaps -initial_h; the larger of the two depths counts there, and not their "
+                "sum"
+            )
 
     def prepare(self) -> None:
         """Find this rank's cells of the patches that still wait."""
         flow = self.flow
         patches = flow.view(self._patch.values).astype(int)
         waits = np.array([False, *(time is None for time in self._times)])[patches]
+        waits &= flow.view(self._release.values) == 0  # The release's own depth sets nothing off.
         self._waiting, self._patches = np.nonzero(waits), patches[waits] - 1
         self._any_waits = None in self._times
 
@@ -91,7 +126,7 @@ class SecondaryRelease(Process):
 
     def report(self) -> Iterator[str]:
         if not self._times:
-            yield "secondary there is no slab: -secondary_h is 0 in every cell"
+            yield "secondary there is no slab: -secondary_h is 0 in every cell, or lies within -initial_h"
         for time, place in sorted(
             zip(self._times, self._places, strict=True), key=lambda pair: pair[0] or math.inf
         ):

@@ -35,5 +35,8 @@ class Reporter:
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)
 
+    def has_stepped(self) -> None:
+        """Take note that this job has made its first step. Every rank is told this."""
+
     def advanced(self, reached: float, steps: int) -> None:
         pass

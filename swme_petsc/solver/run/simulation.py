@@ -42,6 +42,9 @@ def _check_petsc_options(case: Case) -> list[str]:
         for prefix, why in idle.items()
         if entry.name.startswith(prefix)
     }
+    for entry in case.petsc_options:
+        if entry.name in ("in_plane_snes_rtol", "in_plane_snes_stol"):
+            ignored.setdefault(entry, "this solve ends by the force that is left; give -in_plane_snes_atol")
     for entry in options_database.unread(case.petsc_options):
         if entry not in ignored:
             known = {*options_of(Options), *petsc_options.COMMON} - {entry.name}

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ...case.case import Case
 from ...case.friction.chosen_laws import for_law
-from ...case.ground.gradients import minmod
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
 from ...physics.basis import Array
 from ...physics.ground import Ground
+from ...reading.gradients import minmod
 from ...reading.mesh import PIECE, Box, blocks, grown, shifted
 from ..ranks.collective import together
 from ..ranks.grid import Grid

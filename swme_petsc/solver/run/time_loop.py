@@ -109,5 +109,7 @@ class TimeLoop:
             dt, new_time = stepper.next_step(status)
             if not new_time > progress.time:
                 fail_for_no_step(stepper, output, status.speed)
+            if time_before in (None, -math.inf):
+                flow.reporter.has_stepped()
             time_before = progress.time
             stepper.advance(dt, new_time)

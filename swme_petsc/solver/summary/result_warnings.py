@@ -127,7 +127,7 @@ def _narrow_peak(case: Case, progress: Progress, wetted: WettedArea) -> Iterator
     """Warn if the largest depth belongs to a ridge or a gully that is only a cell or two wide."""
     box = max(wetted.boxes, key=lambda box: wetted.largest("max_h", [box]))
     depths = wetted.read("max_h", *box)
-    index = np.unravel_index(depths.argmax(), depths.shape)
+    index = tuple(map(int, np.unravel_index(depths.argmax(), depths.shape)))
     cell = tuple(slice(part.start + k, part.start + k + 1) for part, k in zip(box, index, strict=True))
     around = wetted.read("max_h", *overlap(grown(cell, 2), case.mesh.whole)).mean()
     if depths.max() > max(_NARROW_PEAK * around, 3 * progress.initial_max_depth):

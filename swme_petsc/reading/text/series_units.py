@@ -1,0 +1,89 @@
+"""Find the unit of a column of a time series, in its label, in a row of units or in a title.
+
+`time_table.py` calls this, and `units.py` converts what it finds. A label that seems to name a unit which we
+cannot convert is refused, because taking its numbers for SI would give a wrong result that looks right.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ...errors import InputError
+from .decoding import excerpt, plain
+from .units import is_common_unit, unit_size
+
+_MOST_WORDS = 5
+# What follows these words says from when the time counts, and is no part of its unit.
+_REMARK = re.compile(r"^in |[ ,]+(?:since|after|from|elapsed|ab|seit|nach)\b.*", re.I)
+
+
+class FoundUnit(NamedTuple):
+    """A unit that a file names."""
+
+    text: str
+    size: float  #: This is its size in `wanted`.
+    wanted: str  #: This is the one among the wanted units that has its dimension.
+
+
+def converted(text: str, wanted: Sequence[str]) -> FoundUnit | None:
+    """Return the unit that the whole text names, if it has the dimension of a wanted one."""
+    sizes = ((unit_size(_REMARK.sub("", text.strip()), unit), unit) for unit in wanted)
+    return next((FoundUnit(text, size, unit) for size, unit in sizes if size), None)
+
+
+def _phrases(text: str) -> Iterator[tuple[str, list[str]]]:
+    """Yield each run of words that spells a common unit, the longest first, with the words before it."""
+    words = re.split(r"[\s_,;:=]+|(?<=[a-z]{2})(?=[A-Z])", text.strip())
+    for count in range(min(len(words), _MOST_WORDS), 0, -1):
+        for start in range(len(words) - count + 1):
+            phrase = " ".join(words[start : start + count])
+            if not (count > 1 and phrase.lower().startswith("in ")) and is_common_unit(phrase):
+                yield phrase, words[:start]
+
+
+def _unknown(label: str, wanted: Sequence[str]) -> InputError:
+    return InputError(
+        f"the unit of {excerpt(label)} is unknown, or cannot be converted to {' or '.join(wanted)}; write it "
+        "as in time (min) and discharge (l/s), or use SI"
+    )
+
+
+def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
+    """Return the unit in a column's label. `names` are what the column itself may be called, such as h."""
+    label = plain(label)
+    # A number in brackets counts the columns, as in TELEMAC's Q(1).
+    brackets = [part for part in re.findall(r"[\[(]((?:[^\[\]()]|\([^()]*\))*)", label) if not part.isdigit()]
+    if found := next(filter(None, (converted(part, wanted) for part in brackets[::-1])), None):
+        return found
+    if any(map(is_common_unit, brackets)):
+        raise _unknown(label, wanted)
+    for phrase, before in _phrases(re.sub(r"[\[(].*?[\])]", " ", label)):
+        is_letter = len(phrase) == 1 or phrase.lower() == "in"
+        if not before and phrase.split()[0].lower() in names:
+            continue
+        found = converted(phrase, wanted)
+        is_multiple = bool(before) and re.fullmatch(r"[\d.,e^x]*\d", before[-1], re.I) and not is_letter
+        if found and not is_multiple:
+            return found
+        # Q_d and Q_in are names, but a unit of time must not be lost, as in time_m.
+        if not is_letter or (before and "s" in wanted):
+            raise _unknown(label, wanted)
+    if brackets or re.search(r"/|\bin\s|gal", label):
+        raise _unknown(label, wanted)
+    return None
+
+
+def unit_in_title(title: str, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
+    """Return the unit that a title gives to a column. In "a storm of 2 hours" it gives none.
+
+    A unit of several parts, such as l/s, speaks for itself. Any other must follow one of the `names`.
+    """
+    for phrase, before in _phrases(re.sub(r"[\[\]()]", " ", plain(title)[:500])):
+        lead = [word.lower() for word in before if word.lower() not in ("", "in", "is", "are", "unit")][-1:]
+        if phrase.lower() == "in" or (lead and lead[0][-1].isdigit() and "/" not in wanted[0]):
+            continue
+        is_named = bool(lead) and lead[0].removesuffix("s") in names
+        is_a_quantity = bool(before) and before[-1][-1:].isdigit() and not before[-1][:1].isalpha()
+        if (is_named or ("^" in wanted[0] and not is_a_quantity)) and (found := converted(phrase, wanted)):
+            return found
+    return None

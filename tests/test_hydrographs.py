@@ -1,0 +1,225 @@
+"""Time series as gauging stations, spreadsheets and other programs write them."""
+
+import datetime
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import laws, python
+
+from swme_petsc import InputError, make_case
+
+TANK = dict(domain=(0, 1000, 0, 100), cell_size=25, moments=0, inflow_area=1, end_time=1e6)
+CUBIC_FOOT = 0.028316846592
+
+
+def read(text, option="inflow_discharge", **more):
+    Path("q.csv").write_text(text)
+    case = make_case(**TANK | {"inflow_discharge": 1, option: "q.csv"} | more)
+    return case.series[option].source, case
+
+
+def rows(form, *times):
+    return "".join(
+        form.format(time, value, k) + "\n"
+        for k, (time, value) in enumerate(zip(times, (0, 12, 0), strict=True))
+    )
+
+
+CLOCKS = "14:00", "14:10", "14:20"
+LAYOUTS = {
+    "pandas": ",datetime,discharge\n" + rows("{2},2031-06-02 {0}:00,{1}", *CLOCKS),
+    "ISO": "datetime,flow_m3s\n" + rows("2031-06-02T{0}:00Z,{1}", *CLOCKS),
+    "no labels": rows("2031-06-02 {0}, {1}", *CLOCKS),
+    "spaces": "date time Q\n" + rows("2031-06-02 {0} {1}", *CLOCKS),
+    "clock": "Time,Flow\n" + rows("{0},{1}", "00:00", "00:10", "00:20"),
+    "minutes": "Time (mm:ss),Flow\n" + rows("{0},{1}", "0:00", "10:00", "20:00"),
+    "midnight": "Time,Flow\n" + rows("{0},{1}", "11:50 PM", "12:00 AM", "12:10 AM"),
+    "date once": "Datum;Uhrzeit;Abfluss\n02.06.2031;14:00;0\n;14:10;12,0\n;14:20;0\n",
+    "HHMM": "Date,Time,Flow (m3/s)\n" + rows("02Jun2031,{0},{1}", 1400, 1410, 1420),
+    "HHMM alone": "time (hhmm),Q\n" + rows("{0},{1}", 950, 1000, 1010),
+    "digits": "time,Q\n" + rows("20310602{0},{1}", 1350, 1400, 1410),
+    "summer time": "t;Q\n" + rows("2031-03-30 {0};{1}", "01:50+01:00", "03:00+02:00", "03:10+02:00"),
+    "American": "Date,Q\n" + rows("{0},{1}", "6/30/2031 23:50", "7/1/2031", "7/1/2031 0:10"),
+    "British": "Date (dd/mm/yyyy),Q\n" + rows("{0},{1}", "01/02/31 23:50", "02/02/31 0:00", "02/02/31 0:10"),
+    "spreadsheet": "Date,Q\n" + rows("{0},{1}", 48001.5, 48001.506944, 48001.513889),
+    "serial and clock": "Date,Time,Q\n" + rows("48001,{0},{1}", *CLOCKS),
+    "FOEN": "Stationsname;Stationsnummer;Parametereinheit;Zeitstempel;Zeitpunkt_des_Auftretens;Wert;Status\n"
+    + rows("Oberau;9876;m³/s;2031-06-02 {0}:00;;{1};Freigegeben", *CLOCKS),
+    "HEC-DSS": "A,,BASIN\nC,,FLOW\nE,,10MIN\nUnits,,CMS\nType,,INST-VAL\n"
+    + rows("{2},{0},{1}", "02Jun2031 2350", "02Jun2031 2400", "03Jun2031 0010"),
+    "DSSVue": "Ordinate\tDate / Time\tFLOW\nUnits\t\tCMS\n" + rows("{2}\t02 Jun 2031, {0}\t{1}", *CLOCKS),
+    "TELEMAC": "# made up\nT Q(1) SL(2)\ns m3/s m\n" + rows("{0} {1} 5", 0, 600, 1200),
+    "r.avaflow": "T\tQ1\tV1\tQ2\tV2\n" + rows("{0}\t{1}\t3\t0\t0", 0, 600, 1200),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_layouts(name):
+    table, case = read(LAYOUTS[name])
+    assert (table.positions.tolist(), table.values.tolist()) == ([0, 600, 1200], [0, 12, 0])
+    assert not case.warnings
+    assert any("t = 0 is" in note for note in case.notes) != (name in ("TELEMAC", "r.avaflow"))
+
+
+def test_the_usgs_gives_cubic_feet_and_a_time_zone():
+    head = "# 777 00060 Discharge, cubic feet per second\nagency_cd\tsite_no\tdatetime\ttz_cd\t778_00065\t"
+    head += "778_00065_cd\t777_00060\t777_00060_cd\n5s\t15s\t20d\t6s\t14n\t10s\t14n\t10s\n"
+    text = head + rows(
+        "USGS\t09999999\t2031-11-02 {0}\t3.5\tA\t{1}\tA", "01:50\tMDT", "01:00\tMST", "01:10\tMST"
+    )
+    assert read(text)[1].series["inflow_discharge"].integral(0, 1e4) == pytest.approx(7200 * CUBIC_FOOT)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,Q\n01/02/2031,0\n02/02/2031,5\n", "line 3: '02/02/2031' may have the day or the month first"),
+        ("Date,Q\n2031-02-28,0\n2031-02-30,5\n", "line 3: '2031-02-30' is no date"),
+        ("t,Q\n14:00,0\n14:10,1\nlater,5\n14:30,0\n", "line 4: 'later' in column 1 is no date"),
+        ("t,Q\n14:00,0\n13:00,5\n", "line 3: the time falls"),
+        ("t,Q\n14:00 XYZT,0\n14:10 CET,5\n", "line 2: the time zone changes"),
+        ("Date,Time,Q\n2031-06-02,950,0\n2031-06-02,1000,5\n", r"time \(s\) or time \(hhmm\)"),
+        (",discharge\n0,0\n1,12\n2,0\n", "which column holds the time"),
+        ("station,discharge\n987,0\n987,12\n", "which column holds the time"),
+        ("5,0\n5,12\n", "all rows have the same time"),
+        ("t;unit;value\n14:00;m3/s;1\n14:10;m;2\n", "line 3: the unit 'm'"),
+        ("t,Q_kg_s\n0,0\n5,1\n", "unit of 'Q_kg_s'"),
+        ("t,Q (m2/s)\n0,0\n5,1\n", "cannot be converted to m.3/s"),
+        ("t,Q (m3)\n0,0\n5,1\n", "cannot be converted to m.3/s"),
+        ("t,Q (m**9**9**9)\n0,0\n5,1\n", "is unknown"),
+        ("time (m),Q\n0,0\n5,1\n", "cannot be converted to s"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=f"-inflow_discharge: q.csv.*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("option", "label", "size"),
+    [
+        ("inflow_speed", "speed (m/min)", 1 / 60),
+        ("inflow_speed", "speed (m/h)", 1 / 3600),
+        ("inflow_speed", "v_kmh", 1 / 3.6),
+        ("inflow_discharge", "Q (ML/d)", 1000 / 86400),
+        ("inflow_discharge", "Q (mL/s)", 1e-6),
+        ("inflow_discharge", "Q gpm", 231 * 0.0254**3 / 60),
+        ("inflow_discharge", "Q_in", 1),
+        ("inflow_discharge", "discharge in l/s at the bridge", 1e-3),
+        ("left_discharge", "Q (l/s/cm)", 0.1),
+        ("left_depth", "h", 1),
+        ("left_depth", "h_cm", 0.01),
+    ],
+)
+def test_units(option, label, size):
+    assert read(f"time (s),{label}\n0,60\n10,60\n", option)[0].values[0] == pytest.approx(
+        60 * size, rel=1e-12
+    )
+
+
+def test_si_needs_no_library_of_units():
+    Path("q.csv").write_text("time (s),Q [m³/s]\n0,0\n5,1\n")
+    python(
+        f"import sys, swme_petsc\nswme_petsc.make_case(**{TANK}, inflow_discharge='q.csv')\n"
+        "assert 'pint' not in sys.modules"
+    )
+
+
+DATES = (
+    "%Y-%m-%d",
+    "%d.%m.%Y",
+    "%d.%m.%y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d%b%Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+    "%Y/%m/%d",
+)
+UNITS = {
+    "m3/s": 1,
+    "m³ s⁻¹": 1,
+    "CMS": 1,
+    "l/s": 1e-3,
+    "L/min": 1e-3 / 60,
+    "cfs": CUBIC_FOOT,
+    "ML/d": 1 / 86.4,
+}
+TIME_UNITS = {"s": 1, "min": 60, "Hours": 3600, "d": 86400}
+
+
+def written(random, seconds, values):
+    """The series in a random layout, with random units."""
+
+    def pick(choices):
+        return list(choices)[random.integers(len(choices))]
+
+    start = datetime.datetime(2031, 1, 1) + datetime.timedelta(minutes=int(random.integers(525600)))
+    moments, unit = [start + datetime.timedelta(seconds=int(time)) for time in seconds], pick(UNITS)
+    date, clock, in_units = pick(DATES), pick(["%H:%M", "%H:%M:%S", "%I:%M %p"]), pick(TIME_UNITS)
+    table = pick(
+        [
+            {"Date": [moment.strftime(f"{date} {clock}") for moment in moments]},
+            {name: [m.strftime(form) for m in moments] for name, form in (("Date", date), ("Time", clock))},
+            {"Date": [m.strftime(date) for m in moments], "Time": [m.strftime("%H%M") for m in moments]},
+            {f"time ({in_units})": [repr(float(time / TIME_UNITS[in_units])) for time in seconds]},
+        ]
+    )
+    table = pick([{}, {"": range(len(seconds))}, {"station": [2135] * len(seconds)}]) | table
+    table[pick(["Q ({})", "Flow [{}]", "discharge in {}"]).format(unit)] = values / UNITS[unit]
+    delimiter, lines = pick(",;\t"), [list(table), *zip(*table.values(), strict=True)]
+    quoted = [[f'"{cell}"' if delimiter in str(cell) else str(cell) for cell in line] for line in lines]
+    return pick(["", "Gauge at the bridge\n\n"]) + "".join(delimiter.join(line) + "\n" for line in quoted)
+
+
+def test_any_layout_gives_the_same_series_or_is_refused():
+    refused = 0
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        seconds = np.cumsum(np.append(0, 60 * random.integers(1, 10 ** random.integers(1, 4), 7)))
+        values = random.uniform(0, 50, len(seconds))
+        text = written(random, seconds, values)
+        try:
+            table = read(text)[0]
+        except InputError as error:
+            assert "day or the month first" in str(error), text
+            refused += 1
+            continue
+        np.testing.assert_allclose([table.positions, table.values], [seconds, values], 1e-12, err_msg=text)
+    assert refused < 15
+
+
+@pytest.mark.parametrize("ground", [dict(slope=10), dict(elevation="-0.2 * x + 0.5 * y")])
+def test_a_total_discharge_is_spread_over_its_side(solve, ground):
+    Path("q.csv").write_text("time (s),discharge (m3/s)\n0,10\n20,10\n")
+    sides = dict(bc_left="inflow", bc_right="wall", bc_south="wall", bc_north="wall", left_discharge="q.csv")
+    case = laws(0, "coulomb") | ground | sides | dict(domain=(0, 100, 0, 40), cell_size=4, end_time=20)
+    assert solve(**case).attributes["final_mass"] == pytest.approx(200)
+    assert "spread evenly over the 4" in make_case(**case).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("discharge", "share"),
+    [
+        ("time,Q\n15000,0\n15600,12\n16200,0\n", "100"),
+        ("time (min),Q\n0,0\n1,5\n10,0\n", "49.4"),
+        ("5 * (t < 10) + 5 * (300 < t < 310)", "50"),
+        ("5 * (t > 10)", None),
+        ("5 * exp(-t / 10)", None),
+    ],
+)
+def test_a_hydrograph_that_outlasts_the_run_is_warned_of(discharge, share):
+    Path("q.csv").write_text(discharge)
+    case = make_case(
+        **TANK | dict(end_time=200), inflow_discharge="q.csv" if "\n" in discharge else discharge
+    )
+    found = re.findall(r"([\d.]+) % of its volume comes after", " ".join(case.warnings))
+    assert found == ([share] if share else [])
+
+
+def test_doubtful_rows_are_read_and_named():
+    table, case = read("time,Q\n0,0\n10,5\n20,10\n30,5\n60,20\n")
+    assert table.values[-1] == 20 and "also the sum" in case.warnings[0]
+    assert "1400 is taken as seconds" in read("Time,Q\n1400,0\n1410,12\n1420,0\n")[1].warnings[0]
