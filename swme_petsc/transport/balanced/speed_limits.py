@@ -13,6 +13,10 @@ from ..mass import step_ratio
 from ..scheme import Step
 from ..tile import PackIndex, Tile, beside, upright
 
+# A flow is thin where the ground falls by over this many depths from one cell to the next. In a deeper flow,
+# the bound on the head would only brake the trailing edge.
+_THIN = 10.0
+
 
 @inlined
 def bound_drained(
@@ -74,7 +78,7 @@ def bound_by_head(
     A cell loses only a share of its mass in each step. So the rest would linger on a steep cell and go on
     gaining speed, far beyond free fall. By Bernoulli's equation, d(u^2 / 2)/dt + u . grad H = 0, the speed
     at a place grows only while the head H = u^2 / 2 + g (z + h cos(theta)) is higher upstream. We impose
-    that where the ground falls by more than the depth from one cell to the next. A neighbour that does not
+    that where the flow is thin for the cells. A neighbour that does not
     flow towards the cell counts as being at rest.
     """
     allowed = squared = steepest = spread(0.0)
@@ -101,7 +105,7 @@ def bound_by_head(
                 maximum(steepest, abs(drops[side])),
             )
     allowed *= fields[0] * fields[0]
-    too_fast = (squared > allowed) & (steepest > deepest)
+    too_fast = (squared > allowed) & (steepest > _THIN * deepest)
     if any_lane(too_fast):
         factor = where(too_fast, sqrt(allowed / squared), 1.0)
         for k in range(1, space.fields):
