@@ -1,8 +1,10 @@
 """What clusters do to a job: foreign options and libraries, kills, and locks that hold on one node."""
 
 import os
+import re
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -116,12 +118,32 @@ def test_a_task_of_an_array_requeues_itself_alone():
     assert Path("calls").read_text() == "scontrol requeue 7_0\n"
 
 
+@pytest.mark.parametrize("delay", [0.03, 0.1, 0.3])
+def test_an_early_signal_requeues_the_job_unless_it_was_requeued_and_made_no_step(delay):
+    variables = ENVIRONMENT | scheduler(SLURM_JOB_ID="7", SLURM_NTASKS="2")
+    for restarts, status in (("0", 0), ("1", 3))[: 1 + (delay == 0.1)]:
+        words = ["bash", ROOT / "scripts/slurm_job.sh", *map(str, ENDLESS)]
+        job = subprocess.Popen(words, env=variables | dict(SLURM_RESTART_COUNT=restarts))
+        while not re.search(r"SigCgt:\s+\w*[2367abef]..\n", Path(f"/proc/{job.pid}/status").read_text()):
+            time.sleep(0.001)  # Until bash has read the script's trap.
+        time.sleep(delay)
+        job.send_signal(signal.SIGUSR1)
+        assert job.wait(200) == status
+    assert Path("calls").read_text() == "scontrol requeue 7\n"
+
+
+def test_converge_with_overwrite_still_continues_on_restart():
+    words = ["converge", *DAM, "-levels", "100,200", "-output", "levels", "-overwrite", "-restart"]
+    cli(*words, "-max_steps", 5, status=3)
+    assert "continuing levels/cells_100.h5" in cli(*words).stdout
+
+
 def test_pbs_resubmits_the_users_copy_with_what_qsub_was_given():
     Path("mine.sh").write_text((ROOT / "scripts/pbs_job.sh").read_text())
     Path("nodes").write_text("localhost\n")
     Path("case.opts").write_text(DAM[1].read_text() + "-max_steps 3\n")
     variables = scheduler(PBS_O_WORKDIR=os.getcwd(), PBS_NODEFILE="nodes", OPTIONS="case.opts", PBS_JOBID="1")
-    resources = dict(ncpus=4, mem="2gb", nodect=1, select="1:ncpus=4:me\n\tm=2gb", walltime="00:30:00")
+    resources = dict(ncpus=4, mem="2gb", nodect=1, select="1:ncpus=4:mpi\n\tprocs=4", walltime="00:30:00")
     facts = ["queue = long", "Account_Name = snow", "Variable_List = PBS_O_HOME=/h,OPTIONS=case.opts,MINE=1"]
     facts += [f"Resource_List.{name} = {value}" for name, value in resources.items()]
     Path("facts").write_text("".join(f"    {fact}\n" for fact in facts))
@@ -129,7 +151,7 @@ def test_pbs_resubmits_the_users_copy_with_what_qsub_was_given():
     Path("bin/qstat").chmod(0o755)
     execute(["bash", "mine.sh"], **variables)
     assert Path("calls").read_text() == (
-        "qsub -q long -A snow -l select=1:ncpus=4:mem=2gb -l walltime=00:30:00 "
+        "qsub -q long -A snow -l select=1:ncpus=4:mpiprocs=4 -l walltime=00:30:00 "
         f"-v OPTIONS=case.opts,SWME_ROOT={ROOT},MINE {Path('mine.sh').resolve()}\n"
     )
     assert "-wall_time 1620" in load("case.h5").attributes["options"]

@@ -20,7 +20,7 @@ from helpers import (
 )
 from scipy.interpolate import RegularGridInterpolator
 
-from swme_petsc import InputError, load, make_case
+from swme_petsc import InputError, load, make_case, run
 
 G, H, MU = 9.81, 0.1, np.tan(np.radians(30))
 SAND = dict(moments=2, bed_friction="no_slip", bulk_friction="coulomb", bulk_mu=MU, in_plane_stress=True)
@@ -229,3 +229,8 @@ def test_a_heap_across_a_periodic_end_is_solved_as_any_other(solve):
     middle, split = (solve(**case, initial_h=f"0.1 * (abs(x - 1) {part})") for part in ("< 0.2", "> 0.8"))
     np.testing.assert_allclose(np.roll(split.h[-1], 100), middle.h[-1], atol=1e-5)
     assert "each with 1.0 linear" in split.attributes["events"]
+
+
+def test_tolerances_that_the_solve_does_not_use_are_named():
+    with pytest.warns(UserWarning, match="-in_plane_snes_rtol is ignored"):
+        run(make_case(OPTIONS / "column_collapse.opts", da_grid_x=20, max_steps=0, in_plane_snes_rtol=1e-6))

@@ -128,8 +128,8 @@ def test_a_table_gives_weighted_maps_and_its_names_stay_text(solve):
 
 
 def test_a_column_in_another_unit_is_refused():
-    Path("t.csv").write_text("name,cohesion (kPa)\na,1\n")
-    with pytest.raises(InputError, match=r"line 1: the column of -cohesion is in 'kPa'; convert it to Pa"):
+    Path("t.csv").write_text("name,cohesion (kg)\na,1\n")
+    with pytest.raises(InputError, match=r"line 1: the column of -cohesion is in 'kg'; convert it to Pa"):
         ensemble(**SLIDE, scenarios="t.csv")
 
 

@@ -1,0 +1,156 @@
+"""Studies whose inputs change or vanish, whose search changes, and that share a file system."""
+
+import fcntl
+import threading
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import laws, python
+from scipy import stats
+
+from swme_petsc import InputError, calibrate, ensemble, load
+from swme_petsc.cli import main
+from swme_petsc.studies import input_files, search, worker
+
+FED = laws(0, "voellmy") | dict(elevation="100 * exp(-x / 80)", domain=(0, 400), da_grid_x=80, density=200)
+FED |= dict(inflow_area="20 < x < 40", inflow_discharge="q.csv", end_time=30, output="s.h5")
+VARIED = dict(members=4, vary_voellmy_xi="uniform(490,510)")
+
+
+def write_hydrograph(peak):
+    Path("q.csv").write_text(f"t,Q\n0,0\n5,{peak}\n10,0\n")
+
+
+@pytest.fixture(autouse=True)
+def with_a_hydrograph():
+    write_hydrograph(10)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        yield
+
+
+def before_the_third_member(monkeypatch, action):
+    """Have `action` happen between the worker's check of the files and its reading of them."""
+    calls, case_of = iter([None, None, action]), worker.case_of
+
+    def interrupted(*arguments):
+        (next(calls, None) or bool)()
+        return case_of(*arguments)
+
+    monkeypatch.setattr(worker, "case_of", interrupted)
+
+
+def volumes(study):
+    return [round(member.figures.get("added_mass", 0)) for member in study.members]
+
+
+def test_an_input_that_is_saved_anew_stops_the_job_and_spoils_no_member(monkeypatch):
+    before_the_third_member(monkeypatch, lambda: write_hydrograph(40))
+    with pytest.raises(InputError, match=r"q\.csv has changed while the study ran"):
+        ensemble(**FED, **VARIED)
+    assert volumes(load("s.h5")) == [50, 50, 0, 0]
+    write_hydrograph(10)
+    assert volumes(ensemble(**FED, **VARIED, restart=True)) == [50] * 4
+
+
+def test_an_input_that_is_away_for_a_moment_fails_no_member(monkeypatch):
+    def take_away():
+        Path("q.csv").rename("away")
+        threading.Timer(0.3, Path("away").rename, ["q.csv"]).start()
+
+    before_the_third_member(monkeypatch, take_away)
+    assert volumes(ensemble(**FED, **VARIED)) == [50] * 4
+
+
+def test_an_input_that_stays_away_leaves_its_members_waiting(monkeypatch):
+    monkeypatch.setattr(input_files, "_PATIENCE_SECONDS", 0.1)
+    before_the_third_member(monkeypatch, Path("q.csv").unlink)
+    with pytest.raises(InputError, match="cannot be read any more"):
+        ensemble(**FED, **VARIED)
+    assert [member.status for member in load("s.h5").members] == ["done", "done", "not run", "not run"]
+
+
+def test_failed_members_are_run_again_on_request(monkeypatch):
+    def fail():
+        raise worker.RunError("the node was ill")
+
+    before_the_third_member(monkeypatch, fail)
+    assert volumes(ensemble(**FED, **VARIED)) == [50, 50, 0, 50]
+    assert volumes(ensemble(**FED, **VARIED, restart=True)) == [50, 50, 0, 50]
+    study = ensemble(**FED, **VARIED, retry_failed=True)
+    assert volumes(study) == [50] * 4 and not study.missing and not study.folder.exists()
+
+
+def test_a_calibration_goes_on_from_its_stored_points_under_another_search(solve, monkeypatch):
+    truth = solve(**FED | dict(voellmy_xi=800, bed_mu=0.2, output="truth.h5"))
+    np.savetxt("deposit.txt", np.column_stack([truth.x, truth.h[-1]]))
+    fit = FED | dict(vary_bed_mu="uniform(0.1,0.4)", voellmy_xi=800, observed="deposit.txt", members=24)
+
+    def stop_after_a_while(self):
+        return "stopped by a signal" if len(list(self.study.folder.glob("*.h5"))) >= 11 else ""
+
+    with monkeypatch.context() as patch:
+        patch.setattr(worker.Worker, "_reason_to_stop", stop_after_a_while)
+        before = [member.values for member in calibrate(**fit).members[:11]]
+    searches, begin = [], search.Search.__init__
+
+    def with_other_random_numbers(self, *arguments):
+        searches.append(self)
+        begin(self, *arguments[:-1], 99)
+
+    monkeypatch.setattr(search.Search, "__init__", with_other_random_numbers)
+    study = calibrate(**fit, restart=True)
+    assert [member.values for member in study.members[:11]] == before
+    stored = [member.number_of("bed_mu") for member in study.members]
+    np.testing.assert_allclose(0.1 + 0.3 * searches[0].points[:, 0], stored, rtol=1e-6)
+    assert study.ranges["bed_mu"][0] < 0.2 < study.ranges["bed_mu"][1]
+
+
+def test_a_runout_cannot_be_fitted_where_a_boundary_feeds_the_flow():
+    fed = dict(domain=(0, 400, 0, 30), cell_size=10, bc_left="inflow", left_discharge=2, end_time=60)
+    with pytest.raises(InputError, match="-observed: a flow that a boundary feeds has no runout"):
+        calibrate(**laws(0, "voellmy"), **fed, observed=150, vary_bed_mu="uniform(0.1,0.4)")
+
+
+def test_an_array_that_the_first_scenario_replaces_is_kept_and_columns_are_converted():
+    Path("table.csv").write_text("name,initial_h,cohesion (kPa)\nother,1*(x<30),0.07\nown,,\n")
+    study = ensemble(**FED, initial_h=np.linspace(1, 0, 80), scenarios="table.csv")
+    assert study.members[0].values["cohesion"] == "70"
+    assert main(["rerun", "s.h5", "2"]) == 0
+    np.testing.assert_array_equal(load("s_2.h5").read("max_h"), study.map(2, "max_h"))
+
+
+def test_a_study_needs_no_locks_and_a_probability_of_zero_has_an_interval(monkeypatch):
+    def no_locks(*arguments):
+        raise OSError(37, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    opened, open_file = [], __import__("h5py").File.__init__
+    monkeypatch.setattr("h5py.File.__init__", lambda *a, **k: opened.append(a[1]) or open_file(*a, **k))
+    study = ensemble(**FED, **VARIED)
+    assert not any(isinstance(name, str | Path) for name in opened)  # HDF5 locks what it opens by name.
+    for hits in (0, 1, 4):
+        exact = stats.binomtest(hits, 4).proportion_ci()
+        assert study.probability_interval(hits / 4) == pytest.approx(exact)
+
+
+IDLE_RANK = """
+import os, sys, time, warnings
+from mpi4py import MPI
+import swme_petsc
+from swme_petsc.studies import worker
+warnings.simplefilter("ignore")
+looks, stat, attempt = [], os.stat, worker.Worker._attempt
+os.stat = lambda path, **options: looks.append(str(path)) or stat(path, **options)
+def slow(self, variant, number, output):
+    time.sleep(2 * (number == 1))
+    return attempt(self, variant, number, output)
+worker.Worker._attempt = slow
+swme_petsc.ensemble(**{options})
+print(max(MPI.COMM_WORLD.allgather(sum(path.endswith("/1.h5") for path in looks))))
+"""
+
+
+def test_an_idle_rank_leaves_the_file_system_alone():
+    assert int(python(IDLE_RANK.format(options=FED | VARIED), ranks=2).stdout.split()[0]) < 10
