@@ -37,6 +37,8 @@ def ground(random, kind, dimensions, cells):
     along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
     z = np.interp(along, *profile(random, kind, 2 * cells))
     z += random.uniform(0, 0.6) * abs(np.sin(across / 3)) + random.normal(0, 0.03, z.shape)
+    for edge in (z, z.T):  # The last cells fall outwards, and so the ground beyond them falls too.
+        edge[-2:] = edge[-3] - np.array([[0.5], [1.0]])
     for j, i in np.ndindex(cells - 1, cells - 1):  # Fill the pits, from the bottom up.
         j, i = cells - 2 - j, cells - 2 - i
         z[j, i] = max(z[j, i], min(z[j + 1, i], z[j, i + 1]) + LEAST_SLOPE)
@@ -48,9 +50,6 @@ def rough_slope(seed, moments, order, dimensions):
     random = np.random.default_rng([seed, dimensions])
     cells, size = (40, 24)[dimensions - 1], 10 ** random.uniform(0, 1)
     z = size * ground(random, KINDS[seed % 3], dimensions, cells)
-    if dimensions == 2:  # The cells of the lower sides drain outwards.
-        z[-1], z[:, -1] = z[-2] - size * 0.5, z[:, -2] - size * 0.5
-        z[-2:, -2:] = z[-3, -3] - size * 0.5 * np.array([[2, 3], [3, 4]])
     h = np.zeros_like(z)
     h[(slice(0, cells // 4),) * dimensions] = size * 10 ** random.uniform(-1.7, -0.5)
     flips = tuple(np.flatnonzero(random.random(dimensions) < 0.5))

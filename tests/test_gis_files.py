@@ -202,7 +202,7 @@ def test_a_marker_in_single_precision_is_missing_data():
         ),
         (dict(initial_h="periods.gpkg", initial_h_attribute="thickness_100"), "has no column"),
         (dict(voellmy_xi="xi_text.shp", **XI), "xi of feature 1: '1,000' could hold a thousands separator"),
-        (dict(elevation="masl.tif", elevation_unit="furlongs"), "cannot be converted to m"),
+        (dict(elevation="masl.tif", elevation_unit="kg"), "cannot be converted to m"),
         (dict(elevation="dem.tif,zero_fill.tif"), "overlap and disagree"),
         (dict(elevation="tile_west.tif,tile_north.tif"), "tile_north.tif: no such file"),
         (dict(elevation="empty.tif"), "empty.tif is empty"),

@@ -107,6 +107,14 @@ def test_a_calibration_goes_on_from_its_stored_points_under_another_search(solve
     assert study.ranges["bed_mu"][0] < 0.2 < study.ranges["bed_mu"][1]
 
 
+def test_a_search_that_has_not_converged_says_so(solve):
+    truth = solve(**FED | dict(voellmy_xi=800, bed_mu=0.2, output="truth.h5"))
+    np.savetxt("deposit.txt", np.column_stack([truth.x, truth.h[-1]]))
+    varied = dict(vary_bed_mu="uniform(0.1,0.4)", vary_voellmy_xi="loguniform(300,4000)")
+    with pytest.warns(UserWarning, match="the search has not converged"):
+        calibrate(**FED, **varied, observed="deposit.txt", members=20)
+
+
 def test_a_runout_cannot_be_fitted_where_a_boundary_feeds_the_flow():
     fed = dict(domain=(0, 400, 0, 30), cell_size=10, bc_left="inflow", left_discharge=2, end_time=60)
     with pytest.raises(InputError, match="-observed: a flow that a boundary feeds has no runout"):

@@ -33,6 +33,9 @@ _NORMAL_TAIL = 1e-3
 _NEAR_A_BOUND, _POOR_FIT = 0.02, 15
 # Shares of a parameter's range, and of the deposit.
 _JUST_BEYOND, _NOTABLY_UNSEEN = 0.25, 0.05
+# The search has converged if it has found this many good fits for each parameter, and if its last quarter
+# gained less than this share of the tolerance and moved each range by less than this share of its width.
+_FITS_PER_PARAMETER, _NOTABLE_GAIN, _NOTABLE_MOVE = 5, 0.25, 0.1
 
 
 def _value_at(item: Distribution, share: float) -> str:
@@ -110,8 +113,30 @@ def _open_ends(study: Study, name: str) -> Iterator[str]:
             yield side
 
 
+def _sign_of_no_convergence(study: Study) -> str:
+    """Return why the search cannot be taken to have converged, or "" if it can."""
+    tolerance, fits, ranges = study.settings["tolerance"], study.good_fits, study.ranges
+    if len(fits) < _FITS_PER_PARAMETER * len(ranges):
+        return f"only {len(fits)} runs fit nearly as well as the best"
+    earlier = [run for run in study.finished if run.number <= 0.75 * len(study.members)] or study.finished[:1]
+    earlier_best = min(run.figures["misfit"] for run in earlier)
+    if earlier_best - study.best.figures["misfit"] > _NOTABLE_GAIN * tolerance:
+        return "the best fit still improved in the last quarter of the runs"
+    for name, (low, high) in ranges.items():
+        values = [run.number_of(name) for run in earlier if run.figures["misfit"] <= earlier_best + tolerance]
+        if abs(min(values) - low) + abs(max(values) - high) > _NOTABLE_MOVE * (high - low):
+            return f"the range of -{name} still moved in the last quarter of the runs"
+    return ""
+
+
 def fit_warnings(study: Study) -> Iterator[str]:
+    """Yield the reasons to doubt the best fit and the ranges of a finished calibration."""
     best, settings = study.best, study.settings
+    if sign := _sign_of_no_convergence(study):
+        yield (
+            f"the search has not converged, as {sign}; the ranges may miss the true values, so repeat it "
+            f"with -members {2 * settings['members']}"
+        )
     for name, ends in study.ranges.items():
         item = Distribution.read(Entry(VARY + name, settings[VARY + name]))
         low, high = sorted(float(_value_at(item, share)) for share in (_NEAR_A_BOUND, 1 - _NEAR_A_BOUND))
