@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arrays import Array
 from .case.case import Case
 from .errors import InputError
-from .physics.basis import Array
+from .mesh import Box
 from .physics.coefficients import velocities
-from .reading.mesh import Box
 
 
 def _read_only(array: Array) -> Array:

@@ -23,7 +23,7 @@ C_I = 0.279 * 0.1 / 7e-4 * np.sqrt(1550 / 2500 * 0.01 * 0.5**0.5)
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("moments", [0, 1, 2, 3, 5, 16])
 def test_matrix_and_wave_speed(name, moments):
-    random, model = np.random.default_rng(moments), Model(name, moments)
+    random, model = np.random.default_rng(moments), Model(moments, 1, name)
     for _ in range(2 if moments == 16 else 25):
         pressure, v = 10 ** random.uniform(-3, 1), random.normal(size=moments + 1)
         column, rows = [0] * (moments + 1), [0] * (moments + 2)
@@ -43,14 +43,14 @@ def test_matrix_and_wave_speed(name, moments):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("moments", [0, 1, 2, 4])
 def test_two_dimensions_against_the_reference_and_lapack(name, moments):
-    random, model, count = np.random.default_rng(moments), Model(name, moments, 2), moments + 1
+    random, model, count = np.random.default_rng(moments), Model(moments, 2, name), moments + 1
     for _ in range(20):
         pressure, v = 10 ** random.uniform(-3, 1), random.normal(size=2 * count)
         for axis in (1, 0):
-            column, rows = [0] * model.components, [0] * model.fields
+            column, rows = [0] * model.components, [0] * model.variables
             depth_column(model, 0, v, axis * count, column)
-            apply_matrix(model, column, v, axis * count, np.eye(model.fields), rows)
-            dense = reference_2d.advection(name, v[None], axis, np.eye(model.fields)).T
+            apply_matrix(model, column, v, axis * count, np.eye(model.variables), rows)
+            dense = reference_2d.advection(name, v[None], axis, np.eye(model.variables)).T
             np.testing.assert_allclose(rows, dense, atol=1e-11)
         dense[1, 0] += pressure
         np.testing.assert_allclose(

@@ -9,10 +9,10 @@ import shapely
 import shapely.ops
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array
-from ..reading.mesh import blocks
+from ..mesh import blocks
 from .plot_basics import label
 from .quantities import ground_height
 from .transect import heights_at

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array, Flags
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array, Flags
+from ..mesh import Box, Mesh, blocks
 from ..reading import resampling
 from ..reading.gis.crs import coincide, transformation
 from ..reading.gis.derived_rasters import read_raster
@@ -18,7 +19,6 @@ from ..reading.gis.description import Request
 from ..reading.gis.features import Features
 from ..reading.gis.formats import POLYGONS, RASTERS, map_format
 from ..reading.gis.polygons import Polygons
-from ..reading.mesh import Box, Mesh, blocks
 from .quantities import require_two_dimensions
 
 

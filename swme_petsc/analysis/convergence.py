@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..io.result import Result
-from ..physics.basis import Array
-from ..reading.mesh import PIECE, Box, Mesh, blocks, shape_of
+from ..mesh import PIECE, Box, Mesh, blocks, shape_of
 
 NORMS = ("L1", "L2", "max")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
-from ..physics.basis import Array
+from ..mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
 from ..reading import gradients
-from ..reading.mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
 from .quantities import ground_height, reached_box
 from .section import section
 

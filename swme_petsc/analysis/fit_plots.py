@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..io.study import Study, runout_of
-from ..reading.mesh import hull
+from ..mesh import hull
 from .map_plots import outlines_figure
 from .plot_basics import as_label, label
 from .quantities import framed

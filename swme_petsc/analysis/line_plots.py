@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array
 from .plot_basics import POINTS, label, snapshots_at, time_label
 from .transect import cells_at
 

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from ..arrays import Flags
 from ..io.grid_file import GridFile
 from ..io.result import Result
-from ..physics.basis import Flags
-from ..reading.mesh import Box
+from ..mesh import Box
 from .plot_basics import as_label, label, save_animation, snapshots_at, time_label
 from .quantities import Quantity, ground_height, reached_box, thinned
 

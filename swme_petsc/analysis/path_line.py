@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array
 from ..reading import places
 from ..reading.places import Places
 from ..reading.text.decoding import excerpt

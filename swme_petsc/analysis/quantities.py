@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.grid_file import GridFile
 from ..io.result import Result
-from ..physics.basis import Array
-from ..reading.mesh import Box, blocks, grown, hull, overlap
+from ..mesh import Box, blocks, grown, hull, overlap
 from ..reading.text.values import suggestion
 
 #: name: (label, whether it has snapshots, the dataset that has its unit)
@@ -36,7 +36,7 @@ _QUANTITIES = {
 }
 
 
-class Layer(NamedTuple):
+class MapData(NamedTuple):
     """One value for each cell, to draw or to export."""
 
     label: str
@@ -56,8 +56,8 @@ class Quantity:
             raise InputError(f"-field: {result.path} has no {name!r}{hint}")
         self.label, self.has_snapshots, self.dataset = known[self.name]
 
-    def layer(self, snapshot: int) -> Layer:
-        return Layer(self.label, self._result.units[self.dataset], lambda box: self(snapshot, box))
+    def layer(self, snapshot: int) -> MapData:
+        return MapData(self.label, self._result.units[self.dataset], lambda box: self(snapshot, box))
 
     def __call__(self, snapshot: int, box: Box) -> Array:
         read = self._result.read

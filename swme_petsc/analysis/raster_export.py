@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..io.grid_file import GridFile
-from ..physics.basis import Array
-from ..reading.mesh import PIECE, pieces
-from .quantities import Layer
+from ..mesh import PIECE, pieces
+from .quantities import MapData
 
 NO_DATA = -9999.0
 
 
-def _bands(result: GridFile, layer: Layer) -> Iterator[tuple[int, Array]]:
+def _bands(result: GridFile, layer: MapData) -> Iterator[tuple[int, Array]]:
     """Rows from north to south, with the number of the first."""
     rows, columns = result.mesh.shape
     for part in pieces(0, rows, max(16 * PIECE // columns, 1)):
@@ -25,7 +25,7 @@ def _bands(result: GridFile, layer: Layer) -> Iterator[tuple[int, Array]]:
         yield part.start, np.nan_to_num(values[::-1], nan=NO_DATA)
 
 
-def write_geotiff(result: GridFile, layer: Layer, path: Path) -> None:
+def write_geotiff(result: GridFile, layer: MapData, path: Path) -> None:
     import rasterio
 
     (rows, columns), (dx, dy), (x0, _, _, y1) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
@@ -55,7 +55,7 @@ def write_geotiff(result: GridFile, layer: Layer, path: Path) -> None:
         path.write_bytes(memory.getbuffer())
 
 
-def write_ascii_grid(result: GridFile, layer: Layer, path: Path) -> None:
+def write_ascii_grid(result: GridFile, layer: MapData, path: Path) -> None:
     (rows, columns), (dx, dy), (x0, _, y0, _) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
     header = dict(ncols=columns, nrows=rows, xllcorner=x0, yllcorner=y0)
     header |= dict(cellsize=dx) if abs(dx - dy) < 1e-9 * dx else dict(dx=dx, dy=dy)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.result import Result
 from ..physics import basis
-from ..physics.basis import Array
 from .plot_basics import POINTS, as_label, label
 
 _MOST_LABELS = 12

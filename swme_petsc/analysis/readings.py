@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..io.result import Result
-from ..reading.mesh import pieces
+from ..mesh import pieces
 from .csv_text import write_rows
 
 

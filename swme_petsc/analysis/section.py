@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..io.result import Result
-from ..physics.basis import Array
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ def section(result: Result, snapshot: int, cells: slice, zeta: Array, exaggerati
     """`exaggeration` stretches the depth, and leaves the bed true. A plane has its origin at x = 0."""
     x, depth = result.read("x", cells)[:, None], result.read("h", snapshot, cells)
     if "cos_theta" in result.units:  # Drawn upright, as normals would cross in a hollow.
-        upright = result.attributes["epsilon"] * exaggeration * depth / result.read("cos_theta", cells)
-        vertical = result.read("elevation", cells)[:, None] + np.outer(upright, zeta)
+        vertical_depth = result.attributes["epsilon"] * exaggeration * depth / result.read("cos_theta", cells)
+        vertical = result.read("elevation", cells)[:, None] + np.outer(vertical_depth, zeta)
         return Section(x + 0 * zeta, vertical, result.velocity(zeta, snapshot, cells), depth)
     z = result.attributes["epsilon"] * (
         result.read("bed", cells)[:, None] + exaggeration * np.outer(depth, zeta)

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.study import Study
-from ..physics.basis import Array
-from ..reading.mesh import Box
-from .quantities import Layer
+from ..mesh import Box
+from .quantities import MapData
 
 
-def study_layer(
+def study_map(
     study: Study, field: str | None, exceeds: float | None, quantile: float | None, member: int | None
-) -> Layer:
+) -> MapData:
     name = (field or "max_h").lower()
     label, unit = study.label(name), study.units[name]
     if sum(choice is not None for choice in (exceeds, quantile, member)) != 1:
@@ -21,7 +21,7 @@ def study_layer(
         )
     values: Callable[[Box], Array]
     if member:
-        return Layer(f"{label} of member {member}", unit, partial(study.map, member, name))
+        return MapData(f"{label} of member {member}", unit, partial(study.map, member, name))
     if exceeds is not None:
         limit = f"{exceeds:g}" + ("" if unit == "1" else f" {unit}")
         label, unit, values = (
@@ -34,4 +34,4 @@ def study_layer(
             f"envelope of {label}" if quantile == 1 else f"{100 * (quantile or 0):g} % quantile of {label}"
         )
         values = partial(study.quantile, name, quantile or 0.0)
-    return Layer(label, unit, values, study.missing)
+    return MapData(label, unit, values, study.missing)

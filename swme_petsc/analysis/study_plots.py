@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..io.study import Study
-from ..reading.mesh import Box
+from ..mesh import Box
 from .map_plots import MapView
 from .plot_basics import as_label, label
-from .quantities import Layer, framed
+from .quantities import MapData, framed
 from .study_statistics import Sample
 
 _MOST_PANELS = 5
@@ -25,7 +25,7 @@ def shown_box(study: Study, *more: Box | None) -> Box:
     return framed(study, [*reached, *filter(None, more)]) if "cos_theta" in study.units else study.mesh.whole
 
 
-def layer_figure(study: Study, layer: Layer) -> Figure:
+def study_map_figure(study: Study, layer: MapData) -> Figure:
     title = layer.label + {"": "", "1": " [scaled]"}.get(
         layer.unit, f" [{layer.unit.replace('m s-1', 'm/s')}]"
     )

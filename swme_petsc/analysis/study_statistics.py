@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..io.study import Study, runout_of, weighted_quantile
-from ..physics.basis import Array
 from .csv_text import write_rows
 
 _RESAMPLES = 1000

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.result import Result
-from ..physics.basis import Array
-from ..reading.mesh import Mesh
+from ..mesh import Mesh
 from .quantities import ground_height
 
 _ACROSS = {"u_mean": "v_mean", "u_bed": "v_bed", "alpha": "beta"}

@@ -9,10 +9,10 @@ from pathlib import PurePath
 from typing import Any
 
 from ..errors import InputError
+from ..mesh import Mesh
 from ..reading.gis.formats import map_format
-from ..reading.mesh import Mesh
 from ..reading.text.declare import options_of, read_table_options, unknown_option
-from ..reading.text.entries import Entry, blamed_on, label_of, render
+from ..reading.text.entries import Entry, errors_prefixed_by, label_of, render
 from ..reading.text.table import Table
 from ..reading.text.values import Real
 from .case import Case, velocity_names
@@ -64,7 +64,7 @@ def _petsc_entries(foreign: Iterable[Entry], known: Collection[str]) -> Iterator
 def _read_terrain(options: Options, given: Given) -> Terrain | None:
     if options.terrain is None:
         return None
-    with given["terrain"].blamed():
+    with given["terrain"].named_in_errors():
         if map_format(given["terrain"].path):
             raise InputError("this option takes a profile of one path; give a raster as -elevation")
         profile = read_profile(given["terrain"], given)
@@ -149,11 +149,11 @@ def _with_cell_values(
     if elevation and isinstance(elevation.source, CellValues):
         # Slopes and curvature look this far beyond the domain.
         margin = 8 + math.ceil(8 * (options.curvature_length or 0) / min(mesh.spacing[: mesh.dimensions]))
-        with blamed_on(elevation.label):
+        with errors_prefixed_by(elevation.label):
             elevation = replace(elevation, source=elevation.source.on(mesh, margin))
     for name, field in fields.items():
         if isinstance(field.source, CellValues):
-            with blamed_on(field.label):
+            with errors_prefixed_by(field.label):
                 fields[name] = replace(field, source=field.source.on(mesh))
     return elevation, fields
 
@@ -224,7 +224,7 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = (), node_
     """
     entries, module = list(entries), None
     for entry in [entry for entry in entries if entry.name == "friction_module"][-1:]:
-        with entry.blamed():
+        with entry.named_in_errors():
             module = FrictionModule.read(entry.path)
     own_parameters, taken = module_parameters(module), names_taken_by(module)
     for entry in entries:

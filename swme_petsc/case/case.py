@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.basis import Array
+from ..mesh import Box, Mesh, shape_of
 from ..physics.coefficients import Coefficients
 from ..physics.equilibrium import Equilibrium, find_equilibrium
 from ..physics.friction import Friction
 from ..physics.models import Model
 from ..physics.space import Space
-from ..reading.mesh import Box, Mesh, shape_of
 from ..reading.places import Places
 from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
@@ -91,7 +91,7 @@ class Case:
 
     @property
     def model(self) -> Model:
-        return Model(self.options.model, self.options.moments, self.mesh.dimensions)
+        return Model(self.options.moments, self.mesh.dimensions, self.options.model)
 
     @property
     def space(self) -> Space:
@@ -179,7 +179,7 @@ class Case:
                     f"{self.fields['initial_h'].label}: the release lies where -elevation has no data, at "
                     f"{self.mesh.place(box, index)}; trim the release, or fill the terrain there"
                 )
-        state = np.zeros((*h.shape, self.space.fields))
+        state = np.zeros((*h.shape, self.space.variables))
         state[..., 0] = h = np.where(has_ground, h + 0.0, 0.0)  # The sum turns -0 into 0.
         if (wet := h > self.options.h_min).any():
             for k, name in enumerate(velocity_names(self.options.moments, self.mesh.dimensions), 1):

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.basis import Array
-from ..reading.mesh import Box, Mesh, blocks
+from ..mesh import Box, Mesh, blocks
 from ..reading.text.declare import as_text, option, options_of, read_table_options
 from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
@@ -103,7 +103,7 @@ def build_study(base: Case) -> ConvergenceStudy:
     exact = {}
     for name, entry in base.given.items():
         if match := re.fullmatch(r"exact_(\w+)", name):
-            with entry.blamed():
+            with entry.named_in_errors():
                 if base.mesh.dimensions == 1 and match[1].startswith(("v", "beta")):
                     raise InputError("the case has one dimension; remove this")
                 exact[_FIELD_NAMES.get(match[1], match[1])] = ExactField(

@@ -9,8 +9,8 @@ from pathlib import PurePath
 import numpy as np
 
 from ..errors import InputError
+from ..mesh import Mesh
 from ..reading import places
-from ..reading.mesh import Mesh
 from ..reading.places import Places
 from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
@@ -68,7 +68,7 @@ def read_series(
     for name, entry in given.items():
         if re.fullmatch(SERIES_NAME, name):
             source, factor = getattr(options, name), factor_of(name, given)
-            with entry.blamed():
+            with entry.named_in_errors():
                 try:
                     source = Formula(source, ("t",)) if isinstance(source, str) else source
                 except InputError:
@@ -150,7 +150,7 @@ def read_places(given: Mapping[str, Entry], mesh: Mesh, elevation: Elevation | N
     """The gauges and the sections, by their option."""
     found = {}
     for option in (name for name in ("gauges", "sections") if name in given):
-        with given[option].blamed():
+        with given[option].named_in_errors():
             found[option] = _read_places(given[option], given.get(f"{option}_layer", Entry("")).text, mesh)
             if len(found[option].names) > MAX_PLACES:
                 raise InputError(f"these are more than the limit of {MAX_PLACES}; give fewer")

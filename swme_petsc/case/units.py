@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..physics.basis import Array
+from ..arrays import Array
 from ..physics.coefficients import Coefficients
 from .friction.chosen_laws import ChosenLaw
 from .options.run_options import Options

@@ -11,7 +11,7 @@ from ..analysis.plot_basics import save
 from ..analysis.quantities import framed, require_two_dimensions
 from ..errors import InputError
 from ..io.result import Result
-from ..reading.mesh import hull
+from ..mesh import hull
 from ..reading.text.declare import help_text, option
 from ..reading.text.values import POSITIVE, Flag, Text
 from . import DONE

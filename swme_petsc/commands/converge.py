@@ -86,12 +86,12 @@ def _evaluate(study: ConvergenceStudy) -> None:
 def main(arguments: Sequence[str]) -> int:
     comm, base = start(arguments, CONVERGENCE_NAMES)
     # Only now: importing these would start PETSc without options.
-    from ..solver.ranks.collective import abort_on_surprise, on_root
+    from ..solver.ranks.collective import abort_on_unexpected_error, on_root
     from ..solver.ranks.size_check import check_size
     from ..solver.run.simulation import simulate
 
     tell = say if comm.rank == 0 else lambda text: None
-    with abort_on_surprise(comm):
+    with abort_on_unexpected_error(comm):
         study = on_root(comm, lambda: build_study(base))
         for case in study.cases:
             check_size(case, comm)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..analysis.csv_text import write_rows
 from ..analysis.export import write_csv, write_vtk
-from ..analysis.quantities import Layer, Quantity, require_two_dimensions
+from ..analysis.quantities import MapData, Quantity, require_two_dimensions
 from ..analysis.raster_export import projection_text, remove_side_files, write_ascii_grid, write_geotiff
 from ..analysis.readings import write_readings_csv
-from ..analysis.study_maps import study_layer
+from ..analysis.study_maps import study_map
 from ..analysis.study_statistics import write_members_csv
 from ..errors import InputError
 from ..io.grid_file import GridFile
@@ -80,7 +80,7 @@ def _export_raster(result: Result, options: ExportOptions, output: Path) -> None
     _write_raster(result, quantity.layer(snapshot), options, output)
 
 
-def _write_raster(result: GridFile, layer: Layer, options: ExportOptions, output: Path) -> None:
+def _write_raster(result: GridFile, layer: MapData, options: ExportOptions, output: Path) -> None:
     with output_file(output, options.overwrite) as draft:
         _RASTERS[output.suffix.lower()](result, layer, draft)
         if output.suffix.lower() == ".asc" and result.mesh.crs:
@@ -123,7 +123,7 @@ def _export_study(study: Study, options: ExportOptions) -> None:
     is_map = options.field or choices != (None,) * 3 or Path(options.output or "").suffix.lower() in _RASTERS
     ending = f"{options.field or 'max_h'}.{'tif' if two_d else 'csv'}" if is_map else "members.csv"
     output = Path(options.output or f"{study.path.stem}_{ending}")
-    layer = study_layer(study, options.field, *choices) if is_map else None
+    layer = study_map(study, options.field, *choices) if is_map else None
     # An ASCII grid has no place to say what is missing.
     endings = [".csv"] if not (layer and two_d) else [".tif", ".tiff"] if layer.caveat else list(_RASTERS)
     if output.suffix.lower() not in endings:

@@ -14,8 +14,8 @@ from ..analysis.plot_basics import as_label, save
 from ..analysis.quantities import Quantity, require_two_dimensions, thinned
 from ..analysis.reading_plots import profile_history_figure, readings_figure
 from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
-from ..analysis.study_maps import study_layer
-from ..analysis.study_plots import layer_figure, runout_figure
+from ..analysis.study_maps import study_map
+from ..analysis.study_plots import runout_figure, study_map_figure
 from ..analysis.transect import Transect, main_line
 from ..errors import InputError
 from ..io.grid_file import GridFile
@@ -195,7 +195,7 @@ def _plot_study(study: Study, options: PlotOptions) -> None:
         warn(f"{study.path}: {study.missing}")
     with output_file(output, options.overwrite) as draft:
         figure = (
-            layer_figure(study, study_layer(study, options.field, *choices))
+            study_map_figure(study, study_map(study, options.field, *choices))
             if kind == "map"
             else _OF_STUDIES[kind](study)
         )

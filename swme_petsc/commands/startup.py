@@ -35,9 +35,9 @@ def start(
 ) -> tuple[Any, Case]:
     """Return the world communicator and the case. Only rank 0 reads the user's files."""
     comm = world()
-    from ..solver.ranks.collective import abort_on_surprise, node_share, on_root
+    from ..solver.ranks.collective import abort_on_unexpected_error, node_share, on_root
 
-    with abort_on_surprise(comm):
+    with abort_on_unexpected_error(comm):
         share = node_share(comm)
         case = on_root(comm, lambda: build_case([*first, *collect(arguments)], also_known, share))
     _start_petsc(case.petsc_options, comm.size)

@@ -226,8 +226,8 @@ def _riffles(count: int) -> list[Any]:
     return [elements.reshape(2, -1).T.ravel()] * (WIDTH.bit_length() - 1)
 
 
-def _transposer(array: Any, fields: Any, loading: bool) -> Any:
-    count = fields.count
+def _transposer(array: Any, variables: Any, loading: bool) -> Any:
+    count = variables.count
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.mul(args[1], INDEX(count))
@@ -243,19 +243,19 @@ def _transposer(array: Any, fields: Any, loading: bool) -> Any:
             builder.store(vector, target, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, fields), emit
+    return types.none(array, types.intp, variables), emit
 
 
 @intrinsic
-def load_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
+def load_cells(typing: Any, array: Any, cell: Any, variables: Any) -> Any:
     """fields[k] = array[cell : cell + WIDTH, k], for an array with one column per slot."""
-    return _transposer(array, fields, loading=True)
+    return _transposer(array, variables, loading=True)
 
 
 @intrinsic
-def store_cells(typing: Any, array: Any, cell: Any, fields: Any) -> Any:
+def store_cells(typing: Any, array: Any, cell: Any, variables: Any) -> Any:
     """array[cell : cell + WIDTH, k] = fields[k], for an array with one column per slot."""
-    return _transposer(array, fields, loading=False)
+    return _transposer(array, variables, loading=False)
 
 
 @intrinsic(prefer_literal=True)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, spread
 from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Slots, at_cells
 from ..layout.active_cells import TILE_1D
 from ..layout.patch import aligned_zeros
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, under_load
-from ..physics.friction import Friction, Layer
+from ..physics.friction import Friction, StressTerm
 from ..physics.space import Space
 
 PACKS_PER_TILE = TILE_1D // WIDTH + 1
@@ -40,11 +40,11 @@ class Implicit(Spec):
     space: Space
 
     @property
-    def bed(self) -> Layer:
+    def bed(self) -> StressTerm:
         return replace(self.friction.bed, lagged=True)
 
     @property
-    def bulk(self) -> Layer:
+    def bulk(self) -> StressTerm:
         return replace(self.friction.bulk, lagged=True)
 
     @property
@@ -96,8 +96,8 @@ class Implicit(Spec):
         return self.block_entries * (self.samples + self.block_size) <= 1300  # Up to about 10 unknowns.
 
     @property
-    def kinked(self) -> bool:
-        return self.bed.kinked or self.bulk.kinked
+    def is_nonsmooth(self) -> bool:
+        return self.bed.is_nonsmooth or self.bulk.is_nonsmooth
 
     @property
     def linear(self) -> bool:
@@ -111,7 +111,7 @@ class Implicit(Spec):
 
     @property
     def lags(self) -> bool:
-        return self.space.curved or self.bed.falls
+        return self.space.curved or self.bed.velocity_weakening
 
     @property
     def looks_back(self) -> bool:
@@ -140,9 +140,9 @@ class Batch(NamedTuple):
 
     @staticmethod
     def allocate(implicit: Implicit, packs: int) -> "Batch":
-        last = BULK_CREEP if implicit.kinked else UNCONVERGED
-        last = LAGGED_SPEED if implicit.bed.falls else LOAD if implicit.space.curved else last
-        if implicit.bulk.falls:
+        last = BULK_CREEP if implicit.is_nonsmooth else UNCONVERGED
+        last = LAGGED_SPEED if implicit.bed.velocity_weakening else LOAD if implicit.space.curved else last
+        if implicit.bulk.velocity_weakening:
             last += implicit.bulk.nodes
         targets = 3 if implicit.by_speed else implicit.unknowns
         sizes = last + 1, targets, implicit.stiffness_entries, implicit.samples * implicit.solved.dimensions
@@ -153,4 +153,6 @@ class Batch(NamedTuple):
 def of_pack(implicit: Implicit, c: Coefficients, cell: Slots, origin: int) -> Coefficients:
     """The coefficients of a pack, with its own parameters and what is lagged in it."""
     load = cell[LOAD] if implicit.space.curved else spread(1.0)
-    return under_load(at_cells(c, origin), load, cell[LAGGED_SPEED] if implicit.bed.falls else spread(0.0))
+    return under_load(
+        at_cells(c, origin), load, cell[LAGGED_SPEED] if implicit.bed.velocity_weakening else spread(0.0)
+    )

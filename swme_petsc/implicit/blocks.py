@@ -4,10 +4,10 @@ Blocks are symmetric positive definite. They follow from the stiffnesses that th
 in the batch, and are cheaper to form again than to store.
 """
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, any_lane, maximum, multiply_add, spread, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load_cells, slots, slots_of, store_cells
-from ..physics.basis import Array
 from .batch import UNCONVERGED, Batch, Implicit
 
 

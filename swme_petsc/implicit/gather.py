@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, Lanes, Mask, any_lane, lane_numbers, maximum, minimum, spread, sqrt, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, slots_of, store_cells
 from ..layout.active_cells import ActiveCells, tile_count, tile_span
 from ..layout.patch import Patch
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth, is_thin
 from ..physics.friction import probe, stress_size
-from ..physics.ground import Ground, bed_load, centrifugal, fetch_parts
+from ..physics.ground import Ground, centrifugal, normal_load, prefetch_components
 from ..physics.space import Space, length, mean_speed
 from ..transport.balanced.predictor import GAMMA, REACH
 from .batch import (
@@ -85,10 +85,10 @@ def _lag(
             later = centrifugal(space, c, ground, origin, newer)
             onwards = (0.5 / (GAMMA * GAMMA) - 1.0) * (later - share)
             share = later + maximum(minimum(onwards, _LARGEST_EXTRAPOLATION), -_LARGEST_EXTRAPOLATION)
-        cell[LOAD] = bed_load(ground, origin, share)
-    if implicit.bed.falls:
+        cell[LOAD] = normal_load(ground, origin, share)
+    if implicit.bed.velocity_weakening:
         cell[LAGGED_SPEED] = _bed_speed(space, newer)
-    if implicit.bulk.falls:
+    if implicit.bulk.velocity_weakening:
         for node in range(implicit.bulk.nodes):
             along = probe(implicit.bulk, node, newer, 0)
             across = probe(implicit.bulk, node, newer, space.components - space.velocities)
@@ -127,7 +127,7 @@ def _set_scales(implicit: Implicit, c: Coefficients, cell: Slots, goal: Slots, g
         cell[BULK_CREEP] = _BULK_CREEP * shear_scale
     if implicit.bed.yields:
         cell[BED_CREEP] = _BED_CREEP * scale
-    elif implicit.bed.kinked:
+    elif implicit.bed.is_nonsmooth:
         cell[BED_CREEP] = _SLOWEST * scale
     cell[SCALE] = scale
 
@@ -147,7 +147,7 @@ def _take_pack(
 ) -> None:
     """Linear laws start from 0, which loses the fewest digits, and others from the latest velocities."""
     space = implicit.space
-    fields, v = slots(space.fields), slots(space.components)
+    variables, v = slots(space.variables), slots(space.components)
     old, newer = slots(space.components), slots(space.components)
     h = where(wet, new[0], 1.0)
     inverse = inverse_depth(c, h)
@@ -160,16 +160,16 @@ def _take_pack(
     for k in range(space.components):
         v[k] = where(wet, to_velocity * new[1 + k], 0.0)
     if implicit.looks_back:
-        load_cells(problem.state, origin, fields)
-        old_inverse = inverse_depth(c, fields[0])
+        load_cells(problem.state, origin, variables)
+        old_inverse = inverse_depth(c, variables[0])
         for k in range(space.components):
-            old[k] = where(wet, old_inverse * fields[1 + k], 0.0)
+            old[k] = where(wet, old_inverse * variables[1 + k], 0.0)
             newer[k] = old[k]
         if problem.which == LAST_OF_TWO:
-            was_wet = wet & (fields[0] > c.h_min)
-            load_cells(problem.stage, origin, fields)
+            was_wet = wet & (variables[0] > c.h_min)
+            load_cells(problem.stage, origin, variables)
             for k in range(space.components):
-                newer[k] = where(was_wet, fields[1 + k], 0.0)
+                newer[k] = where(was_wet, variables[1 + k], 0.0)
         if implicit.lags:
             _lag(implicit, c, ground, problem, origin, old, newer, cell)
     # Where friction is not about to stop a cell, its velocities go on as they changed in the first solve.
@@ -193,14 +193,14 @@ def _take_pack(
 @inlined
 def _fetch_ahead(implicit: Implicit, ground: Ground, problem: Problem, cell: int) -> None:
     space = implicit.space
-    prefetch_cells(problem.target, cell, space.fields)
+    prefetch_cells(problem.target, cell, space.variables)
     prefetch_cells(problem.share, cell, 1)
     if implicit.looks_back:
-        prefetch_cells(problem.state, cell, space.fields)
-        prefetch_cells(problem.stage, cell, space.fields)
+        prefetch_cells(problem.state, cell, space.variables)
+        prefetch_cells(problem.stage, cell, space.variables)
     if space.curved:
         prefetch_cells(ground.cosine, cell, 1)
-        fetch_parts(ground.curvature, cell)
+        prefetch_components(ground.curvature, cell)
 
 
 @inlined
@@ -217,7 +217,7 @@ def gather(
 ) -> tuple[int, int]:
     """Fill the batch from `tile` on; return the number of packs, and the first tile left over or -1."""
     space = implicit.space
-    new, guess, packs = slots(space.fields), slots(implicit.unknowns), 0
+    new, guess, packs = slots(space.variables), slots(implicit.unknowns), 0
     reach = REACH if problem.which == FIRST_OF_TWO else 0
     for taken in range(tile, tile_count(space, active, reach)):
         row, low, high = tile_span(space, patch, active, taken, reach)
@@ -251,7 +251,7 @@ def deliver(
 ) -> None:
     """Write the `ready` lanes of x to `target`. What only creeps below a yield stress is exactly at rest."""
     space, solved = implicit.space, implicit.solved
-    fields, v, cell = slots(space.fields), slots(space.components), slots_of(batch.cells, pack)
+    variables, v, cell = slots(space.variables), slots(space.components), slots_of(batch.cells, pack)
     shear = sliding = spread(0.0)
     for k in range(implicit.unknowns):
         v[k], mean = x[k], k - k % space.velocities
@@ -259,7 +259,7 @@ def deliver(
             sliding = maximum(sliding, abs(x[k]))
         else:
             v[mean], shear = v[mean] - x[k], maximum(shear, abs(x[k]))
-    if implicit.kinked:
+    if implicit.is_nonsmooth:
         rigid = shear <= cell[BULK_CREEP]
         stuck = rigid & (sliding <= cell[BED_CREEP])
         for k in range(solved.components):
@@ -273,8 +273,8 @@ def deliver(
         if any_lane(is_thin(c, cell[DEPTH])):
             from_velocity = where(is_thin(c, cell[DEPTH]), 1.0 / inverse_depth(c, cell[DEPTH]), from_velocity)
     if any_lane(~ready):
-        load_cells(target, batch.origins[pack], fields)
-    fields[0] = where(ready, cell[DEPTH], fields[0])
+        load_cells(target, batch.origins[pack], variables)
+    variables[0] = where(ready, cell[DEPTH], variables[0])
     for k in range(space.components):
-        fields[1 + k] = where(ready, from_velocity * v[k], fields[1 + k])
-    store_cells(target, batch.origins[pack], fields)
+        variables[1 + k] = where(ready, from_velocity * v[k], variables[1 + k])
+    store_cells(target, batch.origins[pack], variables)

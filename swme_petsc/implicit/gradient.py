@@ -15,7 +15,7 @@ from ..compiled.lanes import (
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots
 from ..physics.coefficients import Coefficients, under_load
-from ..physics.friction import Layer, probe, stress_size
+from ..physics.friction import StressTerm, probe, stress_size
 from ..physics.space import length
 from .batch import BED_CREEP, BULK_CREEP, DEPTH, LAGGED_SPEED, RESPONSE, SCALE, Implicit
 from .gather import STOPPING_IMPULSE
@@ -42,7 +42,7 @@ def _linear_model(implicit: Implicit, stiffness: Slots, sample: int, motion: Vec
 @inlined
 def _impulse(
     implicit: Implicit,
-    layer: Layer,
+    layer: StressTerm,
     c: Coefficients,
     cell: Slots,
     h: Lanes,
@@ -61,9 +61,9 @@ def _impulse(
     space = implicit.solved
     sample = 0 if layer.is_bed else 1 + node
     k, first = sample * implicit.entries_per_sample, sample * space.dimensions
-    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP] if layer.kinked else spread(_TINY_MOTION)
+    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP] if layer.is_nonsmooth else spread(_TINY_MOTION)
     size = maximum(length(space, motion[0], motion[1]), creep)
-    local = under_load(c, 1.0, cell[LAGGED_SPEED + sample]) if layer.falls else c
+    local = under_load(c, 1.0, cell[LAGGED_SPEED + sample]) if layer.velocity_weakening else c
     stress, slope = stress_size(layer, local, h, layer.heights[node], size)
     stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
     if layer.linear:
@@ -71,17 +71,19 @@ def _impulse(
         if implicit.coupled:
             stiffness[k + 1], stiffness[k + 2] = 0.0, slope
         return slope * motion[0], slope * motion[1]
-    if not (layer.kinked or space.two_d):
+    if not (layer.is_nonsmooth or space.two_d):
         stiffness[k] = slope
         return where(motion[0] < 0.0, -stress, where(motion[0] > 0.0, stress, 0.0)), stress
-    if layer.is_bed and layer.kinked:  # More than stops the cell would change nothing, and only cost digits.
+    if (
+        layer.is_bed and layer.is_nonsmooth
+    ):  # More than stops the cell would change nothing, and only cost digits.
         enough = STOPPING_IMPULSE * cell[SCALE]
         stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
     inverse = 1.0 / size
     unit = motion[0] * inverse, motion[1] * inverse
     impulse, sideways = (stress * unit[0], stress * unit[1]), stress * inverse
     excess = turning = spread(0.0)
-    if layer.kinked:
+    if layer.is_nonsmooth:
         predicted = _linear_model(implicit, stiffness, sample, motion)
         borne = predicted[0] + intercepts[first]
         along = borne * unit[0]
@@ -103,7 +105,7 @@ def _impulse(
         stiffness[k + 2] = where(moves, slope * yy + across * xx + 2.0 * cross * xy, sideways)
     else:
         stiffness[k] = where(moves, slope * (unit[0] * unit[0]), sideways)
-    if layer.kinked:
+    if layer.is_nonsmooth:
         modelled = _linear_model(implicit, stiffness, sample, motion)
         for axis in range(space.dimensions):
             intercepts[first + axis] = impulse[axis] - modelled[axis]

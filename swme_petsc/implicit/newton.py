@@ -5,12 +5,12 @@ Each cell converges, and is then frozen, on its own, so its batch and rank make 
 
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, Lanes, Mask, any_lane, maximum, multiply_add, spread, sum_of_lanes, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load_cells, slots, slots_of, store_cells
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
-from ..physics.friction import Layer, probe
+from ..physics.friction import StressTerm, probe
 from ..physics.space import Space
 from .batch import BED_CREEP, BULK_CREEP, SCALE, UNCONVERGED, Batch, Implicit, of_pack
 from .blocks import is_unconverged, solve_pack
@@ -95,7 +95,7 @@ def _squared(space: Space, vector: Vector) -> Lanes:
 
 @inlined
 def _stays_linear(
-    space: Space, layer: Layer, cell: Slots, share: float, motion: Vector, step: Vector
+    space: Space, layer: StressTerm, cell: Slots, share: float, motion: Vector, step: Vector
 ) -> Mask:
     """Whether the step changes the motion by less than this share, or keeps it below the yield stress."""
     before = _squared(space, motion)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.fields import cell_values
-from ..reading.mesh import PIECE, blocks, pieces
+from ..mesh import PIECE, blocks, pieces
 from .dataset import Dataset
 from .result import ACROSS_FIELDS, SNAPSHOT_FIELDS
 
@@ -73,7 +73,7 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
     sizes = {
         "time": 0,
         "moment": case.options.moments,
-        "checkpoint/field": case.space.fields,
+        "checkpoint/field": case.space.variables,
         _NODES: case.friction.bulk.nodes,
     }
     sizes |= dict(zip(axes, mesh.shape, strict=True))
@@ -117,7 +117,7 @@ def write_fixed(file: h5py.File, case: Case) -> None:
     for name, first in second_names(case).items():
         file[name] = file[first]
     file["moment"][:] = np.arange(1, case.options.moments + 1)
-    file["checkpoint/field"][:] = np.arange(case.space.fields)
+    file["checkpoint/field"][:] = np.arange(case.space.variables)
     if _NODES in file:
         file[_NODES][:] = case.friction.bulk.heights
     for axis, name in enumerate("xy"[: mesh.dimensions]):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..case.case import Case
 from ..case.record import schedule
 from ..layout.exact_sums import UNIT
-from ..physics.basis import Array
-from ..reading.mesh import Box, blocks
+from ..mesh import Box, blocks
 from .result import Result
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.basis import Array
-from ..reading.mesh import Box, Mesh
+from ..mesh import Box, Mesh
 
 
 class GridFile:

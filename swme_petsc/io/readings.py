@@ -5,8 +5,8 @@ from typing import Any
 
 import h5py
 
+from ..arrays import Array
 from ..case.case import Case
-from ..physics.basis import Array
 
 _CHUNK_VALUES = 2**12
 #: name: (SI unit, description)

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError
+from ..mesh import Box
 from ..physics import basis
-from ..physics.basis import Array
-from ..reading.mesh import Box
 from .grid_file import GridFile
 
 FORMAT_VERSION = 3

@@ -17,9 +17,9 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.basis import Array
-from ..reading.mesh import Box, blocks, overlap, shape_of, within
+from ..mesh import Box, blocks, overlap, shape_of, within
 from ..reading.text.values import NUMBER, suggestion
 from .grid_file import GridFile
 

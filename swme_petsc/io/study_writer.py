@@ -12,10 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..arrays import Array
 from ..case.fields.cell_values import CellValues
 from ..errors import WriteError
-from ..physics.basis import Array
-from ..reading.mesh import Box, blocks, hull
+from ..mesh import Box, blocks, hull
 from .datasets import record_cell_values
 from .draft import Draft
 from .result import Result

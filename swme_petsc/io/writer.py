@@ -15,11 +15,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..arrays import Array
 from ..case.case import Case
 from ..case.record import identity, options_file, schedule
 from ..errors import InputError, WriteError
-from ..physics.basis import Array
-from ..reading.mesh import Box
+from ..mesh import Box
 from ..reading.text.decoding import printable
 from ..version import __version__
 from . import datasets

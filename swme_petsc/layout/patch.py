@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..compiled.lanes import LINE
-from ..physics.basis import Array
 
 GHOSTS = 3
 

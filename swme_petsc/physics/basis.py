@@ -2,10 +2,9 @@
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from ..arrays import Array
 
 
 def gauss_rule(nodes: int) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..compiled.lanes import Lanes, Mask, any_lane, where
 from ..compiled.specialise import inlined
-from .basis import Array
 
 
 class Coefficients(NamedTuple):

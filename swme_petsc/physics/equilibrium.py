@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from . import basis
-from .basis import Array
 from .coefficients import Coefficients
-from .friction import Friction, Layer, stress_size
+from .friction import Friction, StressTerm, stress_size
 from .models import Model
 from .stability import Stability, analyse_stability
 
@@ -36,19 +36,19 @@ class _NoBalance(Exception):
     pass
 
 
-def _stress(layer: Layer, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
+def _stress(layer: StressTerm, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
     """|tau| and its derivative at each node of the layer."""
     stress, slope = stress_size(layer, c, h, layer.heights, size)
     return stress + 0 * size, slope + 0 * size
 
 
-def _bearing_rates(layer: Layer, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
+def _bearing_rates(layer: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
     """The motion at which each node bears its load, and whether any motion would do."""
     low, high = np.full(len(load), 1 / _FASTEST), np.full(len(load), _FASTEST)
     at_rest, at_most = _stress(layer, c, h, 0 * low)[0], _stress(layer, c, h, high)[0]
     if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
         return 0 * low, True
-    if layer.falls:  # Such a layer may either rest or flow. We look for the flow.
+    if layer.velocity_weakening:  # Such a layer may either rest or flow. We look for the flow.
         rates = np.geomspace(1e-14, 1e4, 3601)
         stresses = stress_size(layer, c, h, layer.heights, rates[:, None])[0]
         low, at_rest = rates[stresses.argmin(axis=0)], stresses.min(axis=0)
@@ -71,7 +71,7 @@ def _bearing_rates(layer: Layer, c: Coefficients, h: float, load: Array) -> tupl
     return np.where(holds, 0.0, np.sign(load) * high), False
 
 
-def _moments(bulk: Layer, c: Coefficients, h: float, load: Array, rates: Array) -> Array:
+def _moments(bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Array) -> Array:
     """The moments whose stress has the same projections as `load`.
 
     They minimise a convex function. Newton's method, with the kink at zero shear rounded off

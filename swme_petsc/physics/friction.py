@@ -14,11 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..compiled.lanes import Lanes, minimum, multiply_add, spread, where
 from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Slots
 from . import basis, slip_ratio
-from .basis import Array
 from .coefficients import Coefficients
 from .laws import BED_LAWS, BULK_LAWS, INFINITE_SHEAR, Law, Stress
 from .space import Space, length
@@ -28,7 +28,7 @@ _LARGEST_COEFFICIENT = 100.0
 
 
 @dataclass(frozen=True)
-class Layer(Spec):
+class StressTerm(Spec):
     """One law and the heights at which it is sampled: the bed, or the bulk's quadrature nodes."""
 
     name: str
@@ -68,15 +68,15 @@ class Layer(Spec):
         return self.law.yields
 
     @property
-    def falls(self) -> bool:
-        return self.law.falls
+    def velocity_weakening(self) -> bool:
+        return self.law.velocity_weakening
 
     @property
     def linear(self) -> bool:
         return self.law.linear and not self.limited
 
     @property
-    def kinked(self) -> bool:
+    def is_nonsmooth(self) -> bool:
         """Whether the stress has a corner: at rest, or where it meets its limit."""
         return self.yields or self.limited
 
@@ -131,8 +131,8 @@ class Layer(Spec):
 
 @dataclass(frozen=True)
 class Friction(Spec):
-    bed: Layer
-    bulk: Layer
+    bed: StressTerm
+    bulk: StressTerm
 
     @staticmethod
     def of(moments: int, bed: str, bulk: str, nodes: int, limit_bed: bool = True) -> "Friction":
@@ -142,22 +142,24 @@ class Friction(Spec):
             nodes = moments
         limit = bulk if limit_bed and bed != "none" and BULK_LAWS[bulk].bounded else ""
         return Friction(
-            Layer(bed, moments, True, int(bed != "none"), limit), Layer(bulk, moments, False, nodes)
+            StressTerm(bed, moments, True, int(bed != "none"), limit), StressTerm(bulk, moments, False, nodes)
         )
 
     @staticmethod
     def by_slip_ratio(moments: int, law: str, nodes: int) -> "Friction":
         """Both layers from one bed law. The slip ratio is then the only bulk parameter."""
         return Friction(
-            Layer(law, moments, True, 1, by_slip_ratio=True),
-            Layer(law, moments, False, nodes, by_slip_ratio=True),
+            StressTerm(law, moments, True, 1, by_slip_ratio=True),
+            StressTerm(law, moments, False, nodes, by_slip_ratio=True),
         )
 
     def part(self, dissipative: bool) -> "Friction":
         """Only the laws that can, or only those that cannot, be taken implicitly."""
         return Friction(
             *(
-                layer if layer.dissipative == dissipative else Layer("none", layer.moments, layer.is_bed, 0)
+                layer
+                if layer.dissipative == dissipative
+                else StressTerm("none", layer.moments, layer.is_bed, 0)
                 for layer in (self.bed, self.bulk)
             )
         )
@@ -178,7 +180,7 @@ class Friction(Spec):
 
 
 @inlined
-def probe(layer: Layer, node: int, v: Slots, start: int) -> Lanes:
+def probe(layer: StressTerm, node: int, v: Slots, start: int) -> Lanes:
     """u or du/dzeta at a node, for the component that starts at v[start]."""
     total = layer.probes[node, layer.first_probed] * v[start + layer.first_probed]
     for i in range(layer.first_probed + 1, layer.velocities):
@@ -187,7 +189,7 @@ def probe(layer: Layer, node: int, v: Slots, start: int) -> Lanes:
 
 
 @inlined
-def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
+def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
     """|tau| and its derivative, in the case's units, where |u| or |du/dzeta| is `size`."""
     depth = c.metres_per_depth * h
     to_rate, scale = spread(c.si_per_velocity), spread(c.stress_per_pascal)
@@ -203,7 +205,7 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
             )
     elif layer.follows_shear:
         to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # The callers have 1/h already.
-    if layer.falls:
+    if layer.velocity_weakening:
         lag = (c.lagged_speed if layer.lagged else size) * to_rate
         stress, slope = layer.stress(size * to_rate, pressure, depth, lag, *c.bed_parameters)
     elif layer.has_bed_law:
@@ -217,7 +219,9 @@ def stress_size(layer: Layer, c: Coefficients, h: Lanes, height: Lanes, size: La
 
 
 @inlined
-def _subtract_stress(space: Space, layer: Layer, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
+def _subtract_stress(
+    space: Space, layer: StressTerm, c: Coefficients, h: Lanes, v: Slots, force: Slots
+) -> None:
     for node in range(layer.nodes):
         motion = probe(layer, node, v, 0), probe(layer, node, v, space.components - space.velocities)
         rate = length(space, motion[0], motion[1])
@@ -258,7 +262,7 @@ def yield_stress(friction: Friction, c: Coefficients, h: Lanes) -> Lanes:
     return weakest
 
 
-def bed_limit(bed: Layer, c: Coefficients) -> tuple[float, bool]:
+def bed_limit(bed: StressTerm, c: Coefficients) -> tuple[float, bool]:
     """The limit as a friction coefficient, infinite if it never acts, and whether it acts even at rest."""
     h, speeds = 0.1 / c.metres_per_depth, np.array([0.0, 1e9])
     with np.errstate(all="ignore"):

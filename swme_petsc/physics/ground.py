@@ -7,10 +7,10 @@ J = 1 / cos(theta) = 1 + |t|^2 is the ground's area over the map's.
 
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import Lanes, maximum, multiply_add, spread
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, prefetch_cells
-from .basis import Array
 from .coefficients import Coefficients
 from .space import Space
 
@@ -25,16 +25,16 @@ class Ground(NamedTuple):
     tilt: Array
     cosine: Array
     curvature: Array  #: K(v) = [0] u^2 + [1] u v + [2] v^2
-    crowding: Array  #: how much wider the cell's faces are than on a plane; 0 where there is no data
+    face_area_ratio: Array  #: how much wider the cell's faces are than on a plane; 0 where there is no data
 
 
 @inlined
-def part(array: Array, component: int, cell: int) -> Lanes:
+def component(array: Array, component: int, cell: int) -> Lanes:
     return load(array, component * array.shape[1] + cell)
 
 
 @inlined
-def fetch_parts(array: Array, cell: int) -> None:
+def prefetch_components(array: Array, cell: int) -> None:
     """Ask for the packs that `part` will read. Short rows are over before the processor guesses them."""
     for component in range(array.shape[0]):
         prefetch_cells(array, component * array.shape[1] + cell, 1)
@@ -42,10 +42,10 @@ def fetch_parts(array: Array, cell: int) -> None:
 
 @inlined
 def fetch_shape(space: Space, ground: Ground, cell: int) -> None:
-    if space.skewed:
-        fetch_parts(ground.tilt, cell)
+    if space.non_orthogonal:
+        prefetch_components(ground.tilt, cell)
         prefetch_cells(ground.cosine, cell, 1)
-        prefetch_cells(ground.crowding, cell, 1)
+        prefetch_cells(ground.face_area_ratio, cell, 1)
 
 
 @inlined
@@ -59,7 +59,9 @@ def area(space: Space, ground: Ground, cell: int) -> Lanes:
     total = spread(1.0)
     if space.curved:
         for axis in range(space.dimensions):
-            total = multiply_add(part(ground.tilt, axis, cell), part(ground.tilt, axis, cell), total)
+            total = multiply_add(
+                component(ground.tilt, axis, cell), component(ground.tilt, axis, cell), total
+            )
     return total
 
 
@@ -69,9 +71,9 @@ def normal(space: Space, ground: Ground, axis: int, cell: int) -> tuple[Lanes, L
 
     Its components are those along `axis` and along the other axis, in this order.
     """
-    if not space.skewed:
+    if not space.non_orthogonal:
         return spread(1.0), spread(0.0)
-    along, other = part(ground.tilt, axis, cell), part(ground.tilt, 1 - axis, cell)
+    along, other = component(ground.tilt, axis, cell), component(ground.tilt, 1 - axis, cell)
     return multiply_add(other, other, 1.0), -along * other
 
 
@@ -82,12 +84,14 @@ def face_normal(space: Space, ground: Ground, axis: int, cell: int, beyond: int)
 
 
 @inlined
-def twist(ground: Ground, cell: int, stride: int) -> Lanes:
+def frame_rotation(ground: Ground, cell: int, stride: int) -> Lanes:
     """The angle by which the frame turns across a cell, against a vector that keeps its course."""
-    dx = part(ground.tilt, 0, cell + stride) - part(ground.tilt, 0, cell - stride)
-    dy = part(ground.tilt, 1, cell + stride) - part(ground.tilt, 1, cell - stride)
+    dx = component(ground.tilt, 0, cell + stride) - component(ground.tilt, 0, cell - stride)
+    dy = component(ground.tilt, 1, cell + stride) - component(ground.tilt, 1, cell - stride)
     return (
-        0.5 * load(ground.cosine, cell) * (part(ground.tilt, 1, cell) * dx - part(ground.tilt, 0, cell) * dy)
+        0.5
+        * load(ground.cosine, cell)
+        * (component(ground.tilt, 1, cell) * dx - component(ground.tilt, 0, cell) * dy)
     )
 
 
@@ -96,17 +100,17 @@ def centrifugal(space: Space, c: Coefficients, ground: Ground, cell: int, v: Slo
     """The depth mean of K(u), over g."""
     total = spread(0.0)
     for i in range(space.velocities):
-        term = part(ground.curvature, 0, cell) * v[i] * v[i]
+        term = component(ground.curvature, 0, cell) * v[i] * v[i]
         if space.two_d:
             across = v[space.velocities + i]
             term += (
-                part(ground.curvature, 1, cell) * v[i] + part(ground.curvature, 2, cell) * across
+                component(ground.curvature, 1, cell) * v[i] + component(ground.curvature, 2, cell) * across
             ) * across
         total = multiply_add(space.norms[i], term, total)
     return total * (1.0 / c.pressure)
 
 
 @inlined
-def bed_load(ground: Ground, cell: int, centrifugal_share: Lanes) -> Lanes:
+def normal_load(ground: Ground, cell: int, centrifugal_share: Lanes) -> Lanes:
     """The pressure that friction feels, over that on level ground."""
     return maximum(load(ground.cosine, cell) + centrifugal_share, _LEAST_LOAD)

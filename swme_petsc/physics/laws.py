@@ -169,12 +169,14 @@ class Law:
     yields: bool = False  #: the stress may be above zero at rate 0
     linear: bool = False  #: stress / rate is constant, so that N nodes integrate it exactly
     bounded: bool = False  #: a bulk law whose stress may stay finite at infinite shear
-    falls: bool = False  #: a bed law with a factor that falls with the speed, and takes `lagged_speed` for it
+    velocity_weakening: bool = (
+        False  #: a bed law with a factor that falls with the speed, and takes `lagged_speed` for it
+    )
     depth_averaged: bool = False  #: a bed law that is calibrated with the mean speed
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        names = list(inspect.signature(self.stress).parameters)[4 if self.falls else 3 :]
+        names = list(inspect.signature(self.stress).parameters)[4 if self.velocity_weakening else 3 :]
         return tuple(name.removeprefix("tan_") for name in names)
 
 
@@ -187,7 +189,7 @@ BED_LAWS = {
     "manning": Law(manning, "velocity", depth_averaged=True),
     "coulomb": Law(coulomb_bed, "velocity", yields=True),
     "voellmy": Law(voellmy, "velocity", yields=True, depth_averaged=True),
-    "samos_at": Law(samos_at, "velocity", yields=True, falls=True, depth_averaged=True),
+    "samos_at": Law(samos_at, "velocity", yields=True, velocity_weakening=True, depth_averaged=True),
     "pouliquen": Law(pouliquen, "velocity", yields=True, depth_averaged=True),
     "mu_i": Law(mu_i, "shear", yields=True),
     CUSTOM: Law(custom, "velocity", yields=True),

@@ -14,14 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..compiled.lanes import Lanes, maximum, multiply_add, spread, sqrt, where
-from ..compiled.specialise import Spec, inlined
+from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, slots
 from . import basis
-from .basis import Array
+from .space import StateLayout
 
 
-class Variant(NamedTuple):
+class Closure(NamedTuple):
     """How a model departs from the full moment equations."""
 
     full_momentum: bool  #: whether alpha_2..N enter the momentum flux
@@ -31,44 +32,28 @@ class Variant(NamedTuple):
 
 
 MODELS = {
-    "hswme": Variant(False, "hyperbolic", 0.0),
-    "swme": Variant(True, "full", 0.0, always_hyperbolic=False),
-    "swlme": Variant(True, "linearised", 3.0),
-    "mhswme": Variant(True, "hyperbolic", -1.0, always_hyperbolic=False),
-    "phswme": Variant(False, "primitive", 0.0),
-    "pmhswme": Variant(True, "primitive", 1.0),
+    "hswme": Closure(False, "hyperbolic", 0.0),
+    "swme": Closure(True, "full", 0.0, always_hyperbolic=False),
+    "swlme": Closure(True, "linearised", 3.0),
+    "mhswme": Closure(True, "hyperbolic", -1.0, always_hyperbolic=False),
+    "phswme": Closure(False, "primitive", 0.0),
+    "pmhswme": Closure(True, "primitive", 1.0),
 }
 
 
 @dataclass(frozen=True)
-class Model(Spec):
-    name: str
-    moments: int
-    dimensions: int = 1
+class Model(StateLayout):
+    """One of the transport models in `MODELS`, for a layout of the state."""
+
+    name: str = "hswme"
 
     def __post_init__(self) -> None:
         if self.moments <= 1:  # Then all the models are the same, and share their kernels.
             object.__setattr__(self, "name", "swlme")
 
     @property
-    def variant(self) -> Variant:
+    def closure(self) -> Closure:
         return MODELS[self.name]
-
-    @property
-    def velocities(self) -> int:
-        return self.moments + 1
-
-    @property
-    def fields(self) -> int:
-        return 1 + self.components
-
-    @property
-    def components(self) -> int:
-        return self.dimensions * self.velocities
-
-    @property
-    def two_d(self) -> bool:
-        return self.dimensions == 2
 
     @property
     def with_carrier(self) -> int:
@@ -82,25 +67,25 @@ class Model(Spec):
     @property
     def along(self) -> "Model":
         """The rows of the component along the direction. They do not depend on the other."""
-        return Model(self.name, self.moments)
+        return Model(self.moments, name=self.name)
 
     @property
     def fast_across(self) -> bool:
         """Whether the waves of the component across can be complex, or outrun the others."""
-        return self.two_d and self.banded and self.variant.full_momentum
+        return self.two_d and self.banded and self.closure.full_momentum
 
     @property
     def always_hyperbolic(self) -> bool:
-        return self.variant.always_hyperbolic and not self.fast_across
+        return self.closure.always_hyperbolic and not self.fast_across
 
     @property
     def matrix_entries(self) -> int:
-        return self.fields**2
+        return self.variables**2
 
     @property
     def momentum_velocities(self) -> int:
         """How many of v enter the momentum flux."""
-        return self.velocities if self.variant.full_momentum else 2
+        return self.velocities if self.closure.full_momentum else 2
 
     @property
     def stretched_velocities(self) -> int:
@@ -109,23 +94,19 @@ class Model(Spec):
 
     @property
     def banded(self) -> bool:
-        return self.variant.moment_rows in ("hyperbolic", "primitive")
+        return self.closure.moment_rows in ("hyperbolic", "primitive")
 
     @property
     def primitive(self) -> bool:
-        return self.variant.moment_rows == "primitive"
+        return self.closure.moment_rows == "primitive"
 
     @property
     def dense(self) -> bool:
-        return self.variant.moment_rows == "full"
+        return self.closure.moment_rows == "full"
 
     @property
     def speed_weight(self) -> float:
-        return self.variant.speed_weight
-
-    @cached_property
-    def norms(self) -> Array:
-        return 1 / basis.inverse_norms(self.moments)
+        return self.closure.speed_weight
 
     @cached_property
     def flux_tensor(self) -> Array:
@@ -242,7 +223,7 @@ def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> L
     It is A at u = 0 in orthonormal variables, where it is nearly symmetric.
     """
     shape, column = slots(model.components), slots(model.components)
-    unit, product = slots(model.fields), slots(model.fields)
+    unit, product = slots(model.variables), slots(model.variables)
     squared = pressure + 1e-300
     for i in range(1, model.velocities):
         squared += v[i] * v[i]
@@ -250,19 +231,21 @@ def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> L
     for i in range(1, model.velocities):
         shape[i] = v[i] / scale
     depth_column(model, pressure / squared, shape, 0, column)
-    for j in range(model.fields):
+    for j in range(model.variables):
         unit[j] = 1.0 / np.sqrt(model.norms[max(j - 1, 0) % model.velocities])
         apply_matrix(model, column, shape, 0, unit, product)
         unit[j] = 0.0
-        for i in range(model.fields):
-            matrix[i * model.fields + j] = np.sqrt(model.norms[max(i - 1, 0) % model.velocities]) * product[i]
+        for i in range(model.variables):
+            matrix[i * model.variables + j] = (
+                np.sqrt(model.norms[max(i - 1, 0) % model.velocities]) * product[i]
+            )
     return scale
 
 
 @inlined
 def _spectral_bound(model: Model, pressure: Lanes, v: Slots) -> Lanes:
     """||B^16||^(1/16) in the Frobenius norm, which no eigenvalue of B = A - u I exceeds."""
-    n = model.fields
+    n = model.variables
     power, squared = slots(model.matrix_entries), slots(model.matrix_entries)
     scale = comoving_matrix(model, pressure, v, power)
     for _ in range(4):
@@ -308,8 +291,8 @@ def has_complex_waves(model: Model, pressure: Array, v: Array) -> Array:
     """For each column of `v`, whether the model has lost hyperbolicity there."""
     entries = slots(model.matrix_entries)
     comoving_matrix(model, pressure, list(v), entries)
-    matrices = np.stack(np.broadcast_arrays(*entries), -1).reshape(-1, model.fields, model.fields)
+    matrices = np.stack(np.broadcast_arrays(*entries), -1).reshape(-1, model.variables, model.variables)
     # Rounding alone splits a repeated real eigenvalue by about the root of the precision.
-    along = model.along.fields
+    along = model.along.variables
     blocks = [matrices[:, :along, :along], matrices[:, along:, along:]][: model.dimensions]
     return np.asarray(np.hstack([abs(np.linalg.eigvals(block).imag) for block in blocks]).max(axis=1) > 1e-5)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .basis import Array
+from ..arrays import Array
 from .coefficients import Coefficients
 from .friction import Friction, stress_size
 from .models import Model, apply_matrix, depth_column
@@ -33,7 +33,9 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
         still = layer.yields & (abs(motion) <= 1e-7 * (abs(layer.probes) @ abs(v)))
         held.append(layer.probes[still])
         slope = np.where(still, 0.0, stress_size(layer, c, h, layer.heights, abs(motion))[1])
-        if layer.falls and not still.any():  # The law's own derivative leaves its falling factor out.
+        if (
+            layer.velocity_weakening and not still.any()
+        ):  # The law's own derivative leaves its falling factor out.
             faster, slower = (
                 stress_size(layer, c, h, layer.heights, abs(motion) * k)[0] for k in (1 + 1e-5, 1 - 1e-5)
             )
@@ -49,16 +51,16 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
 
 def analyse_stability(model: Model, friction: Friction, c: Coefficients, h: float, v: Array) -> Stability:
     source, held = _source_jacobian(friction, c, h, v)
-    column, rows = [0.0] * model.velocities, [0.0] * model.fields
+    column, rows = [0.0] * model.velocities, [0.0] * model.variables
     depth_column(model, c.pressure * h, v, 0, column)
-    apply_matrix(model, column, v, 0, np.eye(model.fields), rows)
+    apply_matrix(model, column, v, 0, np.eye(model.variables), rows)
 
     # Keep the motions that no yield stress forbids, in a basis that is orthonormal in energy.
     root = np.sqrt(model.norms)
     free = np.linalg.svd(held / root)[2][np.linalg.matrix_rank(held) :] if len(held) else np.eye(len(v))
     if not len(free):
         return Stability(-np.inf, False)
-    reduce, expand = np.zeros((2, 1 + len(free), model.fields))
+    reduce, expand = np.zeros((2, 1 + len(free), model.variables))
     reduce[0, 0] = expand[0, 0] = 1
     reduce[1:, 1:], expand[1:, 1:] = free * root, free / root
     source, transport = (reduce @ matrix @ expand.T for matrix in (source, np.array(rows)))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..physics.basis import Array
+from ..arrays import Array
 
 #: The gradient of a cell depends on the heights of cells up to this far away.
 REACH = 3

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.basis import Array
+from ..mesh import Mesh
 from .gis.formats import POLYGONS, map_format
-from .mesh import Mesh
 from .text.decoding import printable, read_lines
 from .text.length_units import unit_of_label, words_of
 from .text.number_marks import thousands_mark, to_number

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..physics.basis import Array
+from ..arrays import Array
 
 
 def _shifted(values: Array, cells: int) -> Array:

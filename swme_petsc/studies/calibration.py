@@ -7,24 +7,24 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from ..arrays import Array
 from ..case.case import Case
 from ..errors import InputError
 from ..io.draft import replacing
 from ..io.study import DONE, Member, Study
-from ..physics.basis import Array
 from ..reading.text.decoding import printable
 from ..reading.text.entries import Entry, render
 from ..reading.text.values import NUMBER
-from ..solver.ranks.collective import on_root, together
+from ..solver.ranks.collective import errors_shared, on_root
 from .distributions import Distribution
 from .input_files import InputFiles
 from .member_cases import case_of, check_all
+from .member_plans import MemberPlan
 from .observation import TOLERANCES, Observation
 from .opening import Design, study_path
 from .options import VARY, CalibrationOptions, split_options
 from .reporters import StudyReporter
 from .search import Search, least_runs
-from .variants import Variant
 from .worker import Worker, group_of
 
 _DEFAULT_RUNS = 100
@@ -45,8 +45,8 @@ def _value_at(item: Distribution, share: float) -> str:
     return text if item.allowed.allows(float(text)) else item.value_at(1e-4 + share * (1 - 2e-4))
 
 
-def _variant(varied: Sequence[Distribution], point: Sequence[float]) -> Variant:
-    return Variant(
+def _plan_at(varied: Sequence[Distribution], point: Sequence[float]) -> MemberPlan:
+    return MemberPlan(
         tuple(item.entry_of(_value_at(item, share)) for item, share in zip(varied, point, strict=True))
     )
 
@@ -180,11 +180,11 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
         # The middle, and each parameter at either bound.
         steps = 0.5 * np.eye(len(varied))
         trials = [
-            _variant(varied, point) for point in (0.5 + np.vstack([0 * steps[:1], -steps, steps])).tolist()
+            _plan_at(varied, point) for point in (0.5 + np.vstack([0 * steps[:1], -steps, steps])).tolist()
         ]
         inputs = on_root(comm, lambda: InputFiles(entries))
         checksums = check_all(entries, trials, path, comm)
-        with together(comm):
+        with errors_shared(comm):
             first = case_of(entries, trials[0], path)
         on_root(comm, lambda: _check_side_files(first))
         entry = next(entry for entry in reversed(given) if entry.name == "observed")
@@ -205,14 +205,14 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
 
         def residuals(points: Array) -> tuple[Array, Array]:
             numbered = dict(
-                enumerate((_variant(varied, point) for point in points.tolist()), len(search.points) + 1)
+                enumerate((_plan_at(varied, point) for point in points.tolist()), len(search.points) + 1)
             )
             worker.run(numbered)
             members = worker.members(list(numbered))
             # An earlier job, with another SciPy or other failures, may have run other points.
             made = [
-                point if item.values == variant.as_member(0).values else _point_of(varied, item)
-                for point, variant, item in zip(points, numbered.values(), members, strict=True)
+                point if item.values == plan.as_member(0).values else _point_of(varied, item)
+                for point, plan, item in zip(points, numbered.values(), members, strict=True)
             ]
             found = [observed.residual(item.figures) if item.status == DONE else math.nan for item in members]
             return np.array(made), np.array(found)

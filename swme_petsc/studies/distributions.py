@@ -59,7 +59,7 @@ class Distribution:
     @staticmethod
     def read(entry: Entry) -> "Distribution":
         name = entry.name.removeprefix(VARY)
-        with entry.blamed():
+        with entry.named_in_errors():
             check_may_differ(name)
             match = re.fullmatch(r"([\w -]+?)\s*\((.*)\)", plain(entry.text).strip())
             kind = re.sub("[ _-]", "", match[1].lower()) if match else ""

@@ -6,14 +6,14 @@ from mpi4py import MPI
 
 from ..io.study import Study
 from ..reading.text.entries import Entry
-from ..solver.ranks.collective import on_root, together
+from ..solver.ranks.collective import errors_shared, on_root
 from .distributions import Distribution
 from .input_files import InputFiles
 from .member_cases import case_of, check_all, replaced_arrays
+from .member_plans import plans_of
 from .opening import Design, study_path
 from .options import EnsembleOptions, split_options
 from .reporters import StudyReporter
-from .variants import variants_of
 from .worker import Worker, group_of
 
 
@@ -23,20 +23,18 @@ def run_ensemble(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "study")
     table = next((entry for entry in reversed(given) if entry.name == "scenarios"), None)
     with group_of(comm, options.ranks_per_member) as group:
-        variants = on_root(comm, lambda: variants_of(options, varied, entries, table))
-        inputs = on_root(
-            comm, lambda: InputFiles([*entries, *(e for item in variants for e in item.entries)])
-        )
-        checksums = check_all(entries, variants, path, comm)
-        with together(comm):
-            first = case_of(entries, variants[0], path)
-            arrays = replaced_arrays(entries, variants, path)
+        plans = on_root(comm, lambda: plans_of(options, varied, entries, table))
+        inputs = on_root(comm, lambda: InputFiles([*entries, *(e for item in plans for e in item.entries)]))
+        checksums = check_all(entries, plans, path, comm)
+        with errors_shared(comm):
+            first = case_of(entries, plans[0], path)
+            arrays = replaced_arrays(entries, plans, path)
         settings: dict[str, object] = {item.entry.name: item.text for item in varied}
         if options.members:
             settings |= dict(members=options.members, seed=options.seed, sampling=options.sampling)
-        plan = [variant.as_member(number) for number, variant in enumerate(variants, 1)]
+        plan = [plan.as_member(number) for number, plan in enumerate(plans, 1)]
         design = Design(
             first, len(plan), settings, checksums, inputs, plan, None, arrays, options.retry_failed
         )
         worker = Worker(design, entries, (comm, group), reporter)
-        return worker.work(lambda: worker.run(dict(enumerate(variants, 1))))
+        return worker.work(lambda: worker.run(dict(enumerate(plans, 1))))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..case.case import Case
 from ..case.fields.cell_values import is_result
 from ..errors import InputError, RunError
 from ..io.result import Result
 from ..io.study import runout_of
-from ..physics.basis import Array
 from ..reading.gis.formats import POLYGONS, map_format
 from ..reading.text.entries import Entry
 from ..reading.text.table import read_table
@@ -70,7 +70,7 @@ class Observation:
 
     @staticmethod
     def read(entry: Entry, case: Case, depth: float) -> "Observation":
-        with entry.blamed():
+        with entry.named_in_errors():
             if looks_like_a_number(entry.text) and not entry.names_a_file:
                 is_fed = "inflow" in case.boundaries.values() or "depth" in case.boundaries.values()
                 if case.space.two_d and is_fed and not {"initial_h", "inflow_area"} & case.fields.keys():

@@ -13,6 +13,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ..arrays import Array
 from ..case.case import Case
 from ..case.fields.cell_values import CellValues
 from ..case.record import checksum, identity, schedule
@@ -20,9 +21,8 @@ from ..errors import InputError
 from ..io.result import Result
 from ..io.study import FAILED, Member, Study
 from ..io.study_writer import create_study, drop_members
-from ..physics.basis import Array
 from ..reading.text.entries import Entry
-from ..solver.ranks.collective import on_root, together
+from ..solver.ranks.collective import errors_shared, on_root
 from ..solver.run.simulation import simulate
 from .claims import has_workers
 from .input_files import InputFiles
@@ -130,7 +130,7 @@ def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyR
 
             trial = Path(on_root(comm, scratch), "trial.h5")
             options = replace(design.first.options, output=str(trial), max_steps=0, restart=False)
-            with together(comm):
+            with errors_shared(comm):
                 if comm.rank < group.size:
                     simulate(replace(design.first, options=options), group, MemberReporter(reporter))
             on_root(comm, lambda: _create(design, Result(trial)))

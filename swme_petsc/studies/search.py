@@ -14,7 +14,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
-from ..physics.basis import Array
+from ..arrays import Array
 
 #: This runs points, given as [run, parameter]. It returns the points that the stored runs really have, and
 #: each run's residual, whose size is its misfit. A failed run has NaN.

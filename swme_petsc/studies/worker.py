@@ -16,14 +16,14 @@ from ..io.study import DONE, FAILED, Member, Study
 from ..io.study_writer import gather_members, store_member
 from ..reading.reuse import forget, reusing
 from ..reading.text.entries import Entry
-from ..solver.ranks.collective import abort_on_surprise, on_root, together
+from ..solver.ranks.collective import abort_on_unexpected_error, errors_shared, on_root
 from ..solver.run.simulation import simulate
 from .claims import Claims
 from .input_files import CURE
 from .member_cases import case_of
+from .member_plans import MemberPlan
 from .opening import Design, open_study
 from .reporters import MemberReporter, StudyReporter
-from .variants import Variant
 
 # While other jobs finish their members, the pauses between two looks at the disk grow from the first to the
 # last.
@@ -41,7 +41,7 @@ def group_of(comm: MPI.Comm, size: int) -> Iterator[MPI.Comm]:
         raise InputError(f"-ranks_per_member {size} does not divide the {comm.size} ranks; change either")
     group = comm.Split(comm.rank // size, comm.rank)
     try:
-        with abort_on_surprise(comm), reusing():
+        with abort_on_unexpected_error(comm), reusing():
             yield group
     finally:
         group.Free()
@@ -117,12 +117,12 @@ class Worker:
             earlier.replace(path)
         return path
 
-    def _attempt(self, variant: Variant, number: int, output: Path) -> tuple[Member, bool]:
+    def _attempt(self, plan: MemberPlan, number: int, output: Path) -> tuple[Member, bool]:
         """Run a member. Return its record, and whether it failed for its input and not in its steps."""
-        member, reporter = variant.as_member(number), MemberReporter(self._reporter)
+        member, reporter = plan.as_member(number), MemberReporter(self._reporter)
         try:
-            with together(self._group):
-                case = case_of(self._entries, variant, self._first.output)
+            with errors_shared(self._group):
+                case = case_of(self._entries, plan, self._first.output)
             # The comments are about this job alone.
             lines = [
                 line for line in options_file(case).splitlines(keepends=True) if not line.startswith("#")
@@ -146,12 +146,12 @@ class Worker:
         warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *member.warnings]))
         return replace(member, figures=figures | self._more_figures(result), warnings=warnings)
 
-    def _run_member(self, variant: Variant, number: int, attempt: int) -> None:
+    def _run_member(self, plan: MemberPlan, number: int, attempt: int) -> None:
         """Run a member and store it. It runs again if an input was touched meanwhile, or unreadable."""
         output, has_failed = on_root(self._group, lambda: self._output_of(number, attempt)), False
         on_root(self._group, self._inputs.check)
         while True:
-            member, is_bad_input = self._attempt(variant, number, output)
+            member, is_bad_input = self._attempt(plan, number, output)
             try:
                 was_touched = on_root(self._group, self._inputs.check)
             except InputError:
@@ -172,7 +172,7 @@ class Worker:
 
         on_root(self._group, store)
 
-    def _run_unclaimed(self, variants: Mapping[int, Variant], numbers: list[int]) -> str:
+    def _run_unclaimed(self, plans: Mapping[int, MemberPlan], numbers: list[int]) -> str:
         """Run those of the members that nobody else has. Return why the job must stop, if it must."""
         remaining = iter(numbers)
         try:
@@ -180,21 +180,21 @@ class Worker:
                 if isinstance(task, str):
                     return task
                 self._has_worked = True
-                self._run_member(variants[task[0]], *task)
+                self._run_member(plans[task[0]], *task)
                 self._reporter.may_show_progress()
         except Stopped as stop:
             return str(stop)
         return ""
 
-    def run(self, variants: Mapping[int, Variant]) -> None:
+    def run(self, plans: Mapping[int, MemberPlan]) -> None:
         """Return when all these members are finished, here or elsewhere. All ranks of the job call this.
 
         Ranks that find no member wait for the others through MPI. Only rank 0 watches the other jobs.
         """
-        numbers = list(variants)
+        numbers = list(plans)
         while numbers:
-            with together(self._comm):
-                reason = self._run_unclaimed(variants, numbers)
+            with errors_shared(self._comm):
+                reason = self._run_unclaimed(plans, numbers)
             if reason := max(self._comm.allgather(reason)):
                 raise Stopped(reason)
             numbers = on_root(self._comm, functools.partial(self._wait_for_other_jobs, numbers))
@@ -217,12 +217,12 @@ class Worker:
         reason = ""
         if self._comm.rank == 0:
             self._reporter.study_started(self.study, self._first, self._comm.size)
-        with together(self._comm), self._claims.alive():
+        with errors_shared(self._comm), self._claims.alive():
             try:
                 run_all()
             except Stopped as stop:
                 reason = str(stop)
-        with together(self._comm):
+        with errors_shared(self._comm):
             if self._comm.rank == 0 and Study(self.study.path).complete:
                 with self._claims.alive():
                     self._gather()

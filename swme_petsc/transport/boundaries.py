@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import lane
 from ..compiled.specialise import inlined
 from ..layout.active_cells import ActiveCells, tile_width, visited_box
 from ..layout.patch import GHOSTS, Patch
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
 from ..physics.ground import Ground, cosine, normal
 from ..physics.space import Space
@@ -78,7 +78,7 @@ def _fill_line(
         ghost = edge + outward * (distance + 1)
         source = edge - outward * distance if boundary.kind == WALL else edge
         state[ghost, 0] = state[source, 0] if boundary.kind == WALL else depth
-        for k in range(1, space.fields):
+        for k in range(1, space.variables):
             state[ghost, k] = momentum_factor * state[source, k]
         for i in range(space.velocities if reflects else int(boundary.kind == INFLOW)):
             through = n_along * state[ghost, along + i] + n_other * state[ghost, other + i]

@@ -1,11 +1,11 @@
 """Material at rest joins the flow at the rate kappa |v_0|, until the erodible depth is used up."""
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, any_lane, lane_numbers, maximum, minimum, sqrt, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import load, load_cells, slots, store, store_cells
 from ..layout.active_cells import ActiveCells, tile_count, tile_span
 from ..layout.patch import Patch
-from ..physics.basis import Array
 from ..physics.space import Space, length
 
 
@@ -24,19 +24,21 @@ def entrain(
 
     The rate knows no depth, so without a `least_depth` each numerical film would grow into an avalanche.
     """
-    fields = slots(space.fields)
+    variables = slots(space.variables)
     for tile in range(tile_count(space, active, 0)):
         row, low, high = tile_span(space, patch, active, tile, 0)
         start = patch.first + row * patch.pitch
         for cell in range(start + low, start + high, WIDTH):
-            load_cells(state, cell, fields)
-            h, before = fields[0], load(eroded, cell)
-            growth = 2.0 * kappa_dt * length(space, fields[1], fields[space.fields - space.velocities])
+            load_cells(state, cell, variables)
+            h, before = variables[0], load(eroded, cell)
+            growth = (
+                2.0 * kappa_dt * length(space, variables[1], variables[space.variables - space.velocities])
+            )
             moves = (growth > 0.0) & (h > least_depth) & (lane_numbers() < start + high - cell)
             if not any_lane(moves & (before < load(erodible, cell))):
                 continue
             wanted = before + growth / (sqrt(h * h + growth) + h)
             after = where(moves, maximum(minimum(wanted, load(erodible, cell)), before), before)
-            fields[0] = h + (after - before)
-            store_cells(state, cell, fields)
+            variables[0] = h + (after - before)
+            store_cells(state, cell, variables)
             store(eroded, cell, after)

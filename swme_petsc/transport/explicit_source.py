@@ -5,7 +5,7 @@ from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, at_cells
 from ..physics.coefficients import Coefficients, under_load
 from ..physics.friction import add_friction, surface_force
-from ..physics.ground import Ground, bed_load, centrifugal, cosine
+from ..physics.ground import Ground, centrifugal, cosine, normal_load
 from ..physics.space import Space
 from .scheme import Scheme
 
@@ -38,7 +38,7 @@ def explicit_force(
     if scheme.explicit.active:
         load = spread(1.0)
         if space.curved:
-            load = bed_load(ground, cell, centrifugal(space, c, ground, cell, v))
+            load = normal_load(ground, cell, centrifugal(space, c, ground, cell, v))
         add_friction(space, scheme.explicit, under_load(at_cells(c, cell), load, spread(0.0)), h, v, force)
     overshoot = spread(0.0)
     if scheme.may_overshoot:

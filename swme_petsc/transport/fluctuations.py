@@ -35,7 +35,7 @@ def advective_product(model: Model, h: Lanes, v: Slots, a: int, dh: Lanes, dv: S
 
 
 @inlined
-def add_twist(model: Model, angle: Lanes, v: Slots, dv: Slots) -> None:
+def add_frame_rotation(model: Model, angle: Lanes, v: Slots, dv: Slots) -> None:
     """Make dv the change of the velocities themselves, where their frame turns by `angle`."""
     for i in range(model.velocities):
         dv[i] -= angle * v[model.velocities + i]
@@ -52,18 +52,18 @@ def path_integral(
         for w in range(model.components):
             integral[1 + w] = h_to * v_to[a] * v_to[w] - h_from * v_from[a] * v_from[w]
         return
-    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
+    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.variables)
     dh = h_to - h_from
     for k in range(model.with_carrier):
         dv[k] = v_to[k] - v_from[k]
-    for k in range(1, model.fields):
+    for k in range(1, model.variables):
         integral[k] = 0.0
     for point in range(2):
         s = (2 * point - 1) * _GAUSS_OFFSET
         for k in range(model.with_carrier):
             v[k] = multiply_add(s, dv[k], 0.5 * (v_from[k] + v_to[k]))
         advective_product(model, multiply_add(s, dh, 0.5 * (h_from + h_to)), v, a, dh, dv, product)
-        for k in range(1, model.fields):
+        for k in range(1, model.variables):
             integral[k] += 0.5 * product[k]
 
 
@@ -81,7 +81,7 @@ def face_fluctuations(
 ) -> None:
     """D-+ = (A -+ Q) dU / 2, with the mass flux in place of to_left[0]. The first component is the normal."""
     model = scheme.model
-    jump, total, viscous = slots(model.fields), slots(model.fields), slots(model.fields)
+    jump, total, viscous = slots(model.variables), slots(model.variables), slots(model.variables)
     jump[0] = h_right - h_left
     for k in range(model.components):
         jump[1 + k] = h_right * v_right[k] - h_left * v_left[k]
@@ -95,7 +95,7 @@ def face_fluctuations(
         fastest = maximum(maximum(v_left[0] + c_left, v_right[0] + c_right), 1e-100)
         inverse = 1.0 / (fastest - slowest)
         of_jump, of_total = -2.0 * (fastest * slowest) * inverse, (fastest + slowest) * inverse
-        for k in range(model.fields):
+        for k in range(model.variables):
             viscous[k] = of_jump * jump[k] + of_total * total[k]
     elif scheme.price_c:
         v, column = slots(model.components), slots(model.components)
@@ -104,12 +104,12 @@ def face_fluctuations(
         depth_column(model, mean_pressure, v, 0, column)
         apply_matrix(model, column, v, 0, total, viscous)
         weights = price_c_weights(grid_speed)
-        for k in range(model.fields):
+        for k in range(model.variables):
             viscous[k] = weights[0] * jump[k] + weights[1] * viscous[k]
     else:
-        for k in range(model.fields):
+        for k in range(model.variables):
             viscous[k] = grid_speed * jump[k]
     to_left[0] = 0.5 * (h_left * v_left[0] + h_right * v_right[0] - viscous[0])
-    for k in range(1, model.fields):
+    for k in range(1, model.variables):
         to_left[k] = 0.5 * (total[k] - viscous[k])
         to_right[k] = 0.5 * (total[k] + viscous[k])

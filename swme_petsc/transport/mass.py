@@ -1,5 +1,6 @@
 """Mass fluxes: limited where a cell drains, and imposed and counted at the boundaries."""
 
+from ..arrays import Array
 from ..compiled.lanes import (
     WIDTH,
     Lanes,
@@ -15,7 +16,6 @@ from ..compiled.lanes import (
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, store
 from ..layout.exact_sums import ExactSums, add_exactly
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, area, cosine, normal
 from ..physics.space import Space, length
@@ -40,7 +40,7 @@ def limit_outflow(
     """No cell gives more than it has. The mass held back keeps its momentum."""
     h, loss = tile.conserved[0, at.p], spread(0.0)
     for axis in range(space.dimensions):
-        flux = axis * space.fields
+        flux = axis * space.variables
         out = maximum(tile.to_left[flux, at.p], 0.0) - minimum(tile.to_left[flux, beside(at, axis)[0]], 0.0)
         loss += step_ratio(space, step, ground, axis, at.cell) * out
     draining = loss > h
@@ -48,11 +48,11 @@ def limit_outflow(
         return
     excess, inverse = where(draining, 1.0 - h / loss, 0.0), inverse_depth(c, h)
     for side in range(2 * space.dimensions):
-        flux, face = side // 2 * space.fields, at.p if side % 2 else beside(at, side // 2)[0]
+        flux, face = side // 2 * space.variables, at.p if side % 2 else beside(at, side // 2)[0]
         whole = tile.to_left[flux, face]
         held = excess * (maximum(whole, 0.0) if side % 2 else minimum(whole, 0.0))
         tile.to_left[flux, face] = whole - held
-        for k in range(1, space.fields):
+        for k in range(1, space.variables):
             momentum = held * inverse * tile.conserved[k, at.p]
             tile.to_left[flux + k, face] -= momentum
             tile.to_right[flux + k, face] += momentum
@@ -80,7 +80,7 @@ def impose_boundary_flux(
     if boundary.kind == EXCHANGED:
         return
     axis, inward = side // 2, 1.0 - 2.0 * (side % 2)
-    row, face = axis * space.fields, at.p if side % 2 else beside(at, axis)[0]
+    row, face = axis * space.variables, at.p if side % 2 else beside(at, axis)[0]
     flux = tile.to_left[row, face]
     if boundary.kind == WALL or boundary.kind == INFLOW:
         edge = normal(space, ground, axis, at.cell)
@@ -97,7 +97,7 @@ def store_face_volumes(space: Space, step: Step, tile: Tile, at: PackIndex, volu
     """What crosses each side of the cells in this step, along its axis, as [side, cell]."""
     for side in range(2 * space.dimensions):
         axis = side // 2
-        flux = tile.to_left[axis * space.fields, at.p if side % 2 else beside(at, axis)[0]]
+        flux = tile.to_left[axis * space.variables, at.p if side % 2 else beside(at, axis)[0]]
         store(volumes, side * volumes.shape[1] + at.cell, step.dt * step.spacing[1 - axis] * flux)
 
 
@@ -106,7 +106,8 @@ def new_depth(space: Space, step: Step, ground: Ground, tile: Tile, at: PackInde
     h = tile.conserved[0, at.p]
     for axis in range(space.dimensions):
         gain = (
-            tile.to_left[axis * space.fields, beside(at, axis)[0]] - tile.to_left[axis * space.fields, at.p]
+            tile.to_left[axis * space.variables, beside(at, axis)[0]]
+            - tile.to_left[axis * space.variables, at.p]
         )
         h = multiply_add(step_ratio(space, step, ground, axis, at.cell), gain, h)
     return maximum(h, 0.0)  # A cell emptied exactly can end one rounding error below zero.
@@ -114,12 +115,12 @@ def new_depth(space: Space, step: Step, ground: Ground, tile: Tile, at: PackInde
 
 @inlined
 def remove_on_missing_data(
-    space: Space, step: Step, ground: Ground, cell: int, count: int, fields: Slots, inflows: ExactSums
+    space: Space, step: Step, ground: Ground, cell: int, count: int, variables: Slots, inflows: ExactSums
 ) -> None:
     """Take away, and count, what has run into cells of unknown ground."""
-    lost = (load(ground.crowding, cell) == 0.0) & (fields[0] > 0.0)
+    lost = (load(ground.face_area_ratio, cell) == 0.0) & (variables[0] > 0.0)
     if any_lane(lost):
-        volume = step.spacing[0] * step.spacing[1] * area(space, ground, cell) * fields[0]
+        volume = step.spacing[0] * step.spacing[1] * area(space, ground, cell) * variables[0]
         _add_lanes(inflows, NO_DATA, where(lost, -volume, 0.0), count)
-        for k in range(space.fields):
-            fields[k] = where(lost, 0.0, fields[k])
+        for k in range(space.variables):
+            variables[k] = where(lost, 0.0, variables[k])

@@ -7,7 +7,7 @@ from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, slots
 from ..physics.basis import gauss_rule
 from ..physics.coefficients import Coefficients, inverse_depth, is_thin
-from ..physics.ground import Ground, part
+from ..physics.ground import Ground, component
 from ..physics.models import Model, apply_matrix, depth_column
 from .explicit_source import explicit_force
 from .fluctuations import price_c_weights
@@ -54,19 +54,19 @@ def _average_matrix(
 def solve_face(scheme: Scheme, c: Coefficients, step: Step, tile: Tile, at: PackIndex, axis: int) -> None:
     """D-+ = (A -+ Q) dU / 2"""
     model, space = scheme.model, scheme.space
-    left, jump, ahead = slots(model.fields), slots(model.fields), beside(at, axis)[1]
-    for k in range(model.fields):
+    left, jump, ahead = slots(model.variables), slots(model.variables), beside(at, axis)[1]
+    for k in range(model.variables):
         left[k] = tile.conserved[facing(space, axis, k), at.p]
         jump[k] = tile.conserved[facing(space, axis, k), ahead] - left[k]
     column, v = slots(model.components), slots(model.components)
     _average_matrix(model, c, left, jump, column, v)
-    once, twice = slots(model.fields), slots(model.fields)
+    once, twice = slots(model.variables), slots(model.variables)
     apply_matrix(model, column, v, 0, jump, once)
     apply_matrix(model, column, v, 0, once, twice)
     of_jump, of_twice = price_c_weights(step.spacing[axis] / step.full_dt[axis])
-    for k in range(model.fields):
+    for k in range(model.variables):
         viscous = multiply_add(0.5 * of_jump, jump[k], 0.5 * of_twice * twice[k])
-        row = axis * model.fields + facing(space, axis, k)
+        row = axis * model.variables + facing(space, axis, k)
         if k == 0:
             tile.to_left[row, at.p] = (
                 0.5 * (left[1] + tile.conserved[facing(space, axis, 1), ahead]) - viscous
@@ -78,7 +78,7 @@ def solve_face(scheme: Scheme, c: Coefficients, step: Step, tile: Tile, at: Pack
 
 @inlined
 def update_cell(
-    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, fields: Slots
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> tuple[Lanes, Lanes]:
     """fields = U + transport + explicit source; return the solve's share of dt, and the overshoot."""
     space = scheme.space
@@ -86,21 +86,22 @@ def update_cell(
     h, h_new = tile.conserved[0, at.p], new_depth(space, step, ground, tile, at)
     inverse = inverse_depth(c, h)
     for k in range(space.components):
-        fields[1 + k] = tile.conserved[1 + k, at.p]
-        v[k] = inverse * fields[1 + k]
+        variables[1 + k] = tile.conserved[1 + k, at.p]
+        v[k] = inverse * variables[1 + k]
     overshoot = explicit_force(scheme, c, ground, at.cell, h, v, step.dt * inverse, force)
     weight = h_new if scheme.implicit else h
     for axis in range(space.dimensions):
         behind, _, stride = beside(at, axis)
-        climb = part(ground.rise, axis, at.cell - stride) + part(ground.rise, axis, at.cell)
+        climb = component(ground.rise, axis, at.cell - stride) + component(ground.rise, axis, at.cell)
         force[axis * space.velocities] += -0.5 * c.pressure / step.spacing[axis] * climb * weight
-        for k in range(1, space.fields):
+        for k in range(1, space.variables):
             moved = (
-                tile.to_right[axis * space.fields + k, behind] + tile.to_left[axis * space.fields + k, at.p]
+                tile.to_right[axis * space.variables + k, behind]
+                + tile.to_left[axis * space.variables + k, at.p]
             )
-            fields[k] = multiply_add(-step.dt / step.spacing[axis], moved, fields[k])
-    fields[0] = h_new
-    for k in range(1, space.fields):
+            variables[k] = multiply_add(-step.dt / step.spacing[axis], moved, variables[k])
+    variables[0] = h_new
+    for k in range(1, space.variables):
         source = where(weight > c.h_min, force[k - 1], 0.0)
-        fields[k] = where(h_new > c.h_min, multiply_add(step.dt, source, fields[k]), 0.0)
+        variables[k] = where(h_new > c.h_min, multiply_add(step.dt, source, variables[k]), 0.0)
     return spread(1.0), overshoot

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import (
     WIDTH,
     Lanes,
@@ -21,7 +22,6 @@ from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, store
 from ..layout.active_cells import ActiveCells, mark_wet, start_marking, tile_count, tile_span, update_spans
 from ..layout.patch import Patch
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, area, cosine, fetch_shape, normal
 from ..physics.models import Model, celerity
@@ -77,15 +77,15 @@ def _examine(
     space: Space, c: Coefficients, state: Array, cell: int, count: int, v: Slots
 ) -> tuple[Lanes, Lanes]:
     """Fill `v`; return h and its inverse. Lanes from `count` on read as dry."""
-    fields = slots(space.fields)
-    load_cells(state, cell, fields)
+    variables = slots(space.variables)
+    load_cells(state, cell, variables)
     if count < WIDTH:
-        for k in range(space.fields):
-            fields[k] = where(lane_numbers() < count, fields[k], 0.0)
-    inverse = inverse_depth(c, fields[0])
+        for k in range(space.variables):
+            variables[k] = where(lane_numbers() < count, variables[k], 0.0)
+    inverse = inverse_depth(c, variables[0])
     for k in range(space.components):
-        v[k] = inverse * fields[1 + k]
-    return fields[0], inverse
+        v[k] = inverse * variables[1 + k]
+    return variables[0], inverse
 
 
 @inlined
@@ -96,7 +96,7 @@ def _wave_speed(
     turned, pressure = slots(space.components), c.pressure * h * cosine(space, ground, cell)
     for k in range(space.components):
         turned[k] = v[facing(space, axis, 1 + k) - 1]
-    if space.skewed:
+    if space.non_orthogonal:
         along, other = normal(space, ground, axis, cell)
         pressure *= along * along + other * other
         for i in range(space.velocities):
@@ -107,7 +107,7 @@ def _wave_speed(
             )
     speed = abs(turned[0]) + celerity(spec.model, pressure, turned)
     if space.curved:
-        speed *= cosine(space, ground, cell) * load(ground.crowding, cell)
+        speed *= cosine(space, ground, cell) * load(ground.face_area_ratio, cell)
     return where(h > c.h_min, speed, 0.0)
 
 
@@ -170,7 +170,7 @@ def _update_peaks(
 
 @inlined
 def _fetch_ahead(space: Space, ground: Ground, state: Array, peaks: Peaks, cell: int) -> None:
-    prefetch_cells(state, cell, space.fields)
+    prefetch_cells(state, cell, space.variables)
     fetch_shape(space, ground, cell)
     prefetch_cells(peaks.max_h, cell, 1)
     prefetch_cells(peaks.max_speed, cell, 1)

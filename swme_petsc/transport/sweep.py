@@ -4,15 +4,15 @@ It marches up each strip. Every stage runs a row ahead of the next, so each row 
 In one dimension there is a single row, and the stages simply follow each other.
 """
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, lane_numbers, largest_lane, maximum, spread, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import prefetch_cells, slots, store, store_cells, zeroed_rows
 from ..layout.active_cells import MARGIN, ActiveCells, columns_of, tile_width, visited_box, widened_columns
 from ..layout.exact_sums import ExactSums
 from ..layout.patch import Patch
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients
-from ..physics.ground import Ground, fetch_parts, fetch_shape
+from ..physics.ground import Ground, fetch_shape, prefetch_components
 from ..physics.space import Space
 from . import paper
 from .balanced import faces, update
@@ -41,9 +41,52 @@ def _window(
 @inlined
 def _fetch_ahead(space: Space, ground: Ground, state: Array, cell: int) -> None:
     """While a tile computes, let memory deliver what the next one starts from."""
-    prefetch_cells(state, cell, space.fields)
-    fetch_parts(ground.rise, cell)
+    prefetch_cells(state, cell, space.variables)
+    prefetch_components(ground.rise, cell)
     fetch_shape(space, ground, cell)
+
+
+@inlined
+def _fetch_next_rows(
+    scheme: Scheme,
+    ground: Ground,
+    patch: Patch,
+    arrays: tuple[Array, Array, Array, Array],
+    axis: int,
+    cell: int,
+) -> None:
+    """Spread the requests for the next rows of `advance`'s arrays over the faces along both axes."""
+    space, (state, following, stage, implicit_share) = scheme.space, arrays
+    if axis == 0:
+        _fetch_ahead(space, ground, state, cell + (3 * patch.pitch if space.two_d else tile_width(space)))
+    if axis == space.dimensions - 1:
+        prefetch_cells(following, cell, space.variables)
+        if scheme.two_solves and space.two_d:
+            prefetch_cells(stage, cell + 2 * patch.pitch, space.variables)
+            prefetch_cells(implicit_share, cell, 1)
+
+
+@inlined
+def _reconstruct_row(
+    scheme: Scheme,
+    c: Coefficients,
+    step: Step,
+    ground: Ground,
+    patch: Patch,
+    active: ActiveCells,
+    stage: Array,
+    tile: Tile,
+    strip: int,
+    row: int,
+) -> None:
+    """Set the edge states of those cells of a row that are updated, or that lie beside the flow."""
+    space, start = scheme.space, row_start(scheme.tile_shape, patch, strip, row)
+    low, high = _window(space, active, strip, row, 2, 2)
+    updated = columns_of(space, active, strip, row, row)
+    for column in range(low, high, WIDTH):
+        at = shifted(start, column)
+        if updated[0] - WIDTH < column < updated[1] or is_near_flow(space, c, tile, at):
+            reconstruct(scheme, c, step, ground, stage, tile, at)
 
 
 @inlined
@@ -85,7 +128,7 @@ def advance(
     patch: Patch,
     active: ActiveCells,
     boundaries: tuple[Boundary, ...],
-    strength: Array,
+    yield_stresses: Array,
     state: Array,
     following: Array,
     stage: Array,
@@ -99,7 +142,7 @@ def advance(
     that is left to the last. The mass that crosses a boundary is added to `inflows`.
     """
     space, shape = scheme.space, scheme.tile_shape
-    tile, fields, worst = zeroed_rows(shape), slots(space.fields), spread(0.0)
+    tile, variables, worst = zeroed_rows(shape), slots(space.variables), spread(0.0)
     first_strip, stop_strip, first_row, stop_row = visited_box(active)
     lead = 1 if space.two_d else 0
     for strip in range(first_strip, stop_strip):
@@ -110,34 +153,20 @@ def advance(
                 load_pack(space, c, ground, state, tile, shifted(start, column), scheme.balanced)
 
             if scheme.balanced:
-                start = row_start(shape, patch, strip, row + 2 * lead)
-                low, high = _window(space, active, strip, row + 2 * lead, 2, 2)
-                updated = columns_of(space, active, strip, row + 2 * lead, row + 2 * lead)
-                for column in range(low, high, WIDTH):
-                    at = shifted(start, column)
-                    if updated[0] - WIDTH < column < updated[1] or is_near_flow(space, c, tile, at):
-                        reconstruct(scheme, c, step, ground, stage, tile, at)
+                _reconstruct_row(scheme, c, step, ground, patch, active, stage, tile, strip, row + 2 * lead)
 
             start = row_start(shape, patch, strip, row + lead)
             for axis in range(space.dimensions):
                 low, high = _window(space, active, strip, row + lead, 1, 1 + axis)
                 for column in range(low, high, WIDTH):
-                    cell = start.cell + column
-                    if state.size > _CACHED_VALUES and axis == 0:
-                        _fetch_ahead(
-                            space,
-                            ground,
-                            state,
-                            cell + (3 * patch.pitch if space.two_d else tile_width(space)),
-                        )
-                    if state.size > _CACHED_VALUES and axis == lead:
-                        prefetch_cells(following, cell, space.fields)
-                        if scheme.two_solves and space.two_d:
-                            prefetch_cells(stage, cell + 2 * patch.pitch, space.fields)
-                            prefetch_cells(implicit_share, cell, 1)
+                    if state.size > _CACHED_VALUES:
+                        arrays = state, following, stage, implicit_share
+                        _fetch_next_rows(scheme, ground, patch, arrays, axis, start.cell + column)
                     if scheme.balanced:
                         at = shifted(start, column)
-                        faces.solve_face(scheme, c, step, ground, patch, boundaries, strength, tile, at, axis)
+                        faces.solve_face(
+                            scheme, c, step, ground, patch, boundaries, yield_stresses, tile, at, axis
+                        )
                     else:
                         paper.solve_face(scheme, c, step, tile, shifted(start, column), axis)
             low, high = _window(space, active, strip, row + lead, 1, 1)
@@ -153,14 +182,14 @@ def advance(
             for column in range(low, high, WIDTH):
                 at = shifted(start, column)
                 if scheme.balanced:
-                    share, overshoot = update.update_cell(scheme, c, step, ground, tile, at, fields)
+                    share, overshoot = update.update_cell(scheme, c, step, ground, tile, at, variables)
                 else:
-                    share, overshoot = paper.update_cell(scheme, c, step, ground, tile, at, fields)
+                    share, overshoot = paper.update_cell(scheme, c, step, ground, tile, at, variables)
                 if face_volumes.size:
                     store_face_volumes(space, step, tile, at, face_volumes)
                 if space.curved:
-                    remove_on_missing_data(space, step, ground, at.cell, high - column, fields, inflows)
-                store_cells(following, at.cell, fields)
+                    remove_on_missing_data(space, step, ground, at.cell, high - column, variables, inflows)
+                store_cells(following, at.cell, variables)
                 if scheme.two_solves:
                     store(implicit_share, at.cell, share)
                 if scheme.may_overshoot:
@@ -181,7 +210,7 @@ def predict(
 ) -> None:
     """stage = (h, v) ahead of the first friction solve, in the ghosts too."""
     space, shape = scheme.space, scheme.tile_shape
-    tile, fields = zeroed_rows(shape), slots(space.fields)
+    tile, variables = zeroed_rows(shape), slots(space.variables)
     first_strip, stop_strip, first_row, stop_row = visited_box(active)
     lead = 1 if space.two_d else 0
     for strip in range(first_strip, stop_strip):
@@ -196,6 +225,6 @@ def predict(
                 for column in range(low, high, WIDTH):
                     if space.two_d:
                         _fetch_ahead(space, ground, state, start.cell + column + 2 * patch.pitch)
-                        prefetch_cells(stage, start.cell + column + patch.pitch, space.fields)
-                    predict_cell(scheme, c, step, ground, tile, shifted(start, column), fields)
-                    store_cells(stage, start.cell + column, fields)
+                        prefetch_cells(stage, start.cell + column + patch.pitch, space.variables)
+                    predict_cell(scheme, c, step, ground, tile, shifted(start, column), variables)
+                    store_cells(stage, start.cell + column, variables)

@@ -7,12 +7,12 @@ along its axis. Where a quantity exists for each axis, the rows of y follow thos
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..compiled.lanes import WIDTH, Lanes, any_lane, maximum
 from ..compiled.specialise import Spec, inlined
 from ..compiled.storage import Rows, load_cells, slots
 from ..layout.active_cells import MARGIN, tile_width
 from ..layout.patch import Patch
-from ..physics.basis import Array
 from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, cosine
 from ..physics.space import Space
@@ -37,19 +37,19 @@ class TileShape(Spec):
     @property
     def counts(self) -> "Tile":
         """The rows of each quantity."""
-        fields, axes = self.space.fields, self.space.dimensions
+        variables, axes = self.space.variables, self.space.dimensions
         return Tile(
-            **dict.fromkeys(("upright", "middle_depth", "implicit_share"), 1),
-            **dict.fromkeys(("conserved", "primitive", "drag"), fields),
+            **dict.fromkeys(("vertical_depth", "middle_depth", "implicit_share"), 1),
+            **dict.fromkeys(("conserved", "primitive", "drag"), variables),
             **dict.fromkeys(("depth_slope", "bed_slope", "left_depth", "right_depth", "locked"), axes),
-            **dict.fromkeys(("lower", "upper", "to_left", "to_right"), axes * fields),
+            **dict.fromkeys(("lower", "upper", "to_left", "to_right"), axes * variables),
         )
 
 
 class Tile(NamedTuple):
     conserved: Rows  #: U
     primitive: Rows  #: 1/h and v
-    upright: Rows  #: on ground, h cos(theta): what the depth adds to the level of a lake
+    vertical_depth: Rows  #: on ground, h cos(theta): what the depth adds to the level of a lake
     lower: Rows  #: h and v on the cell's two edges, at the middle of the step
     upper: Rows
     middle_depth: Rows
@@ -106,8 +106,8 @@ def facing(space: Space, axis: int, k: int) -> int:
 
 
 @inlined
-def upright(space: Space, tile: Tile, p: int) -> Lanes:
-    return tile.upright[p] if space.curved else tile.conserved[0, p]
+def vertical_depth(space: Space, tile: Tile, p: int) -> Lanes:
+    return tile.vertical_depth[p] if space.curved else tile.conserved[0, p]
 
 
 @inlined
@@ -124,13 +124,13 @@ def load_pack(
     space: Space, c: Coefficients, ground: Ground, state: Array, tile: Tile, at: PackIndex, whole: bool
 ) -> None:
     """Fill `conserved`, and if `whole` also what follows from it."""
-    fields = slots(space.fields)
-    load_cells(state, at.cell, fields)
-    for k in range(space.fields):
-        tile.conserved[k, at.p] = fields[k]
+    variables = slots(space.variables)
+    load_cells(state, at.cell, variables)
+    for k in range(space.variables):
+        tile.conserved[k, at.p] = variables[k]
     if whole:
-        tile.primitive[0, at.p] = inverse = inverse_depth(c, fields[0])
-        for k in range(1, space.fields):
-            tile.primitive[k, at.p] = inverse * fields[k]
+        tile.primitive[0, at.p] = inverse = inverse_depth(c, variables[0])
+        for k in range(1, space.variables):
+            tile.primitive[k, at.p] = inverse * variables[k]
     if space.curved:
-        tile.upright[at.p] = fields[0] * cosine(space, ground, at.cell)
+        tile.vertical_depth[at.p] = variables[0] * cosine(space, ground, at.cell)

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
-from ...physics.friction import Layer, stress_size
+from ...physics.friction import StressTerm, stress_size
 from .. import units
 from ..case import Case
 from ..friction.chosen_laws import for_law
@@ -33,7 +33,7 @@ def _probed_fields(case: Case) -> dict[str, Array]:
     return {name: for_law(name, values[name][is_valid]) for name in values}
 
 
-def _friction_coefficients(case: Case, layers: list[Layer], depth: float, speeds: list[float]) -> Array:
+def _friction_coefficients(case: Case, layers: list[StressTerm], depth: float, speeds: list[float]) -> Array:
     """[layer, speed, probed cell]: the stress over the pressure at the bed, for a depth and speeds in SI."""
     c = units.coefficients(case.options, case.bed_law, case.bulk_law, _probed_fields(case))
     h, sizes = depth / c.metres_per_depth, np.array(speeds)[:, None] / c.si_per_velocity

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from ...errors import InputError
+from ...mesh import Box, Mesh, blocks, grown, hull, overlap, shape_of
 from ...reading.gis import raster_faults
 from ...reading.gis.crs import converted_domain
 from ...reading.gis.derived_rasters import ConvertedTerrain
@@ -16,9 +17,8 @@ from ...reading.gis.polygons import Polygons
 from ...reading.gis.raster import Raster
 from ...reading.gis.raster_faults import Contents
 from ...reading.gis.reprojection import covering
-from ...reading.mesh import Box, Mesh, blocks, grown, hull, overlap, shape_of
 from ...reading.reuse import reused
-from ...reading.text.entries import blamed_on
+from ...reading.text.entries import errors_prefixed_by
 from ..case import Case
 from ..fields.field import DEPTHS, Field, how_to_read
 from ..fields.map_system import Map
@@ -48,7 +48,7 @@ def _checked_terrain(case: Case, elevation: Elevation) -> Elevation:
     if isinstance(raster, ConvertedTerrain):
         raster = raster.original
     box = _under(raster, case.mesh)
-    with blamed_on(elevation.label):
+    with errors_prefixed_by(elevation.label):
         warnings = list(raster_faults.undeclared_gaps(raster, box, cell, "elevation"))
         if not elevation.smoothing:
             warnings += raster_faults.terraces(raster, box, cell)
@@ -134,7 +134,7 @@ def checked_maps(case: Case) -> Case:
         elevation = reused(key, lambda: _checked_terrain(case, terrain))
     for name, item in case.fields.items():
         source, found = item.source, list[str]()
-        with blamed_on(item.label):
+        with errors_prefixed_by(item.label):
             if name in ("initial_h", "inflow_area") and isinstance(source, Map):
                 found += _release_outside(source, case.mesh, "domain" in case.given)
             if isinstance(source, Polygons):

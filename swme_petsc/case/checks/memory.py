@@ -34,7 +34,9 @@ def grid_label(case: Case) -> str:
 
 def check_memory(case: Case, node_share: float) -> None:
     space = case.space
-    numbers = 6 * space.fields + len(case.varying_parameters) + (5 * space.dimensions if space.curved else 0)
+    numbers = (
+        6 * space.variables + len(case.varying_parameters) + (5 * space.dimensions if space.curved else 0)
+    )
     need = 8 * numbers * case.cells * node_share
     if need > memory_limit():
         raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...physics.basis import Array
+from ...arrays import Array
 from ...reading.text.table import Table
 from ..case import Case
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
-from ...reading.mesh import Box, Mesh, grown, overlap, shape_of, within
+from ...mesh import Box, Mesh, grown, overlap, shape_of, within
 
 #: The group of a result that holds such fields, each under the name of its option.
 GROUP = "input"

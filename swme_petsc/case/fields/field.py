@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Union, cast
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
+from ...mesh import Box, Mesh, shape_of
 from ...reading.gis.formats import POLYGONS, TILES, XYZ, map_format
-from ...reading.mesh import Box, Mesh, shape_of
 from ...reading.reuse import reused
 from ...reading.text.declare import options_of
 from ...reading.text.entries import Entry
@@ -69,7 +69,7 @@ def read_profile(entry: Entry, given: Mapping[str, Entry], is_si: bool = True) -
 def number_given(given: Mapping[str, Entry], name: str, kind: Real) -> float | None:
     if name not in given:
         return None
-    with given[name].blamed():
+    with given[name].named_in_errors():
         return float(kind.parse(given[name].text))
 
 
@@ -94,7 +94,7 @@ def map_request(name: str, given: Mapping[str, Entry]) -> "Request":
     from ...reading.gis.description import Request
 
     unit, crs = unit_of(name), given.get(f"{name}_crs", Entry(""))
-    with crs.blamed():
+    with crs.named_in_errors():
         system = parsed(crs.text).to_wkt() if crs.text else ""
     nodata = number_given(given, f"{name}_nodata", Real())
     return Request(
@@ -218,7 +218,7 @@ class Field:
         kind: Real | None = None,
     ) -> "Field":
         name, kind = entry.name, kind or (NOT_NEGATIVE if entry.name in NOT_NEGATIVE_FIELDS else Real())
-        with entry.blamed():
+        with entry.named_in_errors():
             field = Field(name, entry.label, read_source(entry, given, variables, is_si, kind), kind)
         field = replace(field, factor=factor_of(name, given))
         outside = number_given(given, f"{name}_outside", kind)

@@ -7,13 +7,13 @@ from typing import cast
 import numpy as np
 
 from ...errors import InputError
+from ...mesh import Mesh, grown
 from ...reading.gis import crs as systems
 from ...reading.gis.crs import name_of
 from ...reading.gis.derived_rasters import ConvertedTerrain
 from ...reading.gis.polygons import Polygons
 from ...reading.gis.raster import Raster
-from ...reading.mesh import Mesh, grown
-from ...reading.text.entries import Entry, blamed_on
+from ...reading.text.entries import Entry, errors_prefixed_by
 from ..ground.domain import make_mesh
 from ..ground.elevation import Elevation
 from ..options.run_options import Options
@@ -56,7 +56,7 @@ class MapSystem:
     ) -> None:
         """A terrain without its `own` system takes that of a map that lies on it, the release first."""
         if given:
-            with given.blamed():
+            with given.named_in_errors():
                 self.crs = systems.horizontal(given.path, systems.parsed(given.text).to_wkt())
         self.of_terrain = own
         ranked = sorted(maps, key=lambda name: name not in ("initial_h", "inflow_area"))
@@ -102,7 +102,7 @@ class MapSystem:
     ) -> Elevation:
         terrain = cast(Raster, elevation.source)
         self.choose(given, maps, terrain.domain, terrain.crs)
-        with blamed_on(elevation.label):
+        with errors_prefixed_by(elevation.label):
             if not terrain.crs:
                 _check_not_degrees(terrain)
                 terrain = terrain.assigned(self.of_terrain)
@@ -135,7 +135,7 @@ class MapSystem:
         return source.assigned(crs)
 
     def converted_field(self, item: Field, mesh: Mesh) -> Field:
-        with blamed_on(item.label):
+        with errors_prefixed_by(item.label):
             source = self._with_a_system(cast(Map, item.source), mesh)
             if self.crs and (fault := systems.why_not_metres(self.crs, mesh.domain)):
                 raise InputError(f"{name_of(self.crs)} {fault}; give the domain in a local system, as -crs")

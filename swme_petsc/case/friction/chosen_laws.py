@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from ...physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
 from ...reading.text.declare import Option, as_text, options_of
 from ...reading.text.entries import VALUE_WORDS, Entry
@@ -161,7 +161,7 @@ def choose_law(
         return ChosenLaw()
     builtin = BED_NAMES if is_bed else BULK_NAMES
     own = tuple(module.functions) if module else ()
-    with entry.blamed():
+    with entry.named_in_errors():
         name = Choice(builtin + own).parse(entry.text)
     if name == "none" or (options.moments == 0 and not is_bed):
         return ChosenLaw()

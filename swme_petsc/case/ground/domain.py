@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 
 from ...errors import InputError
-from ...reading.mesh import Mesh
+from ...mesh import Mesh
 from ...reading.text.entries import Entry, label_of
 from ..options.run_options import MAX_CELLS, Options
 from .elevation import Elevation

@@ -9,11 +9,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
+from ...mesh import Box, Mesh, grown, shape_of, within
 from ...reading import gradients, resampling
 from ...reading.gis.formats import POLYGONS, map_format
-from ...reading.mesh import Box, Mesh, grown, shape_of, within
 from ...reading.reuse import reused
 from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
@@ -65,7 +65,7 @@ class Elevation:
     def read(given: Mapping[str, Entry], smoothing: float | None, two_d: bool) -> "Elevation":
         entry = given["elevation"]
         warnings: tuple[str, ...] = ()
-        with entry.blamed():
+        with entry.named_in_errors():
             if entry.names_a_file and map_format(entry.path) in POLYGONS:
                 raise InputError(f"{entry.path} is no raster; unpack it, or make a GeoTIFF of it")
             variables = ("x", "y") if two_d or os.path.exists(entry.path) or tile_list(entry) else ("x", "s")
@@ -150,17 +150,17 @@ class Elevation:
         """As [row, ...]: the tilt, the cosine, the curvature and the crowding. None is for no curvature."""
         wider = grown(box, 1)
         z, tilt, area = self.frames(mesh, wider)
-        inner, crowding = within(box, wider), np.ones(area.shape)
+        inner, face_area_ratio = within(box, wider), np.ones(area.shape)
         for axis in (0, 1) if mesh.dimensions == 2 else ():
             width = np.sqrt(1 + tilt[1 - axis] ** 2 * (1 + area))
             beside = np.roll(width, 1, -1 - axis) + np.roll(width, -1, -1 - axis)
-            crowding = np.maximum(crowding, 0.5 + 0.25 * beside / width)
+            face_area_ratio = np.maximum(face_area_ratio, 0.5 + 0.25 * beside / width)
         self.check(mesh, box, z[inner])
         tilt, area = tilt[(slice(None), *inner)], area[inner]
         curvature = np.zeros((2 * mesh.dimensions - 1, *area.shape))
         if curvature_length is not None:
             curvature = _quadratic_form(self._turning(mesh, box, curvature_length), tilt, area)
-        return np.array([*tilt, 1 / area, *curvature, np.where(np.isnan(z), 0.0, crowding)[inner]])
+        return np.array([*tilt, 1 / area, *curvature, np.where(np.isnan(z), 0.0, face_area_ratio)[inner]])
 
     def _turning(self, mesh: Mesh, box: Box, length: float) -> Array:
         """[component, axis, ...]: how far the smoothed normal tips against a component, per map length.

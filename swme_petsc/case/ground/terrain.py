@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from ...reading.text.profile_faults import check_distances, faults, smoothed
 from ...reading.text.table import Table
 

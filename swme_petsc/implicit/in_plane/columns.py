@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...compiled.lanes import WIDTH, Lanes, Mask, lane_numbers, maximum, spread, sqrt, where
 from ...compiled.specialise import Spec, inlined
 from ...compiled.storage import Slots, load, load_cells, slots, slots_of, store_cells
 from ...layout.patch import aligned_zeros
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients, inverse_depth
-from ...physics.friction import Layer, probe
-from ...physics.ground import Ground, area, bed_load, centrifugal
+from ...physics.friction import StressTerm, probe
+from ...physics.ground import Ground, area, centrifugal, normal_load
 from ...physics.space import Space, length, mean_square
 from ..batch import Implicit
 from .strain import BEYOND_OPEN_SIDE, DRY, Frame, Neighbours, Stencil, cell_at, load_frame, load_means, strain
@@ -103,7 +103,7 @@ def is_wet(neighbours: Neighbours, columns: Columns, pack: int) -> Mask:
 
 
 @inlined
-def motion_at(space: Space, layer: Layer, node: int, v: Slots) -> tuple[Lanes, Lanes]:
+def motion_at(space: Space, layer: StressTerm, node: int, v: Slots) -> tuple[Lanes, Lanes]:
     across = probe(layer, node, v, space.velocities) if space.two_d else spread(0.0)
     return probe(layer, node, v, 0), across
 
@@ -135,7 +135,7 @@ def set_up(
 ) -> None:
     """Take `state` as the target, and the velocities `before` the step as the first guess."""
     space, stencil, bulk = spec.space, spec.stencil, spec.local.bulk
-    new, old, lagged = slots(space.fields), slots(space.fields), slots(bulk.nodes)
+    new, old, lagged = slots(space.variables), slots(space.variables), slots(bulk.nodes)
     mean, frame = slots(space.dimensions), Frame(slots(4), slots(4), slots(2), slots(2))
     for pack in range(packs):
         origin, wet = columns.origins[pack], is_wet(neighbours, columns, pack)
@@ -166,7 +166,7 @@ def set_up(
         cell[STOPPING] = _STOPPING * deepest * (wave_speed + sqrt(mean_square(space, target)))
         samples[LOAD] = 1.0
         if space.curved:
-            samples[LOAD] = bed_load(ground, origin, centrifugal(space, c, ground, origin, v))
+            samples[LOAD] = normal_load(ground, origin, centrifugal(space, c, ground, origin, v))
         tension = spread(0.0)
         for node in range(bulk.nodes):
             lagged[node] = where(was_wet, lagged[node], 0.0)
@@ -213,7 +213,7 @@ def deliver(
 ) -> None:
     """What only creeps below a yield stress is exactly at rest. Keep 2 eta div U / P for the next step."""
     space, bed, bulk = spec.space, spec.local.bed, spec.local.bulk
-    fields, lagged = slots(space.fields), slots(bulk.nodes)
+    variables, lagged = slots(space.variables), slots(bulk.nodes)
     for pack in range(packs):
         origin, wet = columns.origins[pack], is_wet(neighbours, columns, pack)
         cell, samples = slots_of(columns.cells, pack), slots_of(columns.samples, pack)
@@ -232,9 +232,9 @@ def deliver(
             rigid = shear <= cell[CREEP]
             if bed.yields:
                 stuck = rigid & (samples[RATE] <= cell[CREEP])
-        load_cells(state, origin, fields)
+        load_cells(state, origin, variables)
         depth = 1.0 / inverse_depth(c, cell[DEPTH])
         for k in range(space.components):
             momentum = where(rigid if k % space.velocities else stuck, 0.0, depth * v[k])
-            fields[1 + k] = where(wet, momentum, fields[1 + k])
-        store_cells(state, origin, fields)
+            variables[1 + k] = where(wet, momentum, variables[1 + k])
+        store_cells(state, origin, variables)

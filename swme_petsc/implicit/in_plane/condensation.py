@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...compiled.lanes import Lanes, lane, maximum, minimum, multiply_add, spread, sqrt, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, at_cells, load_cells, slots, slots_of
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients, under_load
-from ...physics.friction import Layer, stress_size
+from ...physics.friction import StressTerm, stress_size
 from ...physics.ground import Ground
 from ..blocks import triangle_entry as at
 from .columns import (
@@ -73,7 +73,7 @@ def _newton_slope(model: Slots, k: int, rate: Lanes, stress: Lanes, overlap: Lan
 @inlined
 def _add_stress(
     spec: InPlane,
-    layer: Layer,
+    layer: StressTerm,
     c: Coefficients,
     iteration: Iteration,
     columns: Columns,
@@ -95,7 +95,7 @@ def _add_stress(
     local = under_load(c, model[k + LOAD], model[k + LAGGED_RATE])
     stress, slope = stress_size(layer, local, cell[DEPTH], layer.heights[node], rate)
     stress, slope = iteration.dt * stress, iteration.dt * maximum(slope, 0.0)
-    if layer.is_bed and layer.kinked:
+    if layer.is_bed and layer.is_nonsmooth:
         stress, slope = minimum(stress, cell[STOPPING]), where(stress > cell[STOPPING], 0.0, slope)
     per_rate = 1.0 / rate
     secant = stress * per_rate

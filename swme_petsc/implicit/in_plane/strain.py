@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...compiled.lanes import Lanes, any_lane, spread, where
 from ...compiled.specialise import Spec, inlined
 from ...compiled.storage import Slots, load, load_cells, slots
-from ...physics.basis import Array
-from ...physics.ground import Ground, cosine, normal, twist
+from ...physics.ground import Ground, cosine, frame_rotation, normal
 from ...physics.space import Space, length
 
 #: The kinds of cell.
@@ -113,8 +113,8 @@ def load_frame(stencil: Stencil, ground: Ground, neighbours: Neighbours, cell: i
         width = length(space, along, other)
         frame.normals[3 * axis], frame.normals[1 + axis] = along / width, other / width
         frame.rates[axis] = neighbours.per_length[axis] * cosine(space, ground, cell) * width
-        if space.skewed:
-            frame.twists[axis] = twist(ground, cell, neighbours.pitch if axis else 1)
+        if space.non_orthogonal:
+            frame.twists[axis] = frame_rotation(ground, cell, neighbours.pitch if axis else 1)
 
 
 @inlined

@@ -5,18 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array, Indices
 from ...compiled.lanes import WIDTH, any_lane, lane, lane_numbers, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, load, slots, slots_of
 from ...layout.active_cells import ActiveCells, tile_count, tile_span
 from ...layout.patch import Patch
-from ...physics.basis import Array
 from ...physics.ground import Ground
 from ..blocks import triangle_entry as at
 from .columns import AREA, DEPTH, VISCOSITY, Columns, is_wet
 from .strain import DRY, WET, Frame, Neighbours, Stencil, cell_at, is_involved, load_frame, strain
-
-Indices = NDArray[np.int64]
 
 
 class Pattern(NamedTuple):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
-from ..mesh import Box, Mesh, grown, overlap, shape_of, within
+from ...mesh import Box, Mesh, grown, overlap, shape_of, within
 from . import reprojection
 from .crs import coincide, converted_domain, name_of, transformation
 from .description import Request

@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from ...errors import InputError
-from ..mesh import Mesh
+from ...mesh import Mesh
 from ..text.decoding import excerpt, plain, read_lines
 from ..text.number_marks import is_number, thousands_mark, to_number
 from .crs import coincide, parsed, transformation

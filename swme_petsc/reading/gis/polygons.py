@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
-from ..mesh import Box, Mesh, blocks, overlap, shape_of, within
+from ...mesh import Box, Mesh, blocks, overlap, shape_of, within
 from .crs import coincide
 from .description import Description
 from .features import Features, converted

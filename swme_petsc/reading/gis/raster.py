@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...physics.basis import Array
+from ...arrays import Array
+from ...mesh import Box, Mesh, blocks, grown, overlap, shape_of, within
 from .. import resampling
-from ..mesh import Box, Mesh, blocks, grown, overlap, shape_of, within
 from . import reprojection
 from .crs import coincide
 from .description import Description

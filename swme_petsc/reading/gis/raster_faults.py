@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.basis import Array
-from ..mesh import Box, blocks, grown
+from ...arrays import Array
+from ...mesh import Box, blocks, grown
 from ..text.profile_faults import GAP_MARKERS
 from .raster import Raster
 

@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 import numpy as np
 import rasterio
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
-from ..mesh import Box, Mesh, overlap, shape_of, within
+from ...mesh import Box, Mesh, overlap, shape_of, within
 from ..text.table import NO_DATA
 from . import ascii_grid, xyz_grid
 from .crs import parsed

@@ -7,19 +7,16 @@ value whichever rank asks for it.
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import rasterio
 from numpy.lib.stride_tricks import sliding_window_view
 from rasterio.warp import Resampling, reproject
 
-from ...physics.basis import Array
-from ..mesh import Box, Mesh, blocks, grown, overlap, shape_of, within
+from ...arrays import Array
+from ...mesh import Box, Mesh, blocks, grown, overlap, shape_of, within
 from .crs import converted_domain
-
-if TYPE_CHECKING:
-    from .raster import Raster
 
 # The side of a square, in the smaller of the two kinds of cells.
 _SIDE = 256
@@ -27,7 +24,25 @@ _SIDE = 256
 _PARTS_PER_CELL = 5
 
 
-def covering(raster: "Raster", domain: tuple[float, ...], crs: str) -> Box:
+class Source(Protocol):
+    """The part of a raster that the warper needs."""
+
+    @property
+    def mesh(self) -> Mesh:
+        """Return the raster's own cells."""
+
+    @property
+    def crs(self) -> str:
+        """Return the raster's coordinate system, as WKT."""
+
+    def window(self, box: Box) -> Array:
+        """Return the values in a box of the raster's own cells, with NaN where there are none."""
+
+    def __hash__(self) -> int:
+        """Identify the raster, so that its warped squares can be cached."""
+
+
+def covering(raster: Source, domain: tuple[float, ...], crs: str) -> Box:
     """The raster's cells around a domain of the system `crs`. They may lie beyond its edges."""
     ends = converted_domain(domain, crs, raster.crs)
     return raster.mesh.covering(ends) if np.isfinite(ends).all() else (slice(-9, -9), slice(-9, -9))
@@ -72,7 +87,7 @@ def _by_squares(square: Callable[[int, int], Array], side: int, box: Box) -> Arr
     return result
 
 
-def _squares_for_means(raster: "Raster", mesh: Mesh) -> tuple[int, int]:
+def _squares_for_means(raster: Source, mesh: Mesh) -> tuple[int, int]:
     """Their side, and how many of the raster's cells along an axis are added up before they are warped."""
     centre = tuple(slice(count // 2, count // 2 + 1) for count in mesh.shape)
     per_cell = max(*shape_of(covering(raster, mesh.part(centre).domain, mesh.crs)), 1)
@@ -80,7 +95,7 @@ def _squares_for_means(raster: "Raster", mesh: Mesh) -> tuple[int, int]:
 
 
 @functools.lru_cache(maxsize=64)
-def _square_of_means(raster: "Raster", mesh: Mesh, gaps: str, row: int, column: int) -> Array:
+def _square_of_means(raster: Source, mesh: Mesh, gaps: str, row: int, column: int) -> Array:
     """`gaps` is text, as NaN would never be found in the cache."""
     side, group = _squares_for_means(raster, mesh)
     box = slice(row, row + side), slice(column, column + side)
@@ -101,14 +116,14 @@ def _square_of_means(raster: "Raster", mesh: Mesh, gaps: str, row: int, column: 
     return np.where(known > unknown, np.clip(total / np.maximum(known, 1e-300), low, high), float(gaps))
 
 
-def means(raster: "Raster", mesh: Mesh, box: Box, gaps: float) -> Array:
+def means(raster: Source, mesh: Mesh, box: Box, gaps: float) -> Array:
     """The mean over each cell, weighted by area."""
     square = functools.partial(_square_of_means, raster, mesh, repr(gaps))
     return _by_squares(square, _squares_for_means(raster, mesh)[0], box)
 
 
 @functools.lru_cache(maxsize=64)
-def _square_of_heights(raster: "Raster", mesh: Mesh, row: int, column: int) -> Array:
+def _square_of_heights(raster: Source, mesh: Mesh, row: int, column: int) -> Array:
     box = slice(row, row + _SIDE), slice(column, column + _SIDE)
     source = grown(covering(raster, mesh.part(box).domain, mesh.crs), 4)
     if 0 in shape_of(overlap(source, raster.mesh.whole)):
@@ -124,6 +139,6 @@ def _square_of_heights(raster: "Raster", mesh: Mesh, row: int, column: int) -> A
     )
 
 
-def heights(raster: "Raster", mesh: Mesh, box: Box) -> Array:
+def heights(raster: Source, mesh: Mesh, box: Box) -> Array:
     """Interpolated smoothly at the centres of the cells."""
     return _by_squares(functools.partial(_square_of_heights, raster, mesh), _SIDE, box)

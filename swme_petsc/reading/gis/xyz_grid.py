@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from ..text.decoding import read_lines
 from ..text.length_units import unit_of_label, units_of_title, words_of
 from ..text.number_marks import thousands_mark, to_number

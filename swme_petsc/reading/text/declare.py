@@ -22,7 +22,7 @@ class Option:
     unit: str = ""
 
     def read(self, entry: Entry) -> Any:
-        with entry.blamed():
+        with entry.named_in_errors():
             if not entry.text.strip() and not isinstance(self.kind, Flag):
                 raise InputError(f"the value is missing; give {self.kind.describe()}")
             return self.kind.parse(entry.text)

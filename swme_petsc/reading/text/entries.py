@@ -55,12 +55,12 @@ class Entry:
     def names_a_file(self) -> bool:
         return os.path.isfile(self.path)
 
-    def blamed(self) -> contextlib.AbstractContextManager[None]:
-        return blamed_on(self.label)
+    def named_in_errors(self) -> contextlib.AbstractContextManager[None]:
+        return errors_prefixed_by(self.label)
 
 
 @contextlib.contextmanager
-def blamed_on(label: str) -> Iterator[None]:
+def errors_prefixed_by(label: str) -> Iterator[None]:
     """Put an option's place in front of any complaint."""
     try:
         yield

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from .decoding import excerpt, plain
 from .values import suggestion
 

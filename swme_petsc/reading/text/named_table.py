@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from .decoding import excerpt, plain, read_lines
-from .entries import blamed_on
+from .entries import errors_prefixed_by
 from .heading import Row
 from .number_marks import is_number, thousands_mark, to_number
 from .table import MAX_MEGABYTES, TOTAL
@@ -78,7 +78,7 @@ def read_named_table(
     sizes = {}
     for k, (name, label) in enumerate(zip(names, header, strict=True)):
         if unit := _UNIT.search(plain(label)):
-            with blamed_on(f"{path}, line {header_line}"):
+            with errors_prefixed_by(f"{path}, line {header_line}"):
                 sizes[k] = size_of_unit(name, unit[1])
     rows = [row for row in rows if not (row[1][0].startswith("#") and not any(row[1][1:]))]
     for name in (name for k, name in enumerate(names) if name and name in names[:k]):

@@ -115,7 +115,7 @@ class _Collector:
         is_yaml = entry.name.endswith("yaml") or entry.text.lower().endswith(
             (".yaml", ".yml", ":yaml", ".json")
         )
-        with entry.blamed():
+        with entry.named_in_errors():
             if not entry.text:
                 raise InputError("no file is named; give one")
             path = replace(entry, text=entry.text.removesuffix(":yaml")).path

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from .decoding import excerpt, plain, read_lines
 from .heading import Heading, Row
 from .length_units import ANY_UNIT, IMPERIAL, Unit

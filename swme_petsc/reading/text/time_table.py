@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from . import timestamps
 from .decoding import excerpt, plain, read_lines
-from .entries import blamed_on
+from .entries import errors_prefixed_by
 from .heading import Row
 from .length_units import words_of
 from .series_units import FoundUnit, converted, unit_in_label, unit_in_title
@@ -229,7 +229,7 @@ def _unit_of(columns: _Columns, column: int, wanted: Sequence[str], names: Seque
         if line not in dict(layout.heading.names):
             found = unit_in_title(title, wanted, names) or found
     for k, (line, label) in enumerate(columns.labels(column)):
-        with blamed_on(f"{layout.path}, line {line}"):
+        with errors_prefixed_by(f"{layout.path}, line {line}"):
             found = unit_in_label(label, wanted, () if k else names) or found
     return found
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
-from ...physics.basis import Array
 from .decoding import excerpt
 
 DAY = 86400.0

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
+from ...arrays import Array, Indices
 from ...case.case import Case
-from ...physics.basis import Array
 from ...physics.coefficients import velocities
 from ...physics.space import mean_square
 from ..run.flow import Flow
 from ..run.output import Output
-from .recorder import Indices, Recorder
+from .recorder import Recorder
 
 
 def _corners(case: Case) -> tuple[Indices, Array]:
@@ -32,13 +32,13 @@ class Gauges(Recorder):
 
     def __init__(self, flow: Flow, output: Output) -> None:
         cells, self._weights = _corners(flow.case)
-        super().__init__(flow, output, cells.reshape(-1, cells.shape[-1]), flow.case.space.fields)
+        super().__init__(flow, output, cells.reshape(-1, cells.shape[-1]), flow.case.space.variables)
 
     def start(self) -> None:
         if self.flow.case.elevation:  # Cells without data are left out.
             self.prepare()
             has_ground = np.zeros(self._weights.size)
-            has_ground[self.own] = self.flow.ground.crowding[self.indices] > 0
+            has_ground[self.own] = self.flow.ground.face_area_ratio[self.indices] > 0
             self._weights *= self.flow.comm.allreduce(has_ground).reshape(self._weights.shape)
             self._weights /= self._weights.sum(axis=1, keepdims=True)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from mpi4py import MPI
 
+from ...arrays import Array
 from ...physics import basis
-from ...physics.basis import Array
 from ...physics.coefficients import velocities
 from ...physics.models import has_complex_waves
 from ..run.flow import Flow

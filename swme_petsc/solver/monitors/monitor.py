@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..run.part import Part
+from ..run.component import Component
 from ..run.step_status import Status
 
 
@@ -15,7 +15,7 @@ class Schedule:
     interval: float = 0.0  #: and after each step that reaches or passes a multiple of this time
 
 
-class Monitor(Part):
+class Monitor(Component):
     """It only looks: at the start of a new run, and then on its `schedule`."""
 
     schedule = Schedule(steps=1)

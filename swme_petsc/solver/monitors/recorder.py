@@ -8,16 +8,14 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array, Indices
 from ...io.writer import ResultWriter
-from ...physics.basis import Array
 from ..run.flow import Flow
 from ..run.output import Output
 from ..run.step_status import Status
 from .monitor import Monitor
 
-Indices = NDArray[np.int64]
 # A batch holds at most this many values, and this many steps or readings.
 _BATCH_VALUES, _BATCH_ROWS = 2**18, 1024
 

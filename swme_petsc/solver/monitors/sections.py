@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
 from ...layout.patch import aligned_zeros
-from ...physics.basis import Array
-from ...reading.mesh import Mesh
+from ...mesh import Mesh
 from ..run.flow import Flow
 from ..run.output import Output
 from .recorder import Recorder

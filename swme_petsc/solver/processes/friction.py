@@ -54,7 +54,7 @@ class ImplicitFriction(Process):
         flow = self.flow
         cells = flow.patch.size if self._scheme.two_solves else 0
         #: (h, v) of the predictor, and the part of dt that is left to the last solve.
-        self.stage, self.share = aligned_zeros(cells, flow.case.space.fields), aligned_zeros(cells)
+        self.stage, self.share = aligned_zeros(cells, flow.case.space.variables), aligned_zeros(cells)
         self._subdomain = Subdomain(flow.ground, flow.patch, flow.active)
 
     def compile(self) -> None:
@@ -68,7 +68,7 @@ class ImplicitFriction(Process):
             self._solve_problem = staged("Friction", self._snes.solve)
 
     @contextlib.contextmanager
-    def options_blamed(self, prefix: str) -> Iterator[list[Entry]]:
+    def options_named_in_errors(self, prefix: str) -> Iterator[list[Entry]]:
         """Yield the options with this prefix, and name them if PETSc objects."""
         entries = [entry for entry in self.flow.case.petsc_options if entry.name.startswith(prefix)]
         try:
@@ -82,7 +82,7 @@ class ImplicitFriction(Process):
     def configure(self) -> None:
         if not self._snes:
             return
-        with self.options_blamed("friction_") as entries:
+        with self.options_named_in_errors("friction_") as entries:
             self._snes.set_from_options()
             if options_database.unread(entries) or any(entry.name.endswith("_type") for entry in entries):
                 self._snes.try_out()

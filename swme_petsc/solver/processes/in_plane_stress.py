@@ -44,7 +44,7 @@ class InPlaneFriction(ImplicitFriction):
 
     def configure(self) -> None:
         super().configure()
-        with self.options_blamed(PREFIX) as entries:
+        with self.options_named_in_errors(PREFIX) as entries:
             self._coupled.set_from_options()
             if entries:
                 self._coupled.try_out()

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from mpi4py import MPI
 
+from ...arrays import Array
 from ...errors import InputError
 from ...io.dataset import Dataset
-from ...physics.basis import Array
-from ...reading.mesh import Box, hull, shifted
+from ...mesh import Box, hull, shifted
 from ..run.flow import Flow
 from ..run.step_status import Status
 from .boundary_values import critical_depth

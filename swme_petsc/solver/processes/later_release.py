@@ -11,9 +11,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ...io.dataset import Dataset
+from ...mesh import blocks, hull
 from ...physics.coefficients import velocities
-from ...reading.mesh import blocks, hull
-from ..ranks.collective import together
+from ..ranks.collective import errors_shared
 from ..run.flow import Flow
 from .process import Process
 
@@ -26,13 +26,13 @@ class LaterRelease(Process):
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._time = self.cell_array()
-        self._waiting = self.cell_array(None, flow.case.space.fields)
+        self._waiting = self.cell_array(None, flow.case.space.variables)
         self._released = self.cell_array(_DATASET)
 
     def start(self) -> None:
         flow, case, fastest = self.flow, self.flow.case, 0.0
         flow.static.sample_into(self._time.values, "release_time")
-        with together(flow.comm):
+        with errors_shared(flow.comm):
             for box in blocks(flow.grid.box):
                 times = flow.view(self._time.values, box)
                 if times.any():

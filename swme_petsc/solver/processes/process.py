@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..run.part import Part
+from ..run.component import Component
 from ..run.step_status import Status
 
 
@@ -20,7 +20,7 @@ def shortened(dt: float, speed_within: Callable[[float], float], distance: float
     return dt
 
 
-class Process(Part):
+class Process(Component):
     """It changes `flow.state`. In a step, `flow.progress.time` is the time at its start."""
 
     couples_ranks = False  #: whether the last digits of its result depend on how the ranks share the cells

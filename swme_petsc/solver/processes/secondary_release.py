@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
+from ...arrays import Indices
 from ...case.case import Case
 from ...errors import InputError
 from ...io.dataset import Dataset
-from ...reading.mesh import blocks, hull
+from ...mesh import blocks, hull
 from ..run.flow import Flow
 from .process import Process
 
 if TYPE_CHECKING:
     from ...reading.gis.polygons import Polygons
-
-Indices = NDArray[np.int64]
 
 
 def _patch_numbers(case: Case, cells: Indices) -> Indices:

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ...compiled.cache import compile_kernel
 from ...layout.patch import aligned_zeros
-from ...transport.balanced.resting import Holding, find_strength
+from ...transport.balanced.resting import StaticFriction, find_yield_stress
 from ...transport.scheme import Scheme, Step, step_size
 from ...transport.sweep import advance, predict
 from ..run.flow import Flow
@@ -41,11 +41,11 @@ class Transport(Process):
         flow, scheme = self.flow, self._scheme
         self._coefficients = flow.coefficients if scheme.explicit.active else flow.without_laws
         flow.boundaries = self._boundaries.over(flow.progress.time, flow.progress.time)
-        self._strength = aligned_zeros(flow.patch.size if scheme.holds else 0)
+        self._yield_stresses = aligned_zeros(flow.patch.size if scheme.holds else 0)
 
-    def _strength_arguments(self) -> tuple[object, ...]:
+    def _yield_stress_arguments(self) -> tuple[object, ...]:
         flow = self.flow
-        return flow.coefficients, flow.ground, flow.patch, flow.active, flow.previous, self._strength
+        return flow.coefficients, flow.ground, flow.patch, flow.active, flow.previous, self._yield_stresses
 
     def _predictor_arguments(self, step: Step) -> tuple[object, ...]:
         flow = self.flow
@@ -61,7 +61,7 @@ class Transport(Process):
 
     def _sweep_arguments(self, step: Step) -> tuple[object, ...]:
         flow, friction = self.flow, self._friction
-        cells = flow.ground, flow.patch, flow.active, flow.boundaries, self._strength
+        cells = flow.ground, flow.patch, flow.active, flow.boundaries, self._yield_stresses
         return (
             self._coefficients,
             step,
@@ -78,9 +78,9 @@ class Transport(Process):
         scheme, step = self._scheme, Step(0.0, (0.0, 0.0), (0.0, 0.0))
         self._sweep = staged("Transport", compile_kernel(advance, scheme, *self._sweep_arguments(step)))
         if scheme.holds:
-            holding = Holding(self.flow.case.friction, scheme.space)
-            self._find_strength = staged(
-                "Transport", compile_kernel(find_strength, holding, *self._strength_arguments())
+            holding = StaticFriction(self.flow.case.friction, scheme.space)
+            self._find_yield_stress = staged(
+                "Transport", compile_kernel(find_yield_stress, holding, *self._yield_stress_arguments())
             )
         if scheme.two_solves:
             shared = replace(scheme, holds=False)  # The predictor is the same with or without.
@@ -135,5 +135,5 @@ class Transport(Process):
             self._predict(*self._predictor_arguments(step))
             self._friction.solve_predictor(step.dt)
         if self._scheme.holds:
-            self._find_strength(*self._strength_arguments())
+            self._find_yield_stress(*self._yield_stress_arguments())
         flow.overshoot = self._sweep(*self._sweep_arguments(step))

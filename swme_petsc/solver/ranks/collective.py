@@ -30,7 +30,7 @@ def node_share(comm: MPI.Comm) -> float:
 
 
 @contextlib.contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
+def errors_shared(comm: MPI.Comm) -> Iterator[None]:
     """Raise on every rank the first of our errors that any rank meets in the block."""
     problem = None
     try:
@@ -44,7 +44,7 @@ def together(comm: MPI.Comm) -> Iterator[None]:
 
 def on_root(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
     """Do `work` on rank 0; every rank gets its value or its error."""
-    with together(comm):
+    with errors_shared(comm):
         value = work() if comm.rank == 0 else None
     shared: Value = comm.bcast(value)
     return shared
@@ -67,7 +67,7 @@ def one_rank_first(comm: MPI.Comm) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def abort_on_surprise(comm: MPI.Comm) -> Iterator[None]:
+def abort_on_unexpected_error(comm: MPI.Comm) -> Iterator[None]:
     """End the job on an exception that only this rank knows of: the others would wait for ever."""
     try:
         yield

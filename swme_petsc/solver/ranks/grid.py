@@ -8,17 +8,17 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ...arrays import Array
 from ...case.case import Case
 from ...layout.patch import GHOSTS, Patch
-from ...physics.basis import Array
-from ...reading.mesh import Box, blocks, shape_of, within
+from ...mesh import Box, blocks, shape_of, within
 from .partition import Partition, WorkMap
 
 
 class Grid:
     def __init__(self, case: Case, comm: MPI.Comm, partition: Partition | None = None) -> None:
         """By default the cells are shared out evenly."""
-        self.comm, self.mesh, self._fields = comm, case.mesh, case.space.fields
+        self.comm, self.mesh, self._fields = comm, case.mesh, case.space.variables
         self.wanted = case.options.da_processors_y, case.options.da_processors_x
         self.partition = partition or WorkMap.even(self.mesh.shape).best(comm.size, self.wanted)
         periodic = [case.is_periodic(axis) for axis in range(self.mesh.dimensions)]

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from ...arrays import Array, Indices
 from ...layout.patch import GHOSTS
-from ...physics.basis import Array
-from ...reading.mesh import Box, Mesh, grown, overlap, shape_of
+from ...mesh import Box, Mesh, grown, overlap, shape_of
 from .grid import Grid
-from .partition import Integers, Partition, WorkMap
+from .partition import Partition, WorkMap
 
 # About what a move costs, in steps of one cell: a fixed part, and one for each cell of a rank.
 # A step of a cell is dearer in two dimensions, so a move is cheaper there.
@@ -38,7 +38,7 @@ class Balancer:
         self._waited = 0.0
         return True
 
-    def better_partition(self, grid: Grid, spans: Integers) -> Partition | None:
+    def better_partition(self, grid: Grid, spans: Indices) -> Partition | None:
         """`spans` are this rank's work, counted from its first cell."""
         row, column = (0, *(part.start for part in grid.box))[-2:]
         spans = spans + np.array([row, column, column])

@@ -5,19 +5,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array, Indices
 from ...layout.active_cells import SPAN_END_COST
 from ...layout.patch import GHOSTS
-from ...physics.basis import Array
-from ...reading.mesh import Box
+from ...mesh import Box
 
 # The resolution of a map of the work, in one dimension and in two.
 _BINS = 2**14, 2**9
 # No rank gets more than this many even shares of all cells, however dry they are.
 _MOST_SHARES = 4
-
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -48,11 +45,11 @@ class WorkMap:
     """[i, j]: the work in all cells before row edges[0][i] and column edges[1][j]."""
 
     shape: tuple[int, ...]
-    edges: tuple[Integers, Integers]
+    edges: tuple[Indices, Indices]
     before: Array
 
     @staticmethod
-    def of(shape: tuple[int, ...], around: tuple[int, int, int, int], spans: Integers) -> "WorkMap":
+    def of(shape: tuple[int, ...], around: tuple[int, int, int, int], spans: Indices) -> "WorkMap":
         """Of `spans` (row, first and last + 1 column). The bins are fine in the box `around` them."""
         counts, bins = (1, *shape)[-2:], _BINS[len(shape) - 1]
         rows, columns = (
@@ -96,7 +93,7 @@ class WorkMap:
         return min(candidates, key=self.cost)
 
 
-def _even_cuts(edges: Integers, before: Array, parts: int) -> tuple[int, ...]:
+def _even_cuts(edges: Indices, before: Array, parts: int) -> tuple[int, ...]:
     cuts, least = (
         np.interp(np.linspace(0, before[-1], parts + 1), before, edges).round(),
         GHOSTS * np.arange(parts + 1),

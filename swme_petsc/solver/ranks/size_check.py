@@ -10,14 +10,14 @@ from ...case.case import Case
 from ...case.checks.memory import check_memory, grid_label
 from ...errors import InputError
 from ...layout.patch import GHOSTS, Patch
-from .collective import node_share, together
+from .collective import errors_shared, node_share
 from .partition import arrangements
 
 
 def check_size(case: Case, comm: MPI.Comm) -> None:
     """Raise on every rank, though only one node may be short of memory."""
     share = node_share(comm)
-    with together(comm):
+    with errors_shared(comm):
         check_memory(case, share)
         _check_ranks(case, comm)
 
@@ -37,5 +37,5 @@ def _check_ranks(case: Case, comm: MPI.Comm) -> None:
             f"-da_processors_x and -da_processors_y must multiply to the {comm.size} ranks, and leave each "
             f"{GHOSTS} cells along an axis; correct or remove them"
         )
-    if Patch.of(case.mesh.shape).size * space.fields > 0.9 * np.iinfo(PETSc.IntType).max:
+    if Patch.of(case.mesh.shape).size * space.variables > 0.9 * np.iinfo(PETSc.IntType).max:
         raise InputError(f"{label}: too many unknowns for this PETSc; use fewer cells or 64-bit indices")

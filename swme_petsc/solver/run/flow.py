@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ...arrays import Array
 from ...case import units
 from ...case.case import Case
 from ...errors import RunError
 from ...layout.active_cells import ActiveCells
 from ...layout.exact_sums import new_sums
-from ...physics.basis import Array
-from ...reading.mesh import Box, overlap, shape_of, within
+from ...mesh import Box, overlap, shape_of, within
 from ...transport.boundaries import Boundary
 from ...transport.mass import NO_DATA
 from ..ranks.grid import Grid
@@ -38,7 +38,7 @@ class Flow:
         self.static = StaticFields(self.case, grid)
         self.ground = self.static.ground
         #: (h, h u, h alpha_1, ..., h v, h beta_1, ...) as [cell, field], with ghosts and padding.
-        self.state = grid.patch.zeros(self.case.space.fields)
+        self.state = grid.patch.zeros(self.case.space.variables)
 
     def prepare(self) -> None:
         """With the state and the static fields in place, make all else that a step needs."""
@@ -48,7 +48,7 @@ class Flow:
         #: [side, cell]: the volume through each face in the last step, if a monitor has made room for it.
         self.face_volumes = np.zeros((0, 0))
         #: After the transport of a step, the state at its start.
-        self.previous = self.patch.zeros(case.space.fields)
+        self.previous = self.patch.zeros(case.space.variables)
         np.copyto(self.previous, self.state, where=self.state[:, :1] != 0)  # Dry pages stay untouched.
         self.coefficients = units.coefficients(case.options, case.bed_law, case.bulk_law, self.static.fields)
         #: For kernels that use no friction law, so that all laws share one compiled copy of them.

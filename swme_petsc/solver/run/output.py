@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ...arrays import Array
 from ...case.record import differences
 from ...errors import InputError
 from ...io.dataset import Dataset
@@ -15,15 +16,14 @@ from ...io.earlier import EarlierRun
 from ...io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
 from ...io.writer import ResultWriter
 from ...layout.exact_sums import take_totals
-from ...physics.basis import Array
+from ...mesh import PIECE, Box, blocks, hull, overlap, pieces
 from ...physics.coefficients import velocities
-from ...reading.mesh import PIECE, Box, blocks, hull, overlap, pieces
-from ..ranks.collective import on_root, together
+from ..ranks.collective import errors_shared, on_root
 from ..summary.result_warnings import result_warnings
 from ..summary.totals import checked_balance, figures
 from ..summary.wetted_area import WettedArea
+from .component import CellArray
 from .flow import Flow
-from .part import CellArray
 from .progress import Progress
 from .reporter import Outcome
 
@@ -100,7 +100,7 @@ class Output:
                 flow.view(saved[name], box)[:] = array
 
         flow.grid.stream_from_root(read, keep)
-        with together(self._comm):
+        with errors_shared(self._comm):
             for problem in problems:
                 raise problem
         flow.progress = Progress(**on_root(self._comm, earlier.progress))

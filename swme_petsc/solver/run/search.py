@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...physics.basis import Array
-from ...reading.mesh import blocks
+from ...arrays import Array
+from ...mesh import blocks
 from .flow import Flow
 
 

@@ -14,9 +14,9 @@ from ...case.options.run_options import Options
 from ...errors import InputError
 from ...io.earlier import detects_cliffs
 from ...io.writer import ResultWriter
-from ...reading.mesh import blocks
+from ...mesh import blocks
 from ...reading.text.declare import options_of, unknown_option
-from ..ranks.collective import abort_on_surprise, on_root, one_rank_first, together
+from ..ranks.collective import abort_on_unexpected_error, errors_shared, on_root, one_rank_first
 from ..ranks.grid import Grid
 from ..ranks.size_check import check_size
 from ..snes import options_database
@@ -54,7 +54,7 @@ def _check_petsc_options(case: Case) -> list[str]:
 
 def _start_afresh(flow: Flow) -> None:
     case, deepest = flow.case, 0.0
-    with together(flow.comm):
+    with errors_shared(flow.comm):
         for box in blocks(flow.grid.box):
             if (state := case.initial_state(box, flow.static.has_ground(box))).any():
                 flow.view(flow.state, box)[:] = state
@@ -75,9 +75,9 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
     """Run `case` on all ranks of `comm`. Our errors are raised on every rank alike."""
     if case.options.end_time is None:
         raise InputError("-end_time is missing; say when the run ends")
-    with abort_on_surprise(comm), contextlib.ExitStack() as cleanup:
+    with abort_on_unexpected_error(comm), contextlib.ExitStack() as cleanup:
         check_size(case, comm)
-        with together(comm):
+        with errors_shared(comm):
             _ = case.coefficients  # This loads a user's law, which may fail on one rank alone.
         cleanup.enter_context(options_database.options_set(case.petsc_options))
         flow = Flow(case, Grid(case, comm), reporter)
@@ -86,12 +86,12 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
         stepper = Stepper(flow, assembly.processes_of(flow), assembly.monitors_of(flow, output, callbacks))
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
-        cleanup.enter_context(abort_on_surprise(comm))
+        cleanup.enter_context(abort_on_unexpected_error(comm))
         output.hold(stepper.arrays)
         previous = output.claim()
         if previous and not on_root(comm, lambda: detects_cliffs(case, previous)):
             _keep_earlier_ground(flow)
-        with together(comm):
+        with errors_shared(comm):
             flow.static.fill()
         if previous:
             output.restore(previous)
@@ -110,7 +110,7 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
             flow.progress.warnings |= resolution_warnings(case, flow.progress.initial_max_depth)
         with one_rank_first(comm):
             stepper.compile()
-        with together(comm):
+        with errors_shared(comm):
             for part in stepper.parts:
                 part.configure()
             warnings = [*case.warnings, *output.warnings, *_check_petsc_options(case)]

@@ -6,20 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array, Indices
 from ...case.case import Case
 from ...case.friction.chosen_laws import for_law
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
-from ...physics.basis import Array
+from ...mesh import PIECE, Box, blocks, grown, shifted
 from ...physics.ground import Ground
 from ...reading.gradients import minmod
-from ...reading.mesh import PIECE, Box, blocks, grown, shifted
-from ..ranks.collective import together
+from ..ranks.collective import errors_shared
 from ..ranks.grid import Grid
-
-Indices = NDArray[np.int64]
 
 
 def _take(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:
@@ -99,10 +96,12 @@ class StaticFields:
         space, size = case.space, grid.patch.size
         self._case, self._grid = case, grid
         self._geometry = aligned_zeros(3 * space.dimensions + 1, size if space.curved else 0)
-        tilt, cosine, curvature, crowding = np.split(
+        tilt, cosine, curvature, face_area_ratio = np.split(
             self._geometry, np.cumsum([space.dimensions, 1, 2 * space.dimensions - 1])
         )
-        self.ground = Ground(aligned_zeros(space.dimensions, size), tilt, cosine[0], curvature, crowding[0])
+        self.ground = Ground(
+            aligned_zeros(space.dimensions, size), tilt, cosine[0], curvature, face_area_ratio[0]
+        )
         self.fields = {name: grid.patch.zeros() for name in case.varying_parameters}
 
     @property
@@ -110,7 +109,7 @@ class StaticFields:
         return [*self.ground.rise, *(self._geometry if self._case.elevation else ()), *self.fields.values()]
 
     def has_ground(self, box: Box) -> Any:
-        return self._grid.view(self.ground.crowding, box) > 0 if self._case.elevation else True
+        return self._grid.view(self.ground.face_area_ratio, box) > 0 if self._case.elevation else True
 
     def strongest_gravity(self) -> list[float]:
         """Return the largest acceleration by gravity on the map, along each axis.
@@ -147,7 +146,7 @@ class StaticFields:
 
     def sample_into(self, array: Array, name: str) -> None:
         """Fill one of this rank's arrays with a field of the case. All ranks must call this together."""
-        with together(self._grid.comm):
+        with errors_shared(self._grid.comm):
             self._sample_into(array, name)
 
     def _sample_into(self, array: Array, name: str) -> None:

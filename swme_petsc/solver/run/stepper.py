@@ -11,8 +11,8 @@ from ..processes.process import Process, StepFailed
 from ..ranks.grid import Grid
 from ..ranks.load_balance import migrate
 from ..ranks.partition import Partition
+from .component import Component
 from .flow import Flow
-from .part import Part
 from .step_status import Status
 
 
@@ -23,7 +23,9 @@ class Stepper:
         self.parts = [*processes, self.peak_fields, *monitors]
         self.arrays = [array for part in self.parts for array in part.arrays]
         # A step on a small grid takes some 50 microseconds, so it asks only the parts that have an answer.
-        self._landing = [part.next_time for part in self.parts if type(part).next_time is not Part.next_time]
+        self._landing = [
+            part.next_time for part in self.parts if type(part).next_time is not Component.next_time
+        ]
         self._limiting = [item for item in processes if type(item).longest_step is not Process.longest_step]
         self.failure: StepFailed | None = None  #: of this rank alone
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
+from ...arrays import Array
 from ...compiled.cache import compile_kernel
 from ...compiled.lanes import WIDTH
 from ...errors import InputError
@@ -18,7 +19,6 @@ from ...implicit.gather import Problem, gather
 from ...implicit.newton import FREE_ITERATIONS, Convergence, finish_small_steps, residual, search_lines
 from ...layout.active_cells import ActiveCells
 from ...layout.patch import Patch, aligned_zeros
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground
 from ...reading.text.entries import Entry
@@ -65,7 +65,7 @@ class FrictionSnes:
         self._residual = compile_kernel(residual, *solve, False, x, x)
         self._finish = compile_kernel(finish_small_steps, *solve, x, x, lazily=implicit.linear or not stol)
         self._search = compile_kernel(
-            search_lines, *solve, (0, 0), x, x, lazily=implicit.guesses or not implicit.kinked
+            search_lines, *solve, (0, 0), x, x, lazily=implicit.guesses or not implicit.is_nonsmooth
         )
         self._objects: list[Any] = []
 
@@ -138,7 +138,7 @@ class FrictionSnes:
         first = last = self._snes.getIterationNumber()
         if not self._steered and left < _FEW * WIDTH * self._packs:
             last = _MOST_ITERATIONS - 1
-        if last < FREE_ITERATIONS or not (left and self._implicit.kinked):
+        if last < FREE_ITERATIONS or not (left and self._implicit.is_nonsmooth):
             return False
         self._search(*solve, (first, last), *vectors)
         return True

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 from petsc4py import PETSc
 
-from ...physics.basis import Array
+from ...arrays import Array
 from ...reading.text.entries import Entry
 from ..run.flow import Flow
 from .friction import REASONS, NotConverged

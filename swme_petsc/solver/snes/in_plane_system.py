@@ -7,14 +7,14 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ...arrays import Array, Flags, Indices
 from ...compiled.cache import compile_kernel
 from ...implicit.in_plane.columns import Columns, InPlane, deliver, set_up
 from ...implicit.in_plane.condensation import Iteration, Residual, evaluate
 from ...implicit.in_plane.strain import BEYOND_OPEN_SIDE, BEYOND_WALL, Neighbours
-from ...implicit.in_plane.system import Indices, Pattern, assemble, find_packs, find_pattern, find_wet_cells
+from ...implicit.in_plane.system import Pattern, assemble, find_packs, find_pattern, find_wet_cells
 from ...layout.patch import GHOSTS
-from ...physics.basis import Array, Flags
-from ...reading.mesh import grown
+from ...mesh import grown
 from ..run.flow import Flow
 
 # Newton's method can cycle among yield stresses. After so many evaluations, it takes turns with Picard's.

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 from petsc4py import PETSc
 
+from ...arrays import Array
 from ...compiled.cache import compile_kernel
 from ...compiled.lanes import WIDTH
 from ...compiled.storage import slots
 from ...implicit.batch import UNCONVERGED, Batch, Implicit
 from ...implicit.blocks import block_row, solve_blocks
-from ...physics.basis import Array
 
 
 class BlockJacobian:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...arrays import Array, Flags
 from ...case.case import Case
 from ...layout.exact_sums import UNIT
-from ...physics.basis import Array, Flags
-from ...reading.mesh import Box
+from ...mesh import Box
 from ..run.progress import Progress
 from .runout import UNMOVED
 from .wetted_area import WettedArea

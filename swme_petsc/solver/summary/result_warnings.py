@@ -8,7 +8,7 @@ import numpy as np
 
 from ...case.case import Case
 from ...layout.exact_sums import UNIT
-from ...reading.mesh import Box, grown, overlap
+from ...mesh import Box, grown, overlap
 from ...transport.mass import NO_DATA
 from ..run.progress import Progress
 from .map_runout import MapRunout
@@ -169,7 +169,7 @@ def result_warnings(
         yield "nothing moved, so the runout is just the reach of the release itself"
     if case.space.two_d and summary["runout"] > 0:
         yield from _of_the_map_runout(case, progress, summary, wetted, depth)
-    if case.space.skewed and summary["top_speed"] > _ROUNDING:
+    if case.space.non_orthogonal and summary["top_speed"] > _ROUNDING:
         yield from _narrow_peak(case, progress, wetted)
     falls_for_ever = (case.is_periodic(0) and options.slope) or (
         case.elevation and "periodic" in case.boundaries.values()

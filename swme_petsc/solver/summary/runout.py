@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.basis import Array, Flags
-from ...reading.mesh import PIECE, pieces
+from ...arrays import Array, Flags
+from ...mesh import PIECE, pieces
 
 # A direction, or a separate flow, counts if it carried this share of the largest transport.
 _RIVAL_DIRECTION, _SEPARATE_FLOW = 1 / 3, 0.05

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...case.case import Case
 from ...errors import RunError
 from ...layout.exact_sums import UNIT
-from ...physics.basis import Array
 from ..run.progress import Progress
 from .map_runout import MapRunout
 from .runout import RELEASE, extent

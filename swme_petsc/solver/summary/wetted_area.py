@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...case.case import Case
 from ...io.dataset import Dataset
-from ...physics.basis import Array
-from ...reading.mesh import Box, blocks, overlap, shape_of
+from ...mesh import Box, blocks, overlap, shape_of
 
 
 class WettedArea:

@@ -1,9 +1,9 @@
 """The states on the edges of each cell at the middle of the step."""
 
+from ...arrays import Array
 from ...compiled.lanes import maximum, minimum, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, load_cells, slots
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground
 from ...physics.space import Space
@@ -18,10 +18,10 @@ def _braked_velocities(
 ) -> None:
     """Set v[1:] at dt / 2 from the first friction solve, and the tile's `drag` and `implicit_share`."""
     p, h, dt = at.p, tile.conserved[0, at.p], step.dt
-    solved, unbraked = slots(space.fields), slots(space.fields)
+    solved, unbraked = slots(space.variables), slots(space.variables)
     load_cells(stage, at.cell, solved)
     before = free = after = spread(0.0)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         solved[k] = where(h > c.h_min, solved[k], 0.0)
         unbraked[k] = multiply_add(GAMMA * dt, rates[k], tile.primitive[k, p])
         before += space.norms[k - 1] * tile.primitive[k, p] * tile.primitive[k, p]
@@ -32,7 +32,7 @@ def _braked_velocities(
     stopping = 4.0 * after <= minimum(before, free)
     tile.implicit_share[p] = where(stopping, 1.0, step.last_share)
     per_change = 1.0 / (GAMMA * dt * tile.primitive[0, p] * h)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         extrapolated = multiply_add(0.5 / GAMMA, solved[k] - tile.primitive[k, p], tile.primitive[k, p])
         v[k] = where(stopping, solved[k], extrapolated)
         tile.drag[k, p] = where(stopping, 0.0, per_change * (unbraked[k] - solved[k]))
@@ -44,9 +44,9 @@ def reconstruct(
 ) -> None:
     space, p = scheme.space, at.p
     slopes, rates, middle = (
-        (slots(space.fields), slots(space.fields)),
-        slots(space.fields),
-        slots(space.fields),
+        (slots(space.variables), slots(space.variables)),
+        slots(space.variables),
+        slots(space.variables),
     )
     if scheme.second_order:
         bed = slopes_and_rates(scheme, c, step, ground, tile, at, slopes, rates)
@@ -58,7 +58,7 @@ def reconstruct(
     if scheme.two_solves:
         _braked_velocities(space, c, step, stage, tile, at, rates, middle)
     else:
-        for k in range(1, space.fields):
+        for k in range(1, space.variables):
             middle[k] = multiply_add(0.5 * step.dt, rates[k], tile.primitive[k, p])
     _set_edges(space, tile, p, 0, middle, slopes[0])
     if space.two_d:
@@ -68,6 +68,6 @@ def reconstruct(
 @inlined
 def _set_edges(space: Space, tile: Tile, p: int, axis: int, middle: Slots, slopes: Slots) -> None:
     tile.depth_slope[axis, p] = slopes[0] = maximum(minimum(slopes[0], 2.0 * middle[0]), -2.0 * middle[0])
-    for k in range(space.fields):
-        tile.lower[axis * space.fields + k, p] = middle[k] - 0.5 * slopes[k]
-        tile.upper[axis * space.fields + k, p] = middle[k] + 0.5 * slopes[k]
+    for k in range(space.variables):
+        tile.lower[axis * space.variables + k, p] = middle[k] - 0.5 * slopes[k]
+        tile.upper[axis * space.variables + k, p] = middle[k] + 0.5 * slopes[k]

@@ -4,13 +4,13 @@ Each face is a problem in one dimension along its normal. On ground it is solved
 with plain gravity, and its fluxes are then scaled by the face's size.
 """
 
+from ...arrays import Array
 from ...compiled.lanes import Lanes, Mask, any_lane, maximum, minimum, spread, sqrt, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...layout.patch import Patch
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, cosine, face_normal, part
+from ...physics.ground import Ground, component, cosine, face_normal
 from ...physics.space import Space, length
 from ..boundaries import Boundary
 from ..fluctuations import face_fluctuations
@@ -143,20 +143,20 @@ def solve_face(
     ground: Ground,
     patch: Patch,
     boundaries: tuple[Boundary, ...],
-    strength: Array,
+    yield_stresses: Array,
     tile: Tile,
     at: PackIndex,
     axis: int,
 ) -> None:
     """Set the tile's depths, lock and fluctuations at the face ahead of `at`."""
     model, space = scheme.model, scheme.space
-    p, rows = at.p, axis * space.fields
+    p, rows = at.p, axis * space.variables
     _, ahead, stride = beside(at, axis)
     dry = tile.conserved[0, p] <= c.h_min, tile.conserved[0, ahead] <= c.h_min
     closed = dry[0] & dry[1]
     if not any_lane(~closed):
         tile.left_depth[axis, p] = tile.right_depth[axis, p] = tile.locked[axis, p] = 0.0
-        for k in range(space.fields):
+        for k in range(space.variables):
             tile.to_left[rows + k, p] = tile.to_right[rows + k, p] = 0.0
         return
     v_left, v_right = slots(model.with_carrier), slots(model.with_carrier)
@@ -169,7 +169,7 @@ def solve_face(
     cosines = cosine(space, ground, at.cell), cosine(space, ground, at.cell + stride)
     if space.curved:
         stretch = 2.0 / (cosines[0] + cosines[1])
-    if space.skewed:
+    if space.non_orthogonal:
         along, other = face_normal(space, ground, axis, at.cell, at.cell + stride)
         width = length(space, along, other)
         per_width = 1.0 / width
@@ -179,14 +179,19 @@ def solve_face(
     distance = step.spacing[axis] * stretch * per_width
 
     if scheme.holds:
-        locked = is_locked(scheme, c, ground, patch, boundaries, strength, tile, at, axis, distance)
+        locked = is_locked(scheme, c, ground, patch, boundaries, yield_stresses, tile, at, axis, distance)
         tile.locked[axis, p] = where(locked, 1.0, 0.0)
         closed = closed | locked
-    step_up = part(ground.rise, axis, at.cell) - 0.5 * (tile.bed_slope[axis, p] + tile.bed_slope[axis, ahead])
-    beside_rises = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell + stride)
+    step_up = component(ground.rise, axis, at.cell) - 0.5 * (
+        tile.bed_slope[axis, p] + tile.bed_slope[axis, ahead]
+    )
+    beside_rises = (
+        component(ground.rise, axis, at.cell - stride),
+        component(ground.rise, axis, at.cell + stride),
+    )
     minus, plus, edges = (
-        slots(space.fields),
-        slots(space.fields),
+        slots(space.variables),
+        slots(space.variables),
         (tile.upper[rows, p], tile.lower[rows, ahead]),
     )
     if space.curved:
@@ -200,10 +205,10 @@ def solve_face(
     )
 
     tile.left_depth[axis, p], tile.right_depth[axis, p] = stretch * depths[0], stretch * depths[1]
-    if space.skewed:
+    if space.non_orthogonal:
         _turn(space, cos, -sin, minus, 1)
         _turn(space, cos, -sin, plus, 1)
     tile.to_left[rows, p] = stretch * width * minus[0]
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         row = rows + facing(space, axis, k)
         tile.to_left[row, p], tile.to_right[row, p] = stretch * width * minus[k], stretch * width * plus[k]

@@ -8,12 +8,12 @@ from ...compiled.lanes import Lanes, Mask, maximum, minimum, multiply_add, sprea
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, area, cosine, normal, part, twist
+from ...physics.ground import Ground, area, component, cosine, frame_rotation, normal
 from ...physics.space import Space
 from ..explicit_source import explicit_force
-from ..fluctuations import add_twist, advective_product
+from ..fluctuations import add_frame_rotation, advective_product
 from ..scheme import Scheme, Step
-from ..tile import PackIndex, Tile, beside, upright
+from ..tile import PackIndex, Tile, beside, vertical_depth
 
 GAMMA = 1 - 0.5**0.5
 
@@ -55,7 +55,7 @@ def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tup
 @inlined
 def carrier_place(space: Space, axis: int) -> int:
     """Where in v the velocities start that carry along `axis`."""
-    return space.components if space.skewed else axis * space.velocities
+    return space.components if space.non_orthogonal else axis * space.velocities
 
 
 @inlined
@@ -67,12 +67,12 @@ def add_carrier(space: Space, axis: int, direction: tuple[Lanes, Lanes], v: Slot
 
 
 @inlined
-def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes, fields: Slots) -> None:
+def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes, variables: Slots) -> None:
     """Add the force from a change of level along `axis` to the mean momenta. It acts across the grid line."""
     along, other = normal(space, ground, axis, cell)
-    fields[1 + axis * space.velocities] += along * push
-    if space.skewed:
-        fields[1 + (1 - axis) * space.velocities] += other * push
+    variables[1 + axis * space.velocities] += along * push
+    if space.non_orthogonal:
+        variables[1 + (1 - axis) * space.velocities] += other * push
 
 
 @inlined
@@ -88,10 +88,13 @@ def _slopes(
     make a step up where the ground falls, and that step would trap a thin flow.
     """
     before, after, stride = beside(at, axis)
-    h, depth, cos = tile.conserved[0, at.p], upright(space, tile, at.p), cosine(space, ground, at.cell)
+    h, depth, cos = tile.conserved[0, at.p], vertical_depth(space, tile, at.p), cosine(space, ground, at.cell)
     behind, ahead, wet = h - tile.conserved[0, before], tile.conserved[0, after] - h, h > c.h_min
-    rises = part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell)
-    climbs = depth - upright(space, tile, before) + rises[0], upright(space, tile, after) - depth + rises[1]
+    rises = component(ground.rise, axis, at.cell - stride), component(ground.rise, axis, at.cell)
+    climbs = (
+        depth - vertical_depth(space, tile, before) + rises[0],
+        vertical_depth(space, tile, after) - depth + rises[1],
+    )
     if space.curved:  # What a change of the cosine does to the surface counts as bed.
         rises = climbs[0] - cos * behind, climbs[1] - cos * ahead
     inverse = tile.primitive[0, at.p] * area(space, ground, at.cell)
@@ -100,7 +103,7 @@ def _slopes(
     surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
     slopes[0] = limited_slope(behind, ahead, steepness)
     steepness = where(minimum(tile.conserved[0, before], tile.conserved[0, after]) > c.h_min, steepness, 0.0)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         own = tile.primitive[k, at.p]
         slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
     bed_steepness = where(_is_bend(depth, rises), 1.0, 2.0)
@@ -122,12 +125,12 @@ def _add_axis(
     """Set `slopes`, add this axis's share to dh/dt and h dv/dt, and return the bed's slope."""
     model, space = scheme.model, scheme.space
     bed = _slopes(space, c, ground, tile, at, axis, slopes)
-    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
+    v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.variables)
     for k in range(model.components):
         v[k], dv[k] = tile.primitive[1 + k, at.p], slopes[1 + k]
     h, dh, stride = tile.conserved[0, at.p], slopes[0], beside(at, axis)[2]
     cos = cosine(space, ground, at.cell)
-    if space.skewed:
+    if space.non_orthogonal:
         behind, ahead = (
             normal(space, ground, axis, at.cell - stride),
             normal(space, ground, axis, at.cell + stride),
@@ -135,12 +138,12 @@ def _add_axis(
         add_carrier(space, axis, normal(space, ground, axis, at.cell), v, v)
         add_carrier(space, axis, normal(space, ground, axis, at.cell), dv, dv)
         add_carrier(space, axis, (0.5 * (ahead[0] - behind[0]), 0.5 * (ahead[1] - behind[1])), v, dv)
-        add_twist(model, twist(ground, at.cell, stride), v, dv)
+        add_frame_rotation(model, frame_rotation(ground, at.cell, stride), v, dv)
     advective_product(model, h, v, carrier_place(space, axis), dh, dv, product)
     add_downhill(space, ground, axis, at.cell, c.pressure * h * (cos * dh + bed), product)
     per_length = -1.0 / step.spacing[axis] * cos
     changes[0] = multiply_add(per_length, product[0], changes[0])
-    for k in range(1, model.fields):
+    for k in range(1, model.variables):
         changes[k] = multiply_add(per_length, product[k] - v[k - 1] * product[0], changes[k])
     return bed
 
@@ -168,20 +171,22 @@ def slopes_and_rates(
     along_x = along_y = _add_axis(scheme, c, step, ground, tile, at, 0, slopes[0], rates)
     if space.two_d:
         along_y = _add_axis(scheme, c, step, ground, tile, at, 1, slopes[1], rates)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         rates[k] = where(h > c.h_min, tile.primitive[0, at.p] * rates[k], 0.0)
     return along_x, along_y
 
 
 @inlined
 def predict_cell(
-    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, fields: Slots
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> None:
     """fields = (h, v) after GAMMA dt of everything but the implicit friction."""
     space = scheme.space
-    rates, h = slots(space.fields), tile.conserved[0, at.p]
-    slopes_and_rates(scheme, c, step, ground, tile, at, (slots(space.fields), slots(space.fields)), rates)
+    rates, h = slots(space.variables), tile.conserved[0, at.p]
+    slopes_and_rates(
+        scheme, c, step, ground, tile, at, (slots(space.variables), slots(space.variables)), rates
+    )
     depth = multiply_add(GAMMA * step.dt, rates[0], h)
-    fields[0] = where(depth > c.h_min, depth, h)
-    for k in range(1, space.fields):
-        fields[k] = multiply_add(GAMMA * step.dt, rates[k], tile.primitive[k, at.p])
+    variables[0] = where(depth > c.h_min, depth, h)
+    for k in range(1, space.variables):
+        variables[k] = multiply_add(GAMMA * step.dt, rates[k], tile.primitive[k, at.p])

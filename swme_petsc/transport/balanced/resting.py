@@ -7,6 +7,7 @@ The implicit solve then decides whether that force exceeds the yield stress.
 
 from dataclasses import dataclass
 
+from ...arrays import Array
 from ...compiled.lanes import (
     LINE,
     WIDTH,
@@ -23,48 +24,51 @@ from ...compiled.specialise import Spec, inlined
 from ...compiled.storage import load, load_cells, slots, store
 from ...layout.active_cells import ActiveCells, tile_count, tile_span
 from ...layout.patch import Patch
-from ...physics.basis import Array
 from ...physics.coefficients import Coefficients
 from ...physics.friction import Friction, yield_stress
-from ...physics.ground import Ground, part
+from ...physics.ground import Ground, component
 from ...physics.space import Space
 from ..boundaries import DEPTH, Boundary
 from ..explicit_source import at_rest
 from ..scheme import Scheme
-from ..tile import PackIndex, Tile, beside, upright
+from ..tile import PackIndex, Tile, beside, vertical_depth
 from .predictor import REACH
 
 
 @dataclass(frozen=True)
-class Holding(Spec):
+class StaticFriction(Spec):
     friction: Friction
     space: Space
 
 
 @inlined
-def find_strength(
-    holding: Holding,
+def find_yield_stress(
+    static_friction: StaticFriction,
     c: Coefficients,
     ground: Ground,
     patch: Patch,
     active: ActiveCells,
     state: Array,
-    strength: Array,
+    yield_stresses: Array,
 ) -> None:
     """The yield stress of each cell at rest.
 
     In a pass of its own, it lets all laws share one compiled sweep.
     """
-    space = holding.space
-    fields = slots(space.fields)
+    space = static_friction.space
+    variables = slots(space.variables)
     for tile in range(tile_count(space, active, REACH)):
         row, low, high = tile_span(space, patch, active, tile, REACH)
         start = patch.first + row * patch.pitch
         for cell in range(start + low, start + high, WIDTH):
-            load_cells(state, cell, fields)
-            if any_lane((fields[1] == 0.0) & (fields[0] > c.h_min)):
+            load_cells(state, cell, variables)
+            if any_lane((variables[1] == 0.0) & (variables[0] > c.h_min)):
                 resting = at_rest(space, c, ground, cell)
-                store(strength, cell, yield_stress(holding.friction, resting, maximum(fields[0], c.h_min)))
+                store(
+                    yield_stresses,
+                    cell,
+                    yield_stress(static_friction.friction, resting, maximum(variables[0], c.h_min)),
+                )
 
 
 @inlined
@@ -80,7 +84,7 @@ def is_locked(
     ground: Ground,
     patch: Patch,
     boundaries: tuple[Boundary, ...],
-    strength: Array,
+    yield_stresses: Array,
     tile: Tile,
     at: PackIndex,
     axis: int,
@@ -93,7 +97,7 @@ def is_locked(
     space = scheme.space
     _, ahead, stride = beside(at, axis)
     h_left, h_right, motion = tile.conserved[0, at.p], tile.conserved[0, ahead], spread(0.0)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         motion += abs(tile.conserved[k, at.p]) + abs(tile.conserved[k, ahead])
     deeper = maximum(h_left, h_right)
     still = (motion == 0.0) & (deeper > c.h_min)
@@ -106,9 +110,13 @@ def is_locked(
         still = still & ~((place == -1.0) & (h_right < 0.5 * h_left))
     if boundaries[2 * axis + 1].kind == DEPTH:
         still = still & ~((place == count - 1.0) & (h_left < 0.5 * h_right))
-    left, right = load(strength, at.cell), load(strength, at.cell + stride)
+    left, right = load(yield_stresses, at.cell), load(yield_stresses, at.cell + stride)
     of_deeper = where(h_left > h_right, left, where(h_left < h_right, right, minimum(left, right)))
-    climb = upright(space, tile, ahead) - upright(space, tile, at.p) + part(ground.rise, axis, at.cell)
+    climb = (
+        vertical_depth(space, tile, ahead)
+        - vertical_depth(space, tile, at.p)
+        + component(ground.rise, axis, at.cell)
+    )
     gentle = c.pressure * deeper * abs(climb) <= 2.0 * distance * of_deeper
     return still & (gentle | _is_bank(c, h_right, climb) | _is_bank(c, h_left, -climb))
 
@@ -119,9 +127,9 @@ def resting_slopes(
 ) -> tuple[Lanes, Lanes]:
     """The climb of the surface towards the cell and onwards. At a bank, the other side continues."""
     before, after, stride = beside(at, axis)
-    depth = upright(space, tile, at.p)
-    behind = depth - upright(space, tile, before) + part(ground.rise, axis, at.cell - stride)
-    ahead = upright(space, tile, after) - depth + part(ground.rise, axis, at.cell)
+    depth = vertical_depth(space, tile, at.p)
+    behind = depth - vertical_depth(space, tile, before) + component(ground.rise, axis, at.cell - stride)
+    ahead = vertical_depth(space, tile, after) - depth + component(ground.rise, axis, at.cell)
     gentler = maximum(minimum(behind, ahead), minimum(maximum(behind, ahead), 0.0))
     return (
         where(_is_bank(c, tile.conserved[0, before], -behind), gentler, behind),

@@ -7,11 +7,11 @@ from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, s
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, normal, part
+from ...physics.ground import Ground, component, normal
 from ...physics.space import Space
 from ..mass import step_ratio
 from ..scheme import Step
-from ..tile import PackIndex, Tile, beside, upright
+from ..tile import PackIndex, Tile, beside, vertical_depth
 
 # A flow is thin where the ground falls by over this many depths from one cell to the next. In a deeper flow,
 # the bound on the head would only brake the trailing edge.
@@ -27,25 +27,31 @@ def bound_drained(
     tile: Tile,
     at: PackIndex,
     sources: Slots,
-    fields: Slots,
+    variables: Slots,
 ) -> None:
     """Keep the velocities of a cell that lost most of its mass near those around it.
 
     What is left there is a small difference of large numbers, and would set the time step.
     """
     h, inverse, gravity = tile.conserved[0, at.p], tile.primitive[0, at.p], spread(0.0)
-    drained = (fields[0] < 0.5 * h) & (fields[0] > c.h_min)
+    drained = (variables[0] < 0.5 * h) & (variables[0] > c.h_min)
     if not any_lane(drained):
         return
     for axis in range(space.dimensions):
-        rises = part(ground.rise, axis, at.cell - beside(at, axis)[2]), part(ground.rise, axis, at.cell)
+        rises = (
+            component(ground.rise, axis, at.cell - beside(at, axis)[2]),
+            component(ground.rise, axis, at.cell),
+        )
         gravity += (
             step_ratio(space, step, ground, axis, at.cell)
             * c.pressure
             * maximum(abs(rises[0]), abs(rises[1]))
         )
-    front, per_velocity = 2.0 * sqrt(c.pressure * upright(space, tile, at.p)), fields[0] / (inverse * h)
-    for k in range(1, space.fields):
+    front, per_velocity = (
+        2.0 * sqrt(c.pressure * vertical_depth(space, tile, at.p)),
+        variables[0] / (inverse * h),
+    )
+    for k in range(1, space.variables):
         margin = 2.0 * step.dt * abs(sources[k]) * inverse + front
         if (k - 1) % space.velocities == 0:
             margin += gravity
@@ -53,8 +59,10 @@ def bound_drained(
         for axis in range(space.dimensions):
             behind, ahead = tile.primitive[k, beside(at, axis)[0]], tile.primitive[k, beside(at, axis)[1]]
             least, most = minimum(least, minimum(behind, ahead)), maximum(most, maximum(behind, ahead))
-        bounded = maximum(minimum(fields[k], (most + margin) * per_velocity), (least - margin) * per_velocity)
-        fields[k] = where(drained, bounded, fields[k])
+        bounded = maximum(
+            minimum(variables[k], (most + margin) * per_velocity), (least - margin) * per_velocity
+        )
+        variables[k] = where(drained, bounded, variables[k])
 
 
 @inlined
@@ -71,7 +79,7 @@ def _squared_speed_bound(space: Space, tile: Tile, p: int) -> Lanes:
 
 @inlined
 def bound_by_head(
-    space: Space, c: Coefficients, ground: Ground, tile: Tile, at: PackIndex, fields: Slots
+    space: Space, c: Coefficients, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> None:
     """Keep a thin flow from gaining a speed that the energy of its neighbours does not allow.
 
@@ -82,31 +90,31 @@ def bound_by_head(
     flow towards the cell counts as being at rest.
     """
     allowed = squared = steepest = spread(0.0)
-    for k in range(1, space.fields):
+    for k in range(1, space.variables):
         allowed += space.norms[k - 1] * tile.primitive[k, at.p] * tile.primitive[k, at.p]
-        squared += space.norms[k - 1] * fields[k] * fields[k]
-    if c.surface_stress != 0.0 or not any_lane(squared > allowed * fields[0] * fields[0]):
+        squared += space.norms[k - 1] * variables[k] * variables[k]
+    if c.surface_stress != 0.0 or not any_lane(squared > allowed * variables[0] * variables[0]):
         return
-    depth = deepest = upright(space, tile, at.p)
+    depth = deepest = vertical_depth(space, tile, at.p)
     for axis in range(space.dimensions):
         before, after, stride = beside(at, axis)
-        drops = -part(ground.rise, axis, at.cell - stride), part(ground.rise, axis, at.cell)
+        drops = -component(ground.rise, axis, at.cell - stride), component(ground.rise, axis, at.cell)
         along, other = normal(space, ground, axis, at.cell)
         for side in range(2):
             p = after if side else before
             crossing = along * tile.primitive[1 + axis * space.velocities, p]
-            if space.skewed:
+            if space.non_orthogonal:
                 crossing += other * tile.primitive[1 + (1 - axis) * space.velocities, p]
             brought = where((1 - 2 * side) * crossing > 0.0, _squared_speed_bound(space, tile, p), 0.0)
-            fall = drops[side] + upright(space, tile, p) - depth
+            fall = drops[side] + vertical_depth(space, tile, p) - depth
             allowed = maximum(allowed, multiply_add(2.0 * c.pressure, fall, brought))
             deepest, steepest = (
-                maximum(deepest, upright(space, tile, p)),
+                maximum(deepest, vertical_depth(space, tile, p)),
                 maximum(steepest, abs(drops[side])),
             )
-    allowed *= fields[0] * fields[0]
+    allowed *= variables[0] * variables[0]
     too_fast = (squared > allowed) & (steepest > _THIN * deepest)
     if any_lane(too_fast):
         factor = where(too_fast, sqrt(allowed / squared), 1.0)
-        for k in range(1, space.fields):
-            fields[k] *= factor
+        for k in range(1, space.variables):
+            variables[k] *= factor

@@ -4,9 +4,9 @@ from ...compiled.lanes import Lanes, any_lane, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, cosine, face_normal, twist
+from ...physics.ground import Ground, cosine, face_normal, frame_rotation
 from ..explicit_source import explicit_force
-from ..fluctuations import add_twist, advective_product, path_integral
+from ..fluctuations import add_frame_rotation, advective_product, path_integral
 from ..mass import new_depth, step_ratio
 from ..scheme import Scheme, Step
 from ..tile import PackIndex, Tile, beside
@@ -25,21 +25,21 @@ def _advect_inside(
     lower, upper = slots(model.with_carrier), slots(model.with_carrier)
     for k in range(space.components):
         lower[k], upper[k] = (
-            tile.lower[axis * space.fields + 1 + k, at.p],
-            tile.upper[axis * space.fields + 1 + k, at.p],
+            tile.lower[axis * space.variables + 1 + k, at.p],
+            tile.upper[axis * space.variables + 1 + k, at.p],
         )
-    if space.skewed:
+    if space.non_orthogonal:
         add_carrier(space, axis, face_normal(space, ground, axis, at.cell - stride, at.cell), lower, lower)
         add_carrier(space, axis, face_normal(space, ground, axis, at.cell, at.cell + stride), upper, upper)
     h_lower, h_upper = tile.right_depth[axis, behind], tile.left_depth[axis, at.p]
     path_integral(model, h_lower, lower, h_upper, upper, carrier_place(space, axis), inside)
-    if space.skewed:
-        v, dv, turning = slots(model.with_carrier), slots(model.with_carrier), slots(model.fields)
+    if space.non_orthogonal:
+        v, dv, turning = slots(model.with_carrier), slots(model.with_carrier), slots(model.variables)
         for k in range(model.with_carrier):
             v[k] = 0.5 * (lower[k] + upper[k])
-        add_twist(model, twist(ground, at.cell, stride), v, dv)
+        add_frame_rotation(model, frame_rotation(ground, at.cell, stride), v, dv)
         advective_product(model, 0.5 * (h_lower + h_upper), v, space.components, spread(0.0), dv, turning)
-        for k in range(1, model.fields):
+        for k in range(1, model.variables):
             inside[k] += turning[k]
 
 
@@ -53,11 +53,11 @@ def _add_transport(
     at: PackIndex,
     axis: int,
     mean: Lanes,
-    fields: Slots,
+    variables: Slots,
 ) -> Lanes:
     """Add what advection, pressure and gravity do along `axis`; return how many of its faces are locked."""
     space, p = scheme.space, at.p
-    inside, behind, locks = slots(space.fields), beside(at, axis)[0], spread(0.0)
+    inside, behind, locks = slots(space.variables), beside(at, axis)[0], spread(0.0)
     _advect_inside(scheme, ground, tile, at, axis, inside)
     deepening = cosine(space, ground, at.cell) * tile.depth_slope[axis, p]
     push = tile.middle_depth[p] * deepening + mean * tile.bed_slope[axis, p]
@@ -71,36 +71,36 @@ def _add_transport(
             )
             push += 0.5 * tile.conserved[0, p] * felt
     add_downhill(space, ground, axis, at.cell, c.pressure * push, inside)
-    for k in range(1, space.fields):
-        row = axis * space.fields + k
+    for k in range(1, space.variables):
+        row = axis * space.variables + k
         transport = tile.to_right[row, behind] + tile.to_left[row, p] + inside[k]
-        fields[k] = multiply_add(-step_ratio(space, step, ground, axis, at.cell), transport, fields[k])
+        variables[k] = multiply_add(-step_ratio(space, step, ground, axis, at.cell), transport, variables[k])
     return locks
 
 
 @inlined
 def update_cell(
-    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, fields: Slots
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> tuple[Lanes, Lanes]:
-    """Set `fields` to the new U; return the share of dt left to the last solve, and the overshoot."""
+    """Set `variables` to the new U; return the share of dt left to the last solve, and the overshoot."""
     space, p = scheme.space, at.p
-    v, force, sources = slots(space.components), slots(space.components), slots(space.fields)
+    v, force, sources = slots(space.components), slots(space.components), slots(space.variables)
     h, h_new = tile.conserved[0, p], new_depth(space, step, ground, tile, at)
     # Forces act on the mean depth over the step: then a layer slides as a whole.
     mean = 0.5 * (h + h_new) if scheme.second_order else h
-    for k in range(1, space.fields):
-        fields[k], v[k - 1] = tile.conserved[k, p], 0.5 * (tile.lower[k, p] + tile.upper[k, p])
-    locks = _add_transport(scheme, c, step, ground, tile, at, 0, mean, fields)
+    for k in range(1, space.variables):
+        variables[k], v[k - 1] = tile.conserved[k, p], 0.5 * (tile.lower[k, p] + tile.upper[k, p])
+    locks = _add_transport(scheme, c, step, ground, tile, at, 0, mean, variables)
     if space.two_d:
-        locks *= _add_transport(scheme, c, step, ground, tile, at, 1, mean, fields)
+        locks *= _add_transport(scheme, c, step, ground, tile, at, 1, mean, variables)
     share = where(locks > 0.0, 1.0, tile.implicit_share[p])
     overshoot = explicit_force(scheme, c, ground, at.cell, mean, v, step.dt * tile.primitive[0, p], force)
-    fields[0] = h_new
-    for k in range(1, space.fields):
+    variables[0] = h_new
+    for k in range(1, space.variables):
         sources[k] = where(h > c.h_min, force[k - 1], 0.0)
         if scheme.two_solves:
             sources[k] -= where(share < 1.0, (mean - share * h_new) * tile.drag[k, p], 0.0)
-        fields[k] = where(h_new > c.h_min, fields[k] + step.dt * sources[k], 0.0)
-    bound_drained(space, c, step, ground, tile, at, sources, fields)
-    bound_by_head(space, c, ground, tile, at, fields)
+        variables[k] = where(h_new > c.h_min, variables[k] + step.dt * sources[k], 0.0)
+    bound_drained(space, c, step, ground, tile, at, sources, variables)
+    bound_by_head(space, c, ground, tile, at, variables)
     return share, where(h > c.h_min, overshoot, 0.0)

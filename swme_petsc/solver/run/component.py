@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ...arrays import Array
 from ...io.dataset import Dataset
-from ...physics.basis import Array
 from .flow import Flow
 
 
@@ -16,7 +16,7 @@ class CellArray:
     dataset: Dataset | None  #: how the result and its checkpoint hold it, if they do
 
 
-class Part:
+class Component:
     """Every rank has the same parts, and calls their methods together, so these may communicate."""
 
     def __init__(self, flow: Flow) -> None:

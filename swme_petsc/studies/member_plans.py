@@ -16,7 +16,7 @@ from ..io.study import Member
 from ..reading.gis.formats import POLYGONS, map_format
 from ..reading.text.declare import options_of
 from ..reading.text.decoding import excerpt
-from ..reading.text.entries import Entry, blamed_on
+from ..reading.text.entries import Entry, errors_prefixed_by
 from ..reading.text.named_table import read_named_table
 from ..reading.text.units import unit_size
 from ..reading.text.values import NOT_NEGATIVE, Several
@@ -32,7 +32,7 @@ _OF_THE_RELEASE = ("initial_h", "initial_h_layer", "initial_h_feature")
 
 
 @dataclass(frozen=True)
-class Variant:
+class MemberPlan:
     """How a member differs from the case."""
 
     entries: tuple[Entry, ...] = ()
@@ -48,7 +48,7 @@ def _check_count(count: int) -> None:
         raise InputError(f"this makes {count} members, and the limit is {MAX_MEMBERS}; vary less")
 
 
-def _samples(options: EnsembleOptions, varied: Sequence[Distribution]) -> list[Variant]:
+def _samples(options: EnsembleOptions, varied: Sequence[Distribution]) -> list[MemberPlan]:
     if options.members and not varied:
         raise InputError("-members needs something to sample; add a -vary_NAME, or remove it")
     if not options.members:
@@ -56,7 +56,7 @@ def _samples(options: EnsembleOptions, varied: Sequence[Distribution]) -> list[V
             raise InputError(f"{item.entry.label} needs -members, the number of samples; give it")
         _check_count(math.prod(len(item.arguments) for item in varied))
         return [
-            Variant(entries)
+            MemberPlan(entries)
             for entries in itertools.product(*(map(item.entry_of, item.arguments) for item in varied))
         ]
     from scipy.stats import qmc
@@ -67,7 +67,9 @@ def _samples(options: EnsembleOptions, varied: Sequence[Distribution]) -> list[V
     with warnings.catch_warnings(action="ignore"):  # Sobol's sequence prefers powers of two.
         points = sampler.random(options.members).tolist()
     return [
-        Variant(tuple(item.entry_of(item.value_at(share)) for item, share in zip(varied, point, strict=True)))
+        MemberPlan(
+            tuple(item.entry_of(item.value_at(share)) for item, share in zip(varied, point, strict=True))
+        )
         for point in points
     ]
 
@@ -89,7 +91,7 @@ def _size_of_unit(name: str, unit: str) -> float:
     raise InputError(f"the column of -{name} is in {excerpt(unit)}; {cure}")
 
 
-def _scenarios(table: Entry) -> list[Variant]:
+def _scenarios(table: Entry) -> list[MemberPlan]:
     """An empty cell leaves its option as it is in the case."""
     declared, found = options_of(Options), []
 
@@ -102,24 +104,24 @@ def _scenarios(table: Entry) -> list[Variant]:
         )
         return not (name == "name" or is_list or name.endswith(("_columns", "_attribute", "_layer")))
 
-    with table.blamed():
+    with table.named_in_errors():
         rows = read_named_table(table.path, is_known, is_numeric, _size_of_unit)
     for line, cells in rows:
         origin, name = f"{table.path}, line {line}", unicodedata.normalize("NFC", cells.pop("name", ""))
         cells = {key: text for key, text in cells.items() if not re.fullmatch(_REMARKS, key)}
-        with blamed_on(f"{origin}: the weight"):
+        with errors_prefixed_by(f"{origin}: the weight"):
             weight = _weight(cells.pop("weight", "1"))
-        with blamed_on(origin):
+        with errors_prefixed_by(origin):
             for option in cells:
                 check_may_differ(option)
         entries = tuple(
             Entry(option, text, origin, table.path.parent) for option, text in cells.items() if text
         )
-        found.append(Variant(entries, name, weight))
+        found.append(MemberPlan(entries, name, weight))
     return found
 
 
-def _releases(entries: Sequence[Entry]) -> list[Variant]:
+def _releases(entries: Sequence[Entry]) -> list[MemberPlan]:
     given = {entry.name: entry for entry in entries}
     release = given.get("initial_h")
     if not (release and release.names_a_file and map_format(release.path) in POLYGONS):
@@ -128,7 +130,7 @@ def _releases(entries: Sequence[Entry]) -> list[Variant]:
         raise InputError(f"{given['initial_h_feature'].label}: -each_release takes all polygons; remove one")
     from ..reading.gis.features import Features
 
-    with release.blamed():
+    with release.named_in_errors():
         layer = given.get("initial_h_layer", Entry("")).text
         features = Features.read(release.path, map_request("initial_h", given), layer)
     names, weights = (
@@ -139,29 +141,29 @@ def _releases(entries: Sequence[Entry]) -> list[Variant]:
     )
     found = []
     for number, name, weight in zip(features.numbers, names, weights, strict=True):
-        with blamed_on(f"-each_release: the weight of feature {number} of {release.path}"):
+        with errors_prefixed_by(f"-each_release: the weight of feature {number} of {release.path}"):
             entry = Entry("initial_h_feature", str(number), "-each_release")
-            found.append(Variant((entry,), str(name or ""), _weight(str(weight))))
+            found.append(MemberPlan((entry,), str(name or ""), _weight(str(weight))))
     return found
 
 
-def _combined(*parts: Variant) -> Variant:
-    return Variant(
+def _combined(*parts: MemberPlan) -> MemberPlan:
+    return MemberPlan(
         sum((part.entries for part in parts), ()),
         ", ".join(part.name for part in parts if part.name),
         math.prod(part.weight for part in parts),
     )
 
 
-def variants_of(
+def plans_of(
     options: EnsembleOptions, varied: Sequence[Distribution], entries: Sequence[Entry], table: Entry | None
-) -> list[Variant]:
+) -> list[MemberPlan]:
     """Every scenario with each polygon of its own release, and with every sample."""
     if not (varied or table or options.each_release):
         raise InputError("nothing varies; give -vary_NAME, -scenarios or -each_release")
-    scenarios, samples = _scenarios(table) if table else [Variant()], _samples(options, varied)
+    scenarios, samples = _scenarios(table) if table else [MemberPlan()], _samples(options, varied)
     for item in varied:
-        if any(entry.name == item.name for variant in scenarios for entry in variant.entries):
+        if any(entry.name == item.name for plan in scenarios for entry in plan.entries):
             raise InputError(f"{item.entry.label}: -scenarios gives -{item.name} too; remove one")
         if options.each_release and item.name in _OF_THE_RELEASE:
             raise InputError(

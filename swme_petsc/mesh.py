@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..physics.basis import Array
+from .arrays import Array
 
 #: Cells in the order of an array's dimensions: (x,) or (y, x). So axis 0, x, is box[-1].
 Box = tuple[slice, ...]
