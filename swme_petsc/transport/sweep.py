@@ -5,9 +5,9 @@ In one dimension there is a single row, and the stages simply follow each other.
 """
 
 from ..arrays import Array
-from ..compiled.lanes import WIDTH, lane_numbers, largest_lane, maximum, spread, where
+from ..compiled.lanes import WIDTH, Lanes, lane_numbers, largest_lane, maximum, spread, where
 from ..compiled.specialise import inlined
-from ..compiled.storage import prefetch_cells, slots, store, store_cells, zeroed_rows
+from ..compiled.storage import Slots, prefetch_cells, slots, store, store_cells, zeroed_rows
 from ..layout.active_cells import MARGIN, ActiveCells, columns_of, tile_width, visited_box, widened_columns
 from ..layout.exact_sums import ExactSums
 from ..layout.patch import Patch
@@ -90,6 +90,34 @@ def _reconstruct_row(
 
 
 @inlined
+def _solve_face(
+    scheme: Scheme,
+    c: Coefficients,
+    step: Step,
+    ground: Ground,
+    patch: Patch,
+    boundaries: tuple[Boundary, ...],
+    yield_stresses: Array,
+    tile: Tile,
+    at: PackIndex,
+    axis: int,
+) -> None:
+    if scheme.balanced:
+        faces.solve_face(scheme, c, step, ground, patch, boundaries, yield_stresses, tile, at, axis)
+    else:
+        paper.solve_face(scheme, c, step, tile, at, axis)
+
+
+@inlined
+def _update_cell(
+    scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
+) -> tuple[Lanes, Lanes]:
+    if scheme.balanced:
+        return update.update_cell(scheme, c, step, ground, tile, at, variables)
+    return paper.update_cell(scheme, c, step, ground, tile, at, variables)
+
+
+@inlined
 def _impose_boundary_fluxes(
     space: Space,
     step: Step,
@@ -162,13 +190,8 @@ def advance(
                     if state.size > _CACHED_VALUES:
                         arrays = state, following, stage, implicit_share
                         _fetch_next_rows(scheme, ground, patch, arrays, axis, start.cell + column)
-                    if scheme.balanced:
-                        at = shifted(start, column)
-                        faces.solve_face(
-                            scheme, c, step, ground, patch, boundaries, yield_stresses, tile, at, axis
-                        )
-                    else:
-                        paper.solve_face(scheme, c, step, tile, shifted(start, column), axis)
+                    at = shifted(start, column)
+                    _solve_face(scheme, c, step, ground, patch, boundaries, yield_stresses, tile, at, axis)
             low, high = _window(space, active, strip, row + lead, 1, 1)
             for column in range(low, high, WIDTH):
                 limit_outflow(space, c, step, ground, tile, shifted(start, column))
@@ -181,10 +204,7 @@ def advance(
                 )
             for column in range(low, high, WIDTH):
                 at = shifted(start, column)
-                if scheme.balanced:
-                    share, overshoot = update.update_cell(scheme, c, step, ground, tile, at, variables)
-                else:
-                    share, overshoot = paper.update_cell(scheme, c, step, ground, tile, at, variables)
+                share, overshoot = _update_cell(scheme, c, step, ground, tile, at, variables)
                 if face_volumes.size:
                     store_face_volumes(space, step, tile, at, face_volumes)
                 if space.curved:
