@@ -15,6 +15,7 @@ from .case.fields.cell_values import CellValues
 from .case.options import petsc_options
 from .case.options.run_options import Options
 from .errors import InputError
+from .io.dataset import Dataset
 from .io.grid_file import GridFile
 from .io.result import Result
 from .io.study import Study
@@ -25,12 +26,18 @@ from .reading.text.entries import Entry
 from .reading.text.option_files import expand
 from .reading.text.values import POSITIVE, Several
 from .solver.installation import start_petsc
+from .solver.monitors.monitor import Monitor, Schedule
+from .solver.processes.process import Process
 
 __all__ = [
     "Callback",
     "Case",
+    "Dataset",
     "Equilibrium",
+    "Monitor",
+    "Process",
     "Result",
+    "Schedule",
     "Study",
     "calibrate",
     "ensemble",
@@ -95,29 +102,92 @@ def _with_petsc(comm: Any) -> Any:
     return MPI.COMM_WORLD if comm is None else comm
 
 
-def make_case(options_file: str | os.PathLike[str] | None = None, **options: Any) -> Case:
-    """A checked case. Keywords are the options without their dash, and override the file.
+def _extensions(processes: Any, monitors: Any, callbacks: Any = ()) -> Any:
+    """Check what a user adds to a run. A single item counts as a list of one."""
+    from .solver.run.assembly import Extensions
 
-    A field may also be an array with a value for each cell, or a function of x, or of x and y. A keyword
-    set to None removes that option. Bad input raises InputError.
+    listed = [
+        list(items) if isinstance(items, Iterable) else [items] for items in (processes, monitors, callbacks)
+    ]
+    for item in (item for item in listed[0] + listed[1] if not callable(item)):
+        raise InputError(f"processes and monitors: {item!r} cannot be called with the flow; give its class")
+    scheduled = [item if isinstance(item, Callback) else Callback(item) for item in listed[2]]
+    return Extensions(listed[0], listed[1], scheduled)
+
+
+def make_case(options_file: str | os.PathLike[str] | None = None, **options: Any) -> Case:
+    """Read and check the options of a run.
+
+    Parameters
+    ----------
+    options_file : path, optional
+        A file of options, as for `-options_file`.
+    **options
+        The options without their dash, which override the file. A field may also be an array with a value for
+        each cell, or a function of x, or of x and y. A keyword that is None removes its option.
+
+    Returns
+    -------
+    Case
+        The frozen case. Its attribute `warnings` lists what is doubtful about it.
+
+    Raises
+    ------
+    InputError
+        An option or a file is bad. The message names it and the cure.
+
+    Examples
+    --------
+    >>> case = make_case(moments=0, domain=(-5, 5), initial_h="x < 0", end_time=0.5, output="dam.h5")
     """
     return build_case(_entries(options_file, options))
 
 
-def run(case: Case, comm: Any = None, callbacks: Iterable[Callback | Callable[..., object]] = ()) -> Result:
-    """Run `case` on every rank of the mpi4py communicator `comm`, by default COMM_WORLD.
+def run(
+    case: Case,
+    comm: Any = None,
+    callbacks: Iterable[Callback | Callable[..., object]] = (),
+    processes: Iterable[Callable[[Any], Process]] = (),
+    monitors: Iterable[Callable[[Any], Monitor]] = (),
+) -> Result:
+    """Run a case, and write its result. Every rank of the communicator must call this.
 
-    Each rank gets the result, which is incomplete if the run stopped early. A failure raises RunError.
-    A plain function among the `callbacks` is called after every step.
+    Parameters
+    ----------
+    case : Case
+        The case, from `make_case`.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the run. The default is all of them.
+    callbacks : list of Callback or of functions, optional
+        Functions of (time, cells) to call on the way. A plain function is called after every step.
+    processes, monitors : list of classes, optional
+        Your own `Process` and `Monitor` classes, or functions that make one. Each is called with the rank's
+        flow. They take their turns after the built-in ones.
+
+    Returns
+    -------
+    Result
+        The result, on every rank. It is incomplete if the run stopped early.
+
+    Raises
+    ------
+    InputError
+        The output cannot be written or continued, or a field has a bad value.
+    RunError
+        The run failed. The message says when and where.
+
+    Examples
+    --------
+    >>> result = run(make_case("options/dam_break.opts", end_time=0.5))
+    >>> result.h[-1].max()
+    1.0
     """
-    listed = callbacks if isinstance(callbacks, Iterable) else [callbacks]
-    scheduled = [item if isinstance(item, Callback) else Callback(item) for item in listed]
     comm = _with_petsc(comm)
     from .solver.ranks.collective import on_root
     from .solver.run.reporter import Reporter
     from .solver.run.simulation import simulate
 
-    simulate(case, comm, Reporter(), scheduled)
+    simulate(case, comm, Reporter(), _extensions(processes, monitors, callbacks))
     return on_root(comm, lambda: Result(case.output))
 
 
@@ -127,32 +197,146 @@ def _with_warning(study: Study) -> Study:
     return study
 
 
-def ensemble(options_file: str | os.PathLike[str] | None = None, comm: Any = None, **options: Any) -> Study:
-    """Run the command `ensemble` on all ranks of `comm`. Keywords are as for `make_case`."""
+def ensemble(
+    options_file: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    processes: Iterable[Callable[[Any], Process]] = (),
+    monitors: Iterable[Callable[[Any], Monitor]] = (),
+    **options: Any,
+) -> Study:
+    """Run many variants of a case, as the command `ensemble` does.
+
+    Parameters
+    ----------
+    options_file : path, optional
+        A file of options.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the members. The default is all of them.
+    processes, monitors : list of classes, optional
+        What each member's run gets, as for `run`.
+    **options
+        The options of the runs and of the study, as for `make_case`.
+
+    Returns
+    -------
+    Study
+        The study, on every rank. A warning says so if any member is missing.
+
+    Raises
+    ------
+    InputError
+        An option of the study or of any member is bad, or an input file changed on the way.
+
+    Examples
+    --------
+    >>> study = ensemble("options/mountain.opts", members=40, vary_bed_mu="uniform(0.15, 0.3)")
+    >>> study.probability("max_pressure", 1000).max()
+    1.0
+    """
     comm = _with_petsc(comm)
     from .studies.ensemble import run_ensemble
     from .studies.reporters import StudyReporter
 
-    return _with_warning(run_ensemble(_entries(options_file, options), comm, StudyReporter())[0])
+    extensions = _extensions(processes, monitors)
+    return _with_warning(run_ensemble(_entries(options_file, options), comm, StudyReporter(), extensions)[0])
 
 
-def calibrate(options_file: str | os.PathLike[str] | None = None, comm: Any = None, **options: Any) -> Study:
-    """Run the command `calibrate` on all ranks of `comm`. Keywords are as for `make_case`."""
+def calibrate(
+    options_file: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    processes: Iterable[Callable[[Any], Process]] = (),
+    monitors: Iterable[Callable[[Any], Monitor]] = (),
+    **options: Any,
+) -> Study:
+    """Fit options to an observed event, as the command `calibrate` does.
+
+    Parameters
+    ----------
+    options_file : path, optional
+        A file of options.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the runs. The default is all of them.
+    processes, monitors : list of classes, optional
+        What each run gets, as for `run`.
+    **options
+        The options of the runs and of the calibration, as for `make_case`.
+
+    Returns
+    -------
+    Study
+        The runs, with their `best` one and the `ranges` of the good fits. Doubts are Python warnings.
+
+    Raises
+    ------
+    InputError
+        An option or the observation is bad, or an input file changed on the way.
+
+    Examples
+    --------
+    >>> fit = calibrate("options/mountain.opts", observed="deposit.tif", vary_bed_mu="uniform(0.1, 0.4)")
+    >>> low, high = fit.ranges["bed_mu"]
+    """
     comm = _with_petsc(comm)
     from .studies.calibration import fit_warnings, run_calibration
     from .studies.reporters import StudyReporter
 
-    study, reason = run_calibration(_entries(options_file, options), comm, StudyReporter())
-    for warning in fit_warnings(study) if comm.rank == 0 and not reason else ():
+    extensions = _extensions(processes, monitors)
+    study, reason = run_calibration(_entries(options_file, options), comm, StudyReporter(), extensions)
+    has_results = any(member.figures for member in study.members)
+    for warning in fit_warnings(study) if comm.rank == 0 and has_results and not reason else ():
         warnings.warn(warning, stacklevel=2)
     return _with_warning(study)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a Result, or a Study."""
+    """Open the file of a run or of a study. This needs neither MPI nor PETSc.
+
+    Parameters
+    ----------
+    path : path
+        The HDF5 file.
+
+    Returns
+    -------
+    Result or Study
+        The open file, whose arrays are read when they are asked for.
+
+    Raises
+    ------
+    InputError
+        The file is missing, damaged, not ours, or of a newer format.
+
+    Examples
+    --------
+    >>> load("dam_break.h5").attributes["runout"]
+    """
     return Study(path) if GridFile(path).is_study else Result(path)
 
 
 def equilibrium(case: Case, depth: float) -> Equilibrium:
-    """The steady uniform flow of this depth under the case's slope and laws."""
+    """Find the steady uniform flow under a case's slope and friction laws.
+
+    Parameters
+    ----------
+    case : Case
+        A case on a plane, with uniform material.
+    depth : float
+        The depth of the flow, in the case's units.
+
+    Returns
+    -------
+    Equilibrium
+        The velocity profile and its stability, or the reason why no such flow exists.
+
+    Raises
+    ------
+    InputError
+        The depth is not positive, or the ground or the material varies.
+
+    Examples
+    --------
+    >>> case = make_case(moments=0, slope=30, bed_friction="voellmy", bed_mu=0.2, voellmy_xi=500)
+    >>> round(equilibrium(case, depth=1).velocities[0], 2)
+    12.78
+    """
     return case.equilibrium(POSITIVE.parse(as_text(depth)))

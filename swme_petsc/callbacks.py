@@ -33,8 +33,7 @@ class Cells:
     @functools.cached_property
     def _velocities(self) -> Array:
         """[..., component, i]"""
-        v = velocities(self._case.coefficients, self.state)
-        return _read_only(v.reshape(*v.shape[:-1], self._case.mesh.dimensions, -1))
+        return _read_only(self._case.space.by_axis(velocities(self._case.coefficients, self.state)))
 
     @property
     def x(self) -> Array:

@@ -23,10 +23,12 @@ def solve():
     """Run a case in this process. Its warnings are in the result's attributes."""
     numbers = itertools.count()
 
-    def run(example=None, **options):
+    def run(example=None, processes=(), monitors=(), **options):
         options.setdefault("output", f"run{next(numbers)}.h5")
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             file = OPTIONS / f"{example}.opts" if isinstance(example, str) else example
-            return swme_petsc.run(swme_petsc.make_case(file, **options))
+            return swme_petsc.run(
+                swme_petsc.make_case(file, **options), processes=processes, monitors=monitors
+            )
 
     return run

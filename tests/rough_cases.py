@@ -4,15 +4,11 @@ The slides of `physical_cases.py` must not go too far or too fast. These flows m
 every cell of their ground has a neighbour that lies lower than the friction can hold.
 """
 
-from unittest import mock
-
 import numpy as np
 from helpers import ALL_SIDES, laws
 from scipy.ndimage import maximum_filter
 
-from swme_petsc.layout.patch import aligned_zeros
-from swme_petsc.solver.monitors.monitor import Monitor
-from swme_petsc.solver.run import assembly
+from swme_petsc import Monitor
 
 G, FRICTION, LEAST_SLOPE = 9.81, 0.15, 0.25
 KINDS = ("rough", "stepped", "terraced")
@@ -82,28 +78,21 @@ class Passage(Monitor):
 
     claimed = passed = time = 0.0
 
-    def prepare(self):
-        self.flow.face_volumes = aligned_zeros(2 * self.flow.case.mesh.dimensions, self.flow.patch.size)
+    needs_face_volumes = True
 
     def look(self, status):
         flow = self.flow
-        momenta = flow.view(flow.state)[..., 1 :: flow.case.space.velocities]
+        momenta = flow.case.space.momenta(flow.view(flow.state))[..., 0]
         width = flow.case.mesh.spacing[1]
-        self.claimed += (flow.progress.time - self.time) * width * np.linalg.norm(momenta, axis=-1)
+        self.claimed += (flow.time - self.time) * width * np.linalg.norm(momenta, axis=-1)
         self.passed += 0.5 * sum(abs(flow.view(side)) for side in flow.face_volumes)
-        self.time, flow.face_volumes[:] = flow.progress.time, 0.0
+        self.time = flow.time
 
 
 def measures(solve, options):
     """How far the case is from each property, as a number that must stay below LIMITS."""
-    passages, monitors_of = [], assembly.monitors_of
-
-    def with_passage(flow, *rest):
-        passages.append(Passage(flow))
-        return [*monitors_of(flow, *rest), *passages]
-
-    with mock.patch.object(assembly, "monitors_of", with_passage):
-        result = solve(**options)
+    passages = []
+    result = solve(**options, monitors=[lambda flow: passages.append(Passage(flow)) or passages[0]])
     (passage,), facts = passages, result.attributes
     slippery = solve(**options | dict(bed_mu=0, voellmy_xi=1e30, end_time=options["end_time"] / 20))
     carries = np.maximum(passage.claimed, passage.passed) > 0.02 * facts["initial_mass"]

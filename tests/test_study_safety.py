@@ -32,13 +32,16 @@ def with_a_hydrograph():
 
 def before_the_third_member(monkeypatch, action):
     """Have `action` happen between the worker's check of the files and its reading of them."""
-    calls, case_of = iter([None, None, action]), worker.case_of
+    calls, case_of = (
+        iter([None] * 7 + [action]),
+        worker.MemberCases.of,
+    )  # Five are made before the first runs.
 
     def interrupted(*arguments):
         (next(calls, None) or bool)()
         return case_of(*arguments)
 
-    monkeypatch.setattr(worker, "case_of", interrupted)
+    monkeypatch.setattr(worker.MemberCases, "of", interrupted)
 
 
 def volumes(study):

@@ -19,7 +19,7 @@ from ..reading.gis.description import Request
 from ..reading.gis.features import Features
 from ..reading.gis.formats import POLYGONS, RASTERS, map_format
 from ..reading.gis.polygons import Polygons
-from .quantities import require_two_dimensions
+from .quantities import Quantity, require_two_dimensions
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ def _share_outside(own: Mesh, peaks: Callable[[Box], Array], mesh: Mesh, depth: 
     return outside / max(total, 1)
 
 
-def _of_result(other: Result, mesh: Mesh, depth: float) -> Reach:
+def _of_result(other: Result, mesh: Mesh, depth: float, field: str) -> Reach:
     require_two_dimensions(other, "compare")
     if not coincide(other.mesh.crs, mesh.crs, mesh.domain):
         raise InputError(
-            f"{other.path} is in another coordinate system; export its max_h as a GeoTIFF, and name that"
+            f"{other.path} is in another coordinate system; export its {field} as a GeoTIFF, and name that"
         )
-    peak = other.read("max_h")
+    peak = np.nan_to_num(Quantity(other, field)(-1, other.mesh.whole))
     outside = _share_outside(other.mesh, peak.__getitem__, mesh, depth)
     if (other.mesh.shape, other.mesh.domain) == (mesh.shape, mesh.domain):
         return Reach(peak > depth, outside)
@@ -65,8 +65,8 @@ def _of_result(other: Result, mesh: Mesh, depth: float) -> Reach:
     return Reach(peak > depth, outside)
 
 
-def reached(path: Path, mesh: Mesh, depth: float) -> Reach:
-    """The cells of `mesh` with a peak depth above `depth`, or mostly within the polygons."""
+def reached(path: Path, mesh: Mesh, depth: float, field: str = "max_h") -> Reach:
+    """Return the cells where a raster or a result's `field` exceeds `depth`, or that polygons cover."""
     form = map_format(path)
     if form in RASTERS:
         raster = read_raster([path], Request())
@@ -76,7 +76,7 @@ def reached(path: Path, mesh: Mesh, depth: float) -> Reach:
         features = Features.read(path, Request())
         outline = Polygons.of(replace(features, shapes=features.shapes_on(mesh)), 1.0)
         return Reach(outline.sample(mesh, mesh.whole, 0.0) >= 0.5, 1 - outline.share_within(mesh.domain))
-    return _of_result(Result(path), mesh, depth)
+    return _of_result(Result(path), mesh, depth, field)
 
 
 def figures(result: Result, own: Flags, other: Flags) -> Figures:

@@ -1,9 +1,13 @@
 """CSV in which users' names stay text."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from ..io.result import Result
+from ..mesh import pieces
 from ..reading.text.decoding import printable
 
 
@@ -22,3 +26,26 @@ def write_rows(path: Path, names: Sequence[str], rows: Iterable[Sequence[object]
         writer.writerows(
             [as_text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
         )
+
+
+def write_readings_csv(result: Result, group: str, path: Path) -> None:
+    """A row for each time and place."""
+    names, two_d = result.names(group), result.mesh.dimensions == 2
+    fixed, fields = [], ["discharge", "volume"]
+    if group == "gauges":
+        fixed = ["x", "y"] if two_d else ["x"]
+        fields = ["h", "u_mean", "v_mean", "alpha", "beta"] if two_d else ["h", "u_mean", "alpha"]
+        fields.append("pressure")
+    heads = ["name", *fixed, "time"]
+    for name in fields:
+        heads += [f"{name}{i + 1}" for i in range(result.moments)] if name in ("alpha", "beta") else [name]
+    coordinates = [result.read(f"{group}/{axis}").tolist() for axis in fixed]
+    places, times = list(zip(names, *coordinates, strict=True)), result.read(f"{group}/time")
+
+    def rows() -> Iterator[list[object]]:
+        for part in pieces(0, len(times), max(2**14 // len(names), 1)):
+            table = np.dstack([result.read(f"{group}/{name}", part) for name in fields])
+            for time, of_places in zip(times[part].tolist(), table.tolist(), strict=True):
+                yield from ([*place, time, *values] for place, values in zip(places, of_places, strict=True))
+
+    write_rows(path, heads, rows())

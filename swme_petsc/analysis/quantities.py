@@ -23,13 +23,6 @@ _QUANTITIES = {
     "u_bed": ("bed velocity along x", True, "u_bed"),
     "v_bed": ("bed velocity along y", True, "v_bed"),
     "deposit": ("deposit", False, "h"),
-    "max_h": ("peak depth", False, "max_h"),
-    "max_speed": ("peak speed", False, "max_speed"),
-    "max_bed_speed": ("peak speed at the bed", False, "max_bed_speed"),
-    "max_surface_speed": ("peak speed at the surface", False, "max_surface_speed"),
-    "max_pressure": ("peak pressure", False, "max_pressure"),
-    "arrival_time": ("arrival time", False, "arrival_time"),
-    "eroded_h": ("eroded depth", False, "eroded_h"),
     "elevation": ("elevation", False, "elevation"),
     "cos_theta": ("cos(theta)", False, "cos_theta"),
     "bed": ("bed", False, "bed"),
@@ -48,9 +41,10 @@ class MapData(NamedTuple):
 class Quantity:
     def __init__(self, result: Result, name: str) -> None:
         known = {key: item for key, item in _QUANTITIES.items() if item[2] in result.units}
+        known |= {key: (label, False, key) for key, label in result.maps.items()}
         for moment in ("alpha", "beta"):
             known |= {f"{moment}{i}": (f"{moment} {i}", True, moment) for i in range(1, result.moments + 1)}
-        self._result, self.name = result, name.lower()
+        self._result, self.name = result, name if name in known else name.lower()
         if self.name not in known:
             hint = suggestion(self.name, known) or f"; use {', '.join(known)}"
             raise InputError(f"-field: {result.path} has no {name!r}{hint}")

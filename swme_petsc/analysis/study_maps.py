@@ -13,7 +13,7 @@ from .quantities import MapData
 def study_map(
     study: Study, field: str | None, exceeds: float | None, quantile: float | None, member: int | None
 ) -> MapData:
-    name = (field or "max_h").lower()
+    name = field if field in study.maps else (field or "max_h").lower()
     label, unit = study.label(name), study.units[name]
     if sum(choice is not None for choice in (exceeds, quantile, member)) != 1:
         raise InputError(

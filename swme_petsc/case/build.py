@@ -10,18 +10,20 @@ from typing import Any
 
 from ..errors import InputError
 from ..mesh import Mesh
+from ..physics.space import StateLayout
 from ..reading.gis.formats import map_format
+from ..reading.reuse import NO_CACHE, Cache
 from ..reading.text.declare import options_of, read_table_options, unknown_option
 from ..reading.text.entries import Entry, errors_prefixed_by, label_of, render
 from ..reading.text.table import Table
 from ..reading.text.values import Real
-from .case import Case, velocity_names
+from .case import Case
 from .checks import conflicts
 from .checks.laws import check_laws
 from .checks.memory import check_memory
-from .events import SERIES_NAME, check_gauge_interval, cut_off_warnings, read_places, read_series
+from .events import check_gauge_interval, cut_off_warnings, read_places, read_series
 from .fields.cell_values import CellValues
-from .fields.field import FIELD_NAME, Field, features_of_the_release, read_profile
+from .fields.field import FILE_OPTION, Field, features_of_the_release, is_field, read_profile
 from .friction.chosen_laws import (
     bulk_from_slip_ratio,
     choose_law,
@@ -35,7 +37,9 @@ from .ground.domain import make_mesh
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
 from .options import petsc_options
-from .options.run_options import MATERIAL, MAX_SNAPSHOTS, SIDES, Options
+from .options.in_use import ignored
+from .options.kinds import FileValue, SeriesValue
+from .options.run_options import MATERIAL, MAX_SNAPSHOTS, SIDES, Options, kind_of
 from .options.shared_options import without_other_programs
 
 Given = Mapping[str, Entry]
@@ -46,11 +50,9 @@ _MATERIAL = {name: item for name, item in options_of(Options).items() if item.gr
 def _is_ours(name: str, known: Collection[str], own_parameters: Collection[str]) -> bool:
     if name in known or name == "options_file":
         return True
-    if match := re.fullmatch(conflicts.FILE_OPTION, name):
+    if match := re.fullmatch(FILE_OPTION, name):
         name = match[1]
-    return name in (*_MATERIAL, *own_parameters, "terrain", "elevation", "gauges", "sections") or bool(
-        re.fullmatch(f"{FIELD_NAME}|{SERIES_NAME}", name)
-    )
+    return name in (*_MATERIAL, *own_parameters) or isinstance(kind_of(name), FileValue | SeriesValue)
 
 
 def _petsc_entries(foreign: Iterable[Entry], known: Collection[str]) -> Iterator[Entry]:
@@ -125,7 +127,7 @@ def _with_remarks(case: Case, own_parameters: set[str], taken: set[str]) -> Case
     shared = [entry for entry in case.given.values() if entry.is_shared]
     notes = [f"{render(entry.name, entry.text)} comes from {entry.origin}" for entry in shared]
     notes += [*case.notes, *(note for table in tables for note in table.notes)]
-    warnings = [*case.warnings, *check_laws(case), *conflicts.ignored(case, own_parameters)]
+    warnings = [*case.warnings, *check_laws(case), *ignored(case, own_parameters)]
     warnings += cut_off_warnings(case.options, case.given, case.series)
     warnings += shadowed_names(case.given, taken, case.bed_law, case.bulk_law)
     warnings += [
@@ -158,7 +160,9 @@ def _with_cell_values(
     return elevation, fields
 
 
-def _read_case(given: Given, ours: Given, module: FrictionModule | None, warnings: list[str]) -> Case:
+def _read_case(
+    given: Given, ours: Given, module: FrictionModule | None, warnings: list[str], cache: Cache
+) -> Case:
     """`ours` is `given` without the parameters of the user's laws."""
     options = read_table_options(
         Options, {name: entry for name, entry in ours.items() if name not in _MATERIAL}
@@ -169,7 +173,7 @@ def _read_case(given: Given, ours: Given, module: FrictionModule | None, warning
         options = replace(options, domain=(0.0, float(terrain.x[-1])), slope=terrain.slope)
     elif options.elevation:
         elevation = Elevation.read(
-            ours, options.smoothing, bool(options.da_grid_y) or len(options.domain) == 4
+            ours, options.smoothing, bool(options.da_grid_y) or len(options.domain) == 4, cache
         )
     is_on_a_raster = bool(elevation and elevation.own_mesh)
     # The cells of a raster follow from the system that we compute in, and that from the other maps.
@@ -179,7 +183,7 @@ def _read_case(given: Given, ours: Given, module: FrictionModule | None, warning
     fields: dict[str, Field] = {}
 
     def read_field(entry: Entry, kind: Real | None = None) -> Field:
-        fields[entry.name] = Field.read(entry, ours, variables, not options.scale_length, kind)
+        fields[entry.name] = Field.read(entry, ours, variables, not options.scale_length, cache, kind)
         return fields[entry.name]
 
     bed = choose_law(True, options, given, module, read_field)
@@ -189,13 +193,10 @@ def _read_case(given: Given, ours: Given, module: FrictionModule | None, warning
         bulk = choose_law(False, options, given, module, read_field)
     for name in _MATERIAL.keys() & ours.keys() - dict(bed.parameters + bulk.parameters).keys():
         read_parameter(ours[name], _MATERIAL[name].kind, lambda entry, kind: None)  # type: ignore
-    initial = [f"initial_{name}" for name in ("h", *velocity_names(options.moments, dimensions))]
-    for name in (
-        name
-        for name in ("bed", "erodible_h", "secondary_h", "inflow_area", "release_time", *initial)
-        if name in ours
-    ):
-        read_field(ours[name])
+    initial = [f"initial_{name}" for name in ("h", *StateLayout(options.moments, dimensions).velocity_names)]
+    for name in filter(is_field, ours):
+        if name in initial or not name.startswith("initial_"):
+            read_field(ours[name])
     notes: list[str] = []
     if is_on_a_raster or (dimensions == 2 and options.crs) or any(field.is_map for field in fields.values()):
         from .fields.map_system import in_one_system  # This loads the GIS libraries.
@@ -217,7 +218,12 @@ def _read_case(given: Given, ours: Given, module: FrictionModule | None, warning
     return replace(case, series=read_series(options, ours, mesh, elevation), places=places)
 
 
-def build_case(entries: Iterable[Entry], also_known: Collection[str] = (), node_share: float = 0.0) -> Case:
+def build_case(
+    entries: Iterable[Entry],
+    also_known: Collection[str] = (),
+    node_share: float = 0.0,
+    cache: Cache = NO_CACHE,
+) -> Case:
     """The Case for `entries`, of which the last wins. Names in `also_known` are a command's own.
 
     A grid is refused before its maps are looked through if `node_share` of it does not fit this node.
@@ -228,8 +234,8 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = (), node_
             module = FrictionModule.read(entry.path)
     own_parameters, taken = module_parameters(module), names_taken_by(module)
     for entry in entries:
-        is_field = re.fullmatch(FIELD_NAME, entry.name) or entry.name in (*_MATERIAL, *taken, "elevation")
-        if entry.value is not None and not is_field:
+        may_vary = is_field(entry.name) or entry.name in (*_MATERIAL, *taken, "elevation")
+        if entry.value is not None and not may_vary:
             raise InputError(f"{entry.label} is no field, so it takes no function or array; see -help")
     known = [*options_of(Options), *own_parameters, *also_known]
     entries, warnings = without_other_programs(entries, lambda name: _is_ours(name, known, own_parameters))
@@ -241,7 +247,7 @@ def build_case(entries: Iterable[Entry], also_known: Collection[str] = (), node_
     foreign = [entry for name, entry in given.items() if not _is_ours(name, known, own_parameters)]
     for_petsc = tuple(_petsc_entries(foreign, known))
     ours = {name: entry for name, entry in given.items() if name not in taken}
-    case = replace(_read_case(given, ours, module, warnings), petsc_options=for_petsc)
+    case = replace(_read_case(given, ours, module, warnings, cache), petsc_options=for_petsc)
     check_memory(case, node_share)
     if (case.elevation and case.elevation.own_mesh) or any(field.is_map for field in case.fields.values()):
         from .checks.maps import checked_maps

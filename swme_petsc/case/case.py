@@ -20,21 +20,16 @@ from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
 from . import units
 from .fields.cell_values import CellValues
-from .fields.field import Field
+from .fields.field import Field, is_field
 from .fields.series import Series
 from .friction.chosen_laws import FROM_BED_LAW, ChosenLaw, Parameter
+from .friction.user_laws import FrictionModule
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
 from .options.run_options import SIDES, Options
 
 #: Material thinner than this share of the largest initial depth is a film.
 FILM_SHARE = 1e-3
-
-
-def velocity_names(moments: int, dimensions: int) -> list[str]:
-    """Of the entries of v, as in -initial_alpha1."""
-    components = (("u", "alpha"), ("v", "beta"))[:dimensions]
-    return [f"{moment}{i}" if i else mean for mean, moment in components for i in range(moments + 1)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +48,6 @@ class Case:
     warnings: tuple[str, ...] = ()
     series: Mapping[str, Series] = field(default_factory=dict)  #: by option name
     places: Mapping[str, Places] = field(default_factory=dict)  #: the gauges and the sections
-    is_member: bool = False  #: of a study, which needs only the first and the last snapshot
 
     @property
     def cells(self) -> int:
@@ -115,6 +109,16 @@ class Case:
         return units.coefficients(self.options, self.bed_law, self.bulk_law, None)
 
     @property
+    def friction_module(self) -> FrictionModule | None:
+        """Return the file of the user's laws, if a chosen law is from it."""
+        return self.bed_law.module or self.bulk_law.module
+
+    def for_law(self, name: str, values: Array) -> Array:
+        """Return the values of a law's parameter as that law takes them: tangents in place of angles."""
+        is_tangent = name in self.bed_law.tangents or name in self.bulk_law.tangents
+        return np.tan(np.radians(values)) if is_tangent else values
+
+    @property
     def law_parameters(self) -> dict[str, Parameter]:
         return dict(self.bed_law.parameters + self.bulk_law.parameters)
 
@@ -154,6 +158,8 @@ class Case:
     def sample(self, name: str, box: Box, needed: Any = True) -> Array:
         """A field at the cells of `box`. Its values are checked where they are `needed`."""
         if name not in self.fields:
+            if not is_field(name):
+                raise InputError(f"-{name} is no field; declare its option with the kind FieldValue")
             return np.zeros(shape_of(box))
         source, variables = self.fields[name].source, self.mesh.centres(box)
         if self.terrain:
@@ -182,6 +188,6 @@ class Case:
         state = np.zeros((*h.shape, self.space.variables))
         state[..., 0] = h = np.where(has_ground, h + 0.0, 0.0)  # The sum turns -0 into 0.
         if (wet := h > self.options.h_min).any():
-            for k, name in enumerate(velocity_names(self.options.moments, self.mesh.dimensions), 1):
+            for k, name in enumerate(self.space.velocity_names, 1):
                 state[wet, k] = h[wet] * self.sample(f"initial_{name}", box, wet)[wet]
         return state

@@ -17,16 +17,16 @@ from ..reading.text.formula import Formula
 from ..reading.text.table import Table
 from ..reading.text.time_table import read_time_table
 from ..reading.text.values import Real, Several
-from .fields.field import factor_of, unit_of
+from .fields.field import factor_of
 from .fields.series import Series
 from .ground.elevation import Elevation
-from .options.run_options import SIDES, Options
+from .options.kinds import SeriesValue
+from .options.run_options import SIDES, Options, kind_of, unit_of
 
 MAX_PLACES = 10_000
 MAX_READINGS = 10_000_000
 # A run that misses less than this share of a hydrograph's volume is not warned of.
 _NOTABLE_SHARE = 1e-3
-SERIES_NAME = rf"(?:{'|'.join(SIDES)})_(?:discharge|depth)|inflow_(?:discharge|speed)"
 
 
 def _side_length(side: str, mesh: Mesh, elevation: Elevation | None) -> float:
@@ -66,7 +66,7 @@ def read_series(
     """Return the discharges, depths and speeds that are given, by the name of their option."""
     found = {}
     for name, entry in given.items():
-        if re.fullmatch(SERIES_NAME, name):
+        if isinstance(kind_of(name), SeriesValue):
             source, factor = getattr(options, name), factor_of(name, given)
             with entry.named_in_errors():
                 try:

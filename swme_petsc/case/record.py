@@ -7,67 +7,37 @@ import re
 from ..reading.text.declare import as_text, options_of
 from ..reading.text.entries import render
 from ..reading.text.table import Table
-from .case import Case, velocity_names
-from .checks.conflicts import FILE_OPTION
-from .fields.field import source_fingerprint
-from .ground.elevation import RASTER_OPTIONS
+from .case import Case
+from .fields.field import FILE_OPTION, source_fingerprint
+from .options.in_use import file_options, is_recorded
 from .options.petsc_options import SOLVERS
-from .options.run_options import JOB, MATERIAL, TIMES, Options
+from .options.run_options import JOB, MATERIAL, TIMES, Options, declaration_of
 
 
 def _resolved(case: Case) -> dict[str, str]:
-    """The options that have an effect, with files named by their absolute paths.
-
-    A checkpoint continues only if these are the same, so a new option must stay out where it is idle.
-    """
-    options, given = case.options, case.given
-    values = {
-        name: getattr(options, name) for name, item in options_of(Options).items() if item.group != MATERIAL
-    }
-    idle = [
-        "erodible_h",
-        *(name for name in values if name.startswith("initial_") or name.endswith("_columns")),
-    ]
-    idle += ["bed", "slope"] if case.elevation else ["centrifugal", "curvature_length"]
-    idle += [name for name in values if re.search("south|north", name) and case.mesh.dimensions == 1]
-    values = {name: value for name, value in values.items() if name not in idle}
-    values |= {"bed_friction": case.bed_law.name, "bulk_friction": case.bulk_law.name, **case.law_parameters}
-    if case.has_slip_ratio:
-        del values["bulk_friction"]
-    laws = case.bed_law, case.bulk_law
-    if values.get("cohesion") == 0 and not any(
-        law.module and "cohesion" in dict(law.parameters) for law in laws
-    ):
+    """Return the options that have an effect, with their defaults filled in and files as absolute paths."""
+    values = {name: getattr(case.options, name) for name in options_of(Options) if is_recorded(case, name)}
+    values = {name: value for name, value in values.items() if not _in_groups(name, MATERIAL)}
+    values |= {"bed_friction": case.bed_law.name, **case.law_parameters}
+    values["bulk_friction"] = None if case.has_slip_ratio else case.bulk_law.name
+    # Format 1 knew no cohesion, so its checkpoints have none in their identity.
+    is_users = any(law.module and "cohesion" in dict(law.parameters) for law in (case.bed_law, case.bulk_law))
+    if values.get("cohesion") == 0 and not is_users:
         del values["cohesion"]
-    values |= {
-        f"initial_{name}": "0" for name in ("h", *velocity_names(options.moments, case.mesh.dimensions))
-    }
-    values |= {name: field.text for name, field in case.fields.items()}
+    values |= {f"initial_{name}": "0" for name in case.space.velocity_names}
     tables = {name: item.source for name, item in case.series.items() if isinstance(item.source, Table)}
-    values |= {name: source.text for name, source in tables.items()}
-    values |= {name: places.text for name, places in case.places.items()}
-    module = case.bed_law.module or case.bulk_law.module
-    values["friction_module"] = module and module.path
-    of_files = [name for field in case.fields.values() for name in field.file_options]
-    of_files += [f"{name}_columns" for name in tables] + [f"{name}_layer" for name in case.places]
-    of_files += [f"{name}_factor" for name in case.series]
-    if case.terrain:
-        values |= {"terrain": case.terrain.profile.path.resolve(), "domain": None, "bed": None}
-        of_files.append("terrain_columns")
-    if case.elevation:
-        values["elevation"] = case.elevation.text
-        of_files += ["elevation_columns", *RASTER_OPTIONS]
+    for of_files in (case.fields, tables, case.places):
+        values |= {name: item.text for name, item in of_files.items()}
+    values["friction_module"] = case.friction_module and case.friction_module.path
+    values["terrain"] = case.terrain and case.terrain.profile.text
+    values["elevation"] = case.elevation and case.elevation.text
     values |= dict.fromkeys(case.cell_values, case.output.absolute())
-    values |= {name: given[name].text for name in of_files if name in given}
-    if case.bulk_law.name in ("none", "newtonian"):
-        del values["bulk_quadrature"]
-    if not case.options.stop_at_rest:
-        del values["rest_fraction"]
+    values |= {name: case.given[name].text for name in file_options(case) if name in case.given}
     return {name: as_text(value) for name, value in values.items() if value not in (None, ())}
 
 
 def _in_groups(name: str, *groups: str) -> bool:
-    declared = options_of(Options).get(name)
+    declared = declaration_of(name)
     return declared is not None and declared.group in groups
 
 
@@ -105,8 +75,8 @@ def identity(case: Case) -> dict[str, str]:
         values["elevation"] = source_fingerprint(case.elevation.source, case.elevation.checksum)
     if case.terrain:
         values["terrain"] = case.terrain.profile.fingerprint
-    if module := case.bed_law.module or case.bulk_law.module:
-        values["friction_module"] = module.fingerprint
+    if case.friction_module:
+        values["friction_module"] = case.friction_module.fingerprint
     return values
 
 

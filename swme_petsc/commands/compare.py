@@ -23,7 +23,10 @@ _GROUP = "Options"
 
 @dataclass(frozen=True)
 class CompareOptions:
-    depth: float = option(_GROUP, POSITIVE, 0.1, "the peak depth that marks the outline")
+    depth: float = option(_GROUP, POSITIVE, 0.1, "The value of -field that marks the outline.")
+    field: str = option(
+        _GROUP, Text("a name"), "max_h", "The map of the results that is compared, as for plot."
+    )
     output: str | None = option(_GROUP, Text("a .png, .pdf or .svg file"), None, "by default A_compare.png")
     overwrite: bool = option(_GROUP, Flag(), False, "replace an existing picture")
 
@@ -53,7 +56,9 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("-output: the map must end in .png, .pdf or .svg")
     names = short_names(paths)
     with output_file(output, options.overwrite) as draft:
-        reaches = [comparison.reached(Path(path), result.mesh, options.depth) for path in paths]
+        reaches = [
+            comparison.reached(Path(path), result.mesh, options.depth, options.field) for path in paths
+        ]
         areas, width = [reach.cells for reach in reaches], max(map(len, names))
         heads = ("area, m^2", "runout, m") if result.units["x"] == "m" else ("area", "runout")
         print(f"{'':{width}}  {heads[0]:>12}  overlap  {heads[1]:>9}")

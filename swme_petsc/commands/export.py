@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..analysis.csv_text import write_rows
+from ..analysis.csv_text import write_readings_csv, write_rows
 from ..analysis.export import write_csv, write_vtk
 from ..analysis.quantities import MapData, Quantity, require_two_dimensions
 from ..analysis.raster_export import projection_text, remove_side_files, write_ascii_grid, write_geotiff
-from ..analysis.readings import write_readings_csv
 from ..analysis.study_maps import study_map
 from ..analysis.study_statistics import write_members_csv
 from ..errors import InputError

@@ -1,20 +1,61 @@
-"""How an array of a run is stored in the result."""
+"""Declare how an array of a process or a monitor is stored in the result.
+
+The writer, a restart, the mass balance, `plot`, `export`, `compare` and studies all follow this declaration.
+"""
 
 from typing import Literal, NamedTuple
 
 
-class Dataset(NamedTuple):
-    """One value for each cell, written at each checkpoint and read back by a restart."""
+class Axis(NamedTuple):
+    """A further dimension of a dataset, which gives each cell several values."""
 
     name: str
-    unit: str  #: in SI
     description: str
-    #: For the depth that a process has added to each cell: the attribute that gets its volume, such as
-    #: "rain_mass". The mass balance counts it.
+    values: tuple[float, ...]
+
+
+class Dataset(NamedTuple):
+    """An array with a value for each cell, which each checkpoint writes and a restart reads back.
+
+    Parameters
+    ----------
+    name : str
+        The name in the result, which `-field` and `Result.read` take.
+    unit : str
+        The unit in SI, such as "m" or "m s-1".
+    description : str
+        What the values are, in a few words.
+    mass : str, optional
+        Give this if the array holds the depth that a process has added to each cell, with removed depth as
+        negative. It names the attribute that gets the volume, such as "rain_mass". The mass balance counts
+        it.
+    entry_speed : float or None, optional
+        The largest speed with which that material enters, for the check of the flow's energy. None is for
+        material that brings no energy of its own.
+    role : {"", "release", "source"}, optional
+        The runout is measured from each "release", or from each "source" if there is no release.
+    is_map : bool, optional
+        Whether `plot`, `export`, `compare` and studies offer the array as a map.
+    label : str, optional
+        The map's name in pictures. The default is the description.
+    follows_flow : bool, optional
+        Whether the array is 0 wherever the flow never came. Only that part of the grid is then written.
+    axis : Axis, optional
+        A further dimension. Such an array is no map.
+
+    Examples
+    --------
+    >>> Dataset("rain_h", "m", "depth of the rain so far", mass="rain_mass").is_map
+    True
+    """
+
+    name: str
+    unit: str
+    description: str
     mass: str = ""
-    #: The largest speed with which that material enters, for the check of the flow's energy. None is for
-    #: material that brings no energy of its own.
     entry_speed: float | None = 0.0
-    #: The runout is measured from each "release", or if there is none from each "source".
     role: Literal["", "release", "source"] = ""
-    at_nodes: bool = False  #: whether a cell has a value for each quadrature node of the bulk, and not one
+    is_map: bool = True
+    label: str = ""
+    follows_flow: bool = False
+    axis: Axis | None = None

@@ -17,7 +17,6 @@ from .result import ACROSS_FIELDS, SNAPSHOT_FIELDS
 CHUNK = 32
 
 _CELLS = "cells"  # This stands for x, or for y and x.
-_NODES = "checkpoint/node"
 #: name: (dimensions, SI unit, description)
 _LAYOUT = {
     "x": (("x",), "m", "distance along the plane"),
@@ -57,6 +56,20 @@ def second_names(case: Case) -> dict[str, str]:
     return {"u_bed": "u_mean", "v_bed": "v_mean"} if case.space.two_d and not case.options.moments else {}
 
 
+def is_reserved(name: str) -> bool:
+    """Return whether a result may use this name for a dataset or a group of its own."""
+    return name in (
+        *_LAYOUT,
+        "crs",
+        "gauges",
+        "sections",
+        "checkpoint",
+        "deposit",
+        "speed",
+        cell_values.GROUP,
+    )
+
+
 def has_snapshots(name: str) -> bool:
     return name in SNAPSHOT_FIELDS or name in ACROSS_FIELDS
 
@@ -64,18 +77,22 @@ def has_snapshots(name: str) -> bool:
 def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -> list[str]:
     """Return the names of all datasets. `of_the_run` are those of its processes and monitors."""
     layout = {name: _LAYOUT[name] for name in _own_names(case)}
-    if any(item.at_nodes for item in of_the_run):
-        layout[_NODES] = ((_NODES,), "1", "height of the quadrature node over the depth")
+    more_axes = {item.axis.name: item.axis for item in of_the_run if item.axis}
+    layout |= {name: ((name,), "1", axis.description) for name, axis in more_axes.items()}
     for item in of_the_run:
-        layout[item.name] = ((_CELLS, _NODES) if item.at_nodes else (_CELLS,), item.unit, item.description)
+        layout[item.name] = (
+            (_CELLS, item.axis.name) if item.axis else (_CELLS,),
+            item.unit,
+            item.description,
+        )
     mesh, two_d = case.mesh, case.space.two_d
     axes = ("y", "x")[-mesh.dimensions :]
     sizes = {
         "time": 0,
         "moment": case.options.moments,
         "checkpoint/field": case.space.variables,
-        _NODES: case.friction.bulk.nodes,
     }
+    sizes |= {name: len(axis.values) for name, axis in more_axes.items()}
     sizes |= dict(zip(axes, mesh.shape, strict=True))
     chunk = sizes | {
         axis: min(sizes[axis], CHUNK) if two_d else -(-mesh.cells // -(-mesh.cells // PIECE)) for axis in axes
@@ -99,9 +116,13 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
             dataset.attrs["grid_mapping"] = "crs"
         if dimensions == [name]:
             dataset.make_scale(name)
+            if name in more_axes:
+                dataset[:] = more_axes[name].values
         else:
             for axis, dimension in zip(dataset.dims, dimensions, strict=True):
                 axis.attach_scale(file[dimension])
+    for item in (item for item in of_the_run if not item.axis):
+        file[item.name].attrs.update(map_label=item.is_map * (item.label or item.description), role=item.role)
     return list(layout)
 
 
@@ -118,8 +139,6 @@ def write_fixed(file: h5py.File, case: Case) -> None:
         file[name] = file[first]
     file["moment"][:] = np.arange(1, case.options.moments + 1)
     file["checkpoint/field"][:] = np.arange(case.space.variables)
-    if _NODES in file:
-        file[_NODES][:] = case.friction.bulk.heights
     for axis, name in enumerate("xy"[: mesh.dimensions]):
         for cells in pieces(0, mesh.shape[-1 - axis]):
             file[name][cells] = mesh.along(axis, cells)

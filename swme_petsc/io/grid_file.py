@@ -14,6 +14,17 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box, Mesh
 
+#: These are the labels of the maps in files up to format 3, and in studies made of them, which store none.
+EARLIER_LABELS = {
+    "max_h": "peak depth",
+    "max_speed": "peak speed",
+    "max_pressure": "peak pressure",
+    "max_bed_speed": "peak speed at the bed",
+    "max_surface_speed": "peak speed at the surface",
+    "arrival_time": "arrival time",
+    "eroded_h": "eroded depth",
+}
+
 
 class GridFile:
     """Arrays are read when asked for."""
@@ -21,6 +32,7 @@ class GridFile:
     attributes: dict[str, Any]
     units: dict[str, str]  #: of each dataset
     mesh: Mesh
+    maps: dict[str, str]  #: These are the labels of the maps that a run made, by name.
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path, self._absolute = Path(path), Path(path).absolute()

@@ -12,11 +12,15 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box
 from ..physics import basis
-from .grid_file import GridFile
+from .grid_file import EARLIER_LABELS, GridFile
 
 FORMAT_VERSION = 3
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
 ACROSS_FIELDS = ("v_mean", "v_bed", "beta")
+#: These say where the cells are, and what ground they have. They do not change in a run.
+FIXED_DATASETS = ("x", "y", "bed", "distance", "elevation", "cos_theta", "crs", "input")
+# Up to format 3, a dataset did not say whether it is a release or a source.
+_EARLIER_ORIGINS = ("released_h", "inflow_h")
 _DATASETS = ("x", "bed", "time", "max_h", "max_speed", "checkpoint/state", *SNAPSHOT_FIELDS)
 
 
@@ -40,14 +44,27 @@ class Result(GridFile):
             }
             self.time: Array = file["time"][:]
             self.mesh, self.moments = self._mesh_of(file), int(file["alpha"].shape[-1])
+            made = {
+                name: item.attrs
+                for name, item in file.items()
+                if getattr(item, "shape", None) == self.mesh.shape
+                and not (item.is_scale or name in (*FIXED_DATASETS, *SNAPSHOT_FIELDS, *ACROSS_FIELDS))
+            }
+            labels = {
+                name: facts.get("map_label", EARLIER_LABELS.get(name, facts["long_name"]))
+                for name, facts in made.items()
+            }
+            self.maps = {name: label for name, label in labels.items() if label}
+            self._origins = [
+                name for name, facts in made.items() if facts.get("role", name in _EARLIER_ORIGINS)
+            ]
         self.cells = self.mesh.cells
 
     def _is_unchanged(self, file: h5py.File) -> bool:
         return bool(json.loads(file["checkpoint"].attrs["progress"]) == self.checkpoint["progress"])
 
     def release(self, box: Box) -> Array:
-        later = [name for name in ("released_h", "inflow_h") if name in self.units]
-        return np.asarray(self.read("h", 0, *box) + sum(self.read(name, *box) for name in later))
+        return np.asarray(self.read("h", 0, *box) + sum(self.read(name, *box) for name in self._origins))
 
     @property
     def complete(self) -> bool:

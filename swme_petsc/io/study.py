@@ -21,22 +21,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box, blocks, overlap, shape_of, within
 from ..reading.text.values import NUMBER, suggestion
-from .grid_file import GridFile
+from .grid_file import EARLIER_LABELS, GridFile
 
 STUDY_FORMAT_VERSION = 1
 DONE, FAILED, WAITING = "done", "failed", "not run"
-#: The maps that a member keeps, if its run has them, and what they show.
-MAPS = {
-    "max_h": "peak depth",
-    "max_speed": "peak speed",
-    "max_pressure": "peak pressure",
-    "max_bed_speed": "peak speed at the bed",
-    "max_surface_speed": "peak speed at the surface",
-    "arrival_time": "arrival time",
-    "eroded_h": "eroded depth",
-    "deposit": "deposit",
-    "release": "released depth",
-}
+#: A member keeps the maps of its result, and these two that follow from its snapshots.
+DERIVED_MAPS = {"deposit": "deposit", "release": "released depth"}
 # A quantile holds this many values at a time, however many members there are.
 _VALUES_AT_A_TIME = 2**20
 
@@ -94,7 +84,9 @@ class Study(GridFile):
         self._check_version(self.attributes["study_format_version"], STUDY_FORMAT_VERSION)
         with self._open() as file:
             self.mesh, self._plan = self._mesh_of(file), json.loads(file["plan"][()])
-        self.units |= json.loads(self.attributes["units"])
+        units = json.loads(self.attributes["units"])
+        labels = EARLIER_LABELS | json.loads(self.attributes.get("labels", "{}")) | DERIVED_MAPS
+        self.units, self.maps = self.units | units, {name: labels[name] for name in units}
         self.settings: dict[str, Any] = json.loads(self.attributes["settings"])
         self.folder = self.folder_of(self._absolute, self.attributes["checksum"])
 
@@ -165,11 +157,11 @@ class Study(GridFile):
         return f"<Study {self.path}: {self.missing or f'{len(self.members)} members'}>"
 
     def label(self, name: str) -> str:
-        known = [key for key in MAPS if key in self.units]
+        known = self.maps
         if name not in known:
             hint = suggestion(name, known) or f"; use {', '.join(known)}"
             raise InputError(f"-field: {self.path} has no {name!r}{hint}")
-        return MAPS[name]
+        return known[name]
 
     def map(self, number: int, name: str, box: Box | None = None) -> Array:
         """Of one member."""
@@ -177,7 +169,8 @@ class Study(GridFile):
         with self._group(number) as group:
             if group is not None and name in group:
                 return np.asarray(group[name][box or ()])
-            if group is not None and name == "eroded_h" and "max_h" in group:
+            # A member without a process, such as the entrainment, has gained no depth from it.
+            if group is not None and name.endswith("_h") and "max_h" in group:
                 return np.zeros(group["max_h"].shape)[box or ()]
         raise InputError(f"-field: member {number} of {self.path} has no {name}; choose another")
 

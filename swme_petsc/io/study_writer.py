@@ -18,10 +18,9 @@ from ..errors import WriteError
 from ..mesh import Box, blocks, hull
 from .datasets import record_cell_values
 from .draft import Draft
-from .result import Result
-from .study import DONE, MAPS, STUDY_FORMAT_VERSION, Member, Study, blank_value
+from .result import FIXED_DATASETS, Result
+from .study import DERIVED_MAPS, DONE, STUDY_FORMAT_VERSION, Member, Study, blank_value
 
-_GROUND = ("x", "y", "bed", "distance", "elevation", "cos_theta", "crs", "input")
 _CHUNK_CELLS = 2**12
 
 
@@ -55,10 +54,10 @@ def create_study(
     more_arrays: Mapping[str, CellValues],
 ) -> None:
     """`first` is the start of a member's run, which has the ground."""
-    units = {name: first.units[name] for name in MAPS if name in first.units}
-    units |= dict.fromkeys(("deposit", "release"), first.units["h"])
+    units = {name: first.units[name] for name in first.maps}
+    units |= dict.fromkeys(DERIVED_MAPS, first.units["h"])
     with first.path.open("rb") as raw, h5py.File(raw) as source, _publishing(path) as file:
-        for name in (name for name in _GROUND if name in source):
+        for name in (name for name in FIXED_DATASETS if name in source):
             source.copy(name, file, without_attrs=name != "input")
             file[name].attrs.update(
                 {key: value for key, value in source[name].attrs.items() if not key.isupper()}
@@ -67,6 +66,7 @@ def create_study(
             {name: first.attributes[name] for name in ("version", "slope", "domain", "epsilon")}
         )
         file.attrs.update(attributes, study_format_version=STUDY_FORMAT_VERSION, units=json.dumps(units))
+        file.attrs["labels"] = json.dumps(first.maps)
         file["plan"] = json.dumps([dataclasses.asdict(member) for member in plan])
         record_cell_values(file, more_arrays)
         if observed is not None:
@@ -75,17 +75,14 @@ def create_study(
 
 def _store_maps(file: h5py.File, result: Result) -> Box:
     """Return the box that they fill. Ground that the flow never reached takes no room."""
-    mesh, peak = result.mesh, result.read("max_h")
-    reach = hull(mesh.whole, peak > 0) or tuple(slice(0, 0) for _ in mesh.shape)
-    side = round(_CHUNK_CELLS ** (1 / mesh.dimensions))
-    aligned = tuple(slice(part.start // side * side, part.stop) for part in reach)
-    filled = [box for box in blocks(aligned, _CHUNK_CELLS) if peak[box].any()]
-    special = {"deposit": lambda: result.read("h", -1), "release": lambda: result.release(mesh.whole)}
-    for name in (name for name in MAPS if name in special or name in result.units):
-        values, chunks = (
-            special[name]() if name in special else result.read(name),
-            tuple(np.minimum(mesh.shape, side)),
-        )
+    mesh, side = result.mesh, round(_CHUNK_CELLS ** (1 / result.mesh.dimensions))
+    derived = {"deposit": lambda: result.read("h", -1), "release": lambda: result.release(mesh.whole)}
+    is_filled = np.zeros(mesh.shape, bool)
+    for name in (*result.maps, *derived):
+        values = derived[name]() if name in derived else result.read(name)
+        has_value = ~np.isnan(values) if np.isnan(blank_value(name)) else values != 0
+        is_filled |= has_value
+        chunks = tuple(np.minimum(mesh.shape, side))
         dataset = file.create_dataset(
             name,
             mesh.shape,
@@ -95,9 +92,11 @@ def _store_maps(file: h5py.File, result: Result) -> Box:
             compression="gzip",
             compression_opts=1,
         )
-        for box in (box for box in filled if values[box].any() or name == "arrival_time"):
-            dataset[box] = values[box]
-    return reach
+        if reach := hull(mesh.whole, has_value):
+            aligned = tuple(slice(part.start // side * side, part.stop) for part in reach)
+            for box in (box for box in blocks(aligned, _CHUNK_CELLS) if has_value[box].any()):
+                dataset[box] = values[box]
+    return hull(mesh.whole, is_filled) or tuple(slice(0, 0) for _ in mesh.shape)
 
 
 def store_member(study: Study, member: Member, result: Result | None) -> None:

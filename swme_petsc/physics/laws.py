@@ -179,6 +179,12 @@ class Law:
         names = list(inspect.signature(self.stress).parameters)[4 if self.velocity_weakening else 3 :]
         return tuple(name.removeprefix("tan_") for name in names)
 
+    @property
+    def tangents(self) -> tuple[str, ...]:
+        """Return the parameters that are angles, of which the law takes the tangent as tan_NAME."""
+        names = inspect.signature(self.stress).parameters
+        return tuple(name.removeprefix("tan_") for name in names if name.startswith("tan_"))
+
 
 CUSTOM = "custom"
 

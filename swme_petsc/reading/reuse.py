@@ -1,44 +1,39 @@
 """Let the members of a study share what they have in common, such as their terrain.
 
-Outside a study nothing is kept, as a file may change between two runs.
+A study makes one `Cache`, and hands it to `build_case` for each member. A single run gets one that keeps
+nothing, as a file may change between two runs.
 """
 
-import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 
-# What the last member used, and what this one has so far. All else is forgotten.
-_kept: list[dict[Hashable, Any]] = []
+
+class Cache:
+    """What the last member of a study used, and what the present one has used so far."""
+
+    def __init__(self, keeps: bool = True) -> None:
+        self._keeps = keeps
+        self._last: dict[Hashable, Any] = {}
+        self._present: dict[Hashable, Any] = {}
+
+    def next_member(self) -> None:
+        """Forget all that the present member has not used."""
+        self._last, self._present = self._present, {}
+
+    def clear(self) -> None:
+        """Have the next member read all of its files again."""
+        self._last, self._present = {}, {}
+
+    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return compute(), or what that gave for the same key. Callers must not change the value."""
+        if not self._keeps:
+            return compute()
+        if key not in self._present:
+            self._present[key] = self._last[key] if key in self._last else compute()
+        value: Value = self._present[key]
+        return value
 
 
-@contextlib.contextmanager
-def reusing() -> Iterator[None]:
-    _kept[:] = {}, {}
-    try:
-        yield
-    finally:
-        _kept.clear()
-
-
-def next_member() -> None:
-    if _kept:
-        _kept[:] = _kept[1], {}
-
-
-def forget() -> None:
-    """Have the next member read all of its files again."""
-    for kept in _kept:
-        kept.clear()
-
-
-def reused(key: Hashable, compute: Callable[[], Value]) -> Value:
-    """compute(), or what that gave for the same key. Callers must not change the value."""
-    if not _kept:
-        return compute()
-    last, present = _kept
-    if key not in present:
-        present[key] = last[key] if key in last else compute()
-    value: Value = present[key]
-    return value
+NO_CACHE = Cache(keeps=False)

@@ -16,9 +16,10 @@ from ..reading.text.decoding import printable
 from ..reading.text.entries import Entry, render
 from ..reading.text.values import NUMBER
 from ..solver.ranks.collective import errors_shared, on_root
+from ..solver.run.assembly import Extensions
 from .distributions import Distribution
 from .input_files import InputFiles
-from .member_cases import case_of, check_all
+from .member_cases import MemberCases
 from .member_plans import MemberPlan
 from .observation import TOLERANCES, Observation
 from .opening import Design, study_path
@@ -164,7 +165,9 @@ def fit_warnings(study: Study) -> Iterator[str]:
     yield from (f"the best run: {warning}" for warning in best.warnings)
 
 
-def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter) -> tuple[Study, str]:
+def run_calibration(
+    given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter, extensions: Extensions | None = None
+) -> tuple[Study, str]:
     """Return the study, and why the job stopped early, if it did."""
     options, vary, entries = split_options(given, CalibrationOptions)
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "fit")
@@ -183,9 +186,10 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
             _plan_at(varied, point) for point in (0.5 + np.vstack([0 * steps[:1], -steps, steps])).tolist()
         ]
         inputs = on_root(comm, lambda: InputFiles(entries))
-        checksums = check_all(entries, trials, path, comm)
+        cases = MemberCases(entries, path)
+        checksums = cases.check_all(trials, comm)
         with errors_shared(comm):
-            first = case_of(entries, trials[0], path)
+            first = cases.of(trials[0])
         on_root(comm, lambda: _check_side_files(first))
         entry = next(entry for entry in reversed(given) if entry.name == "observed")
         depth = options.depth or first.options.front_depth or 0.1
@@ -197,10 +201,19 @@ def run_calibration(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyRepor
         )
         checksums.append(observed.checksum)
         design = Design(
-            first, budget, settings, checksums, inputs, [], observed.values, {}, options.retry_failed
+            first,
+            budget,
+            settings,
+            checksums,
+            inputs,
+            extensions or Extensions(),
+            [],
+            observed.values,
+            {},
+            options.retry_failed,
         )
         worker = Worker(
-            design, entries, (comm, group), reporter, lambda result: {"misfit": observed.misfit(result)}
+            design, cases, (comm, group), reporter, lambda result: {"misfit": observed.misfit(result)}
         )
 
         def residuals(points: Array) -> tuple[Array, Array]:

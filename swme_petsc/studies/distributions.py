@@ -5,13 +5,13 @@ import re
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from ..case.fields.field import FIELD_NAME, NOT_NEGATIVE_FIELDS
-from ..case.options.run_options import JOB, Options
+from ..case.options.kinds import FieldValue, SeriesValue
+from ..case.options.run_options import JOB, Options, kind_of
 from ..errors import InputError
 from ..reading.text.declare import as_text, options_of
 from ..reading.text.decoding import excerpt, plain
 from ..reading.text.entries import Entry
-from ..reading.text.values import NOT_NEGATIVE, NumberOrSeries, Real, Whole, suggestion
+from ..reading.text.values import NOT_NEGATIVE, Real, Whole, suggestion
 from .options import VARY
 
 _KINDS = ("uniform", "loguniform", "normal", "values")
@@ -29,15 +29,16 @@ def check_may_differ(name: str) -> None:
 
 def _range_of(name: str) -> Real | None:
     """None for an option that is no number."""
-    if name.endswith("_factor") or name in NOT_NEGATIVE_FIELDS:
+    if name.endswith("_factor"):
         return NOT_NEGATIVE
-    name = re.sub("_(inside|outside)$", "", name)
-    if name in NOT_NEGATIVE_FIELDS:
-        return NOT_NEGATIVE
-    if name not in options_of(Options) or re.fullmatch(FIELD_NAME, name):
-        return Real()
-    kind = options_of(Options)[name].kind
-    kind = kind.number if isinstance(kind, NumberOrSeries) else kind
+    kind = kind_of(re.sub("_(inside|outside)$", "", name)) or Real()
+    kind = (
+        kind.number
+        if isinstance(kind, SeriesValue)
+        else kind.allowed
+        if isinstance(kind, FieldValue)
+        else kind
+    )
     return kind if isinstance(kind, Real) else None
 
 

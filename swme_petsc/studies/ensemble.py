@@ -7,9 +7,10 @@ from mpi4py import MPI
 from ..io.study import Study
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
+from ..solver.run.assembly import Extensions
 from .distributions import Distribution
 from .input_files import InputFiles
-from .member_cases import case_of, check_all, replaced_arrays
+from .member_cases import MemberCases
 from .member_plans import plans_of
 from .opening import Design, study_path
 from .options import EnsembleOptions, split_options
@@ -17,7 +18,9 @@ from .reporters import StudyReporter
 from .worker import Worker, group_of
 
 
-def run_ensemble(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter) -> tuple[Study, str]:
+def run_ensemble(
+    given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter, extensions: Extensions | None = None
+) -> tuple[Study, str]:
     """Return the study, and why the job stopped early, if it did."""
     options, vary, entries = split_options(given, EnsembleOptions)
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "study")
@@ -25,16 +28,26 @@ def run_ensemble(given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter
     with group_of(comm, options.ranks_per_member) as group:
         plans = on_root(comm, lambda: plans_of(options, varied, entries, table))
         inputs = on_root(comm, lambda: InputFiles([*entries, *(e for item in plans for e in item.entries)]))
-        checksums = check_all(entries, plans, path, comm)
+        cases = MemberCases(entries, path)
+        checksums = cases.check_all(plans, comm)
         with errors_shared(comm):
-            first = case_of(entries, plans[0], path)
-            arrays = replaced_arrays(entries, plans, path)
+            first = cases.of(plans[0])
+            arrays = cases.replaced_arrays(plans)
         settings: dict[str, object] = {item.entry.name: item.text for item in varied}
         if options.members:
             settings |= dict(members=options.members, seed=options.seed, sampling=options.sampling)
         plan = [plan.as_member(number) for number, plan in enumerate(plans, 1)]
         design = Design(
-            first, len(plan), settings, checksums, inputs, plan, None, arrays, options.retry_failed
+            first,
+            len(plan),
+            settings,
+            checksums,
+            inputs,
+            extensions or Extensions(),
+            plan,
+            None,
+            arrays,
+            options.retry_failed,
         )
-        worker = Worker(design, entries, (comm, group), reporter)
+        worker = Worker(design, cases, (comm, group), reporter)
         return worker.work(lambda: worker.run(dict(enumerate(plans, 1))))

@@ -8,9 +8,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..case.checks.conflicts import FILE_OPTION
-from ..case.fields.field import map_request, unit_of
-from ..case.options.run_options import Options
+from ..case.fields.field import FILE_OPTION, map_request
+from ..case.options.run_options import Options, unit_of
 from ..errors import InputError
 from ..io.study import Member
 from ..reading.gis.formats import POLYGONS, map_format

@@ -23,6 +23,7 @@ from ..io.study import FAILED, Member, Study
 from ..io.study_writer import create_study, drop_members
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
+from ..solver.run.assembly import Extensions
 from ..solver.run.simulation import simulate
 from .claims import has_workers
 from .input_files import InputFiles
@@ -38,6 +39,7 @@ class Design:
     settings: dict[str, Any]  #: by option name
     checksums: list[str]  #: of the members' cases, and of any other input
     inputs: InputFiles
+    extensions: Extensions
     plan: list[Member] = field(default_factory=list)  #: unless the members are chosen on the way
     observed: Array | None = None
     #: These are the arrays and functions from Python that some member has, but not the first.
@@ -132,7 +134,12 @@ def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyR
             options = replace(design.first.options, output=str(trial), max_steps=0, restart=False)
             with errors_shared(comm):
                 if comm.rank < group.size:
-                    simulate(replace(design.first, options=options), group, MemberReporter(reporter))
+                    simulate(
+                        replace(design.first, options=options),
+                        group,
+                        MemberReporter(reporter),
+                        design.extensions,
+                    )
             on_root(comm, lambda: _create(design, Result(trial)))
     elif design.retries:
         on_root(comm, lambda: _forget_failures(Study(path)))

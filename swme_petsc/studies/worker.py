@@ -14,13 +14,11 @@ from ..errors import InputError, RunError, WriteError
 from ..io.result import Result
 from ..io.study import DONE, FAILED, Member, Study
 from ..io.study_writer import gather_members, store_member
-from ..reading.reuse import forget, reusing
-from ..reading.text.entries import Entry
 from ..solver.ranks.collective import abort_on_unexpected_error, errors_shared, on_root
 from ..solver.run.simulation import simulate
 from .claims import Claims
 from .input_files import CURE
-from .member_cases import case_of
+from .member_cases import MemberCases
 from .member_plans import MemberPlan
 from .opening import Design, open_study
 from .reporters import MemberReporter, StudyReporter
@@ -41,7 +39,7 @@ def group_of(comm: MPI.Comm, size: int) -> Iterator[MPI.Comm]:
         raise InputError(f"-ranks_per_member {size} does not divide the {comm.size} ranks; change either")
     group = comm.Split(comm.rank // size, comm.rank)
     try:
-        with abort_on_unexpected_error(comm), reusing():
+        with abort_on_unexpected_error(comm):
             yield group
     finally:
         group.Free()
@@ -51,15 +49,15 @@ class Worker:
     def __init__(
         self,
         design: Design,
-        entries: Sequence[Entry],
+        cases: MemberCases,
         comms: tuple[MPI.Comm, MPI.Comm],
         reporter: StudyReporter,
         more_figures: Callable[[Result], dict[str, float]] = lambda result: {},
     ) -> None:
         """`comms` are all ranks of the job, and this rank's group."""
         self._comm, self._group = comms
-        self._entries, self._reporter, self._more_figures = entries, reporter, more_figures
-        self._first, self._has_worked = design.first, False
+        self._cases, self._reporter, self._more_figures = cases, reporter, more_figures
+        self._first, self._extensions, self._has_worked = design.first, design.extensions, False
         self._inputs, self._checksums = design.inputs, design.checksums if design.plan else []
         self.study = open_study(design, *comms, reporter)
         self._gathered = on_root(self._comm, self.study.gathered)
@@ -122,14 +120,16 @@ class Worker:
         member, reporter = plan.as_member(number), MemberReporter(self._reporter)
         try:
             with errors_shared(self._group):
-                case = case_of(self._entries, plan, self._first.output)
+                case = self._cases.of(plan)
             # The comments are about this job alone.
             lines = [
                 line for line in options_file(case).splitlines(keepends=True) if not line.startswith("#")
             ]
             member = replace(member, options="".join(lines), identity=case_checksum(case))
             options = replace(case.options, output=str(output), restart=True)
-            outcome = simulate(replace(case, options=options, is_member=True), self._group, reporter)
+            outcome = simulate(
+                replace(case, options=options), self._group, reporter, self._extensions, is_brief=True
+            )
             if not outcome.complete:
                 raise Stopped(outcome.reason)
             member = replace(member, status=DONE, figures=outcome.figures, warnings=reporter.warnings)
@@ -161,7 +161,7 @@ class Worker:
                 break
             has_failed = is_bad_input
             on_root(self._group, lambda: output.unlink(missing_ok=True))
-            forget()
+            self._cases.cache.clear()
         if self._checksums and member.status == DONE and member.identity != self._checksums[number - 1]:
             on_root(self._group, output.unlink)
             raise InputError(f"an input of member {number} has changed since the study began; {CURE}")

@@ -13,7 +13,6 @@ from ...errors import InputError
 from ...physics.friction import StressTerm, stress_size
 from .. import units
 from ..case import Case
-from ..friction.chosen_laws import for_law
 
 # Fields are looked at in this many cells along each axis.
 _PROBES = 7
@@ -30,7 +29,7 @@ def _probed_fields(case: Case) -> dict[str, Array]:
         for name in case.varying_parameters
     }
     is_valid = np.all([case.fields[name].kind.allows(values[name]) for name in values], axis=0)
-    return {name: for_law(name, values[name][is_valid]) for name in values}
+    return {name: case.for_law(name, values[name][is_valid]) for name in values}
 
 
 def _friction_coefficients(case: Case, layers: list[StressTerm], depth: float, speeds: list[float]) -> Array:

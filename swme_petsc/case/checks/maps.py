@@ -17,10 +17,9 @@ from ...reading.gis.polygons import Polygons
 from ...reading.gis.raster import Raster
 from ...reading.gis.raster_faults import Contents
 from ...reading.gis.reprojection import covering
-from ...reading.reuse import reused
 from ...reading.text.entries import errors_prefixed_by
 from ..case import Case
-from ..fields.field import DEPTHS, Field, how_to_read
+from ..fields.field import Field, field_kind, how_to_read
 from ..fields.map_system import Map
 from ..ground.elevation import Elevation
 
@@ -97,9 +96,9 @@ def _too_thick(case: Case, item: Field, thickness: float, area: float) -> Iterat
 
 
 def _polygon_faults(case: Case, item: Field, polygons: Polygons) -> Iterator[str]:
-    if item.name not in ("initial_h", "inflow_area") and not polygons.share_within(case.mesh.domain):
+    if not field_kind(item.name).is_origin and not polygons.share_within(case.mesh.domain):
         yield f"all polygons of {polygons.path.name} lie outside the domain; check its coordinate system"
-    if item.name in DEPTHS:
+    if field_kind(item.name).is_depth:
         thickest = max(polygons.values)
         area = sum(shape.area for shape in polygons.shapes)
         yield from _too_thick(case, item, thickest, area)
@@ -115,12 +114,12 @@ def _raster_faults(case: Case, item: Field, raster: Raster) -> Iterator[str]:
     contents = Contents.of(raster, box)
     if not contents.known_cells:
         yield f"all values of {raster.path.name} lie outside the domain; check its coordinate system"
-    elif marker := contents.fill_value(raster.description.factor, item.name in DEPTHS):
+    elif marker := contents.fill_value(raster.description.factor, field_kind(item.name).is_depth):
         yield (
             f"the value {marker:.10g} in {raster.path.name} probably marks missing data; add "
             f"-{item.name}_nodata {marker:.10g}"
         )
-    elif item.name in DEPTHS:
+    elif field_kind(item.name).is_depth:
         x0, x1, y0, y1 = converted_domain(raster.mesh.part(box).domain, raster.crs, case.mesh.crs)
         area = (x1 - x0) * (y1 - y0) * contents.filled_cells / math.prod(shape_of(box))
         yield from _too_thick(case, item, contents.largest, area)
@@ -131,11 +130,11 @@ def checked_maps(case: Case) -> Case:
     if elevation and elevation.own_mesh:
         terrain, lengths = elevation, (case.options.smoothing, case.options.curvature_length)
         key = how_to_read("elevation", case.given), case.mesh, lengths
-        elevation = reused(key, lambda: _checked_terrain(case, terrain))
+        elevation = terrain.cache.get(key, lambda: _checked_terrain(case, terrain))
     for name, item in case.fields.items():
         source, found = item.source, list[str]()
         with errors_prefixed_by(item.label):
-            if name in ("initial_h", "inflow_area") and isinstance(source, Map):
+            if field_kind(name).is_origin and isinstance(source, Map):
                 found += _release_outside(source, case.mesh, "domain" in case.given)
             if isinstance(source, Polygons):
                 found += _polygon_faults(case, item, source)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
@@ -14,13 +13,13 @@ from ...arrays import Array
 from ...errors import InputError
 from ...mesh import Box, Mesh, shape_of
 from ...reading.gis.formats import POLYGONS, TILES, XYZ, map_format
-from ...reading.reuse import reused
-from ...reading.text.declare import options_of
+from ...reading.reuse import Cache
 from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
 from ...reading.text.table import Table, read_table
 from ...reading.text.values import NOT_NEGATIVE, Real, Whole
-from ..options.run_options import Options
+from ..options.kinds import FieldValue
+from ..options.run_options import kind_of, unit_of
 from .cell_values import CellValues, is_result
 
 if TYPE_CHECKING:  # Only a case that reads a map loads the GIS libraries.
@@ -45,24 +44,25 @@ FILE_OPTIONS = (
 )
 _OF_POLYGONS = ("inside", "outside", "attribute", "layer", "crs", "unit", "feature")
 _OF_RASTERS = ("outside", "crs", "unit", "nodata")
-FIELD_NAME = r"bed|erodible_h|secondary_h|inflow_area|release_time|initial_(?:h|u|v|(?:alpha|beta)[1-9]\d?)"
-DEPTHS = ("initial_h", "erodible_h", "secondary_h")
-NOT_NEGATIVE_FIELDS = (*DEPTHS, "inflow_area", "release_time")
+#: This matches such an option. Its groups are the option that names the file, and the suffix.
+FILE_OPTION = rf"(\w+)_({'|'.join(FILE_OPTIONS)})"
 
-_COLUMN_NAMES = {
-    "bed": ("b", "bed", "z", "elevation", "topography"),
-    "terrain": ("z", "elevation", "altitude", "height"),
-    "elevation": ("z", "elevation", "altitude", "height"),
-    "initial_h": ("h", "depth", "thickness"),
-    "erodible_h": ("h", "depth", "thickness", "erodible"),
-    "secondary_h": ("h", "depth", "thickness"),
-    "initial_u": ("u", "um", "velocity"),
-}
+
+def is_field(name: str) -> bool:
+    """Return whether this option is declared as a field. A law's parameters are not, but may be one."""
+    return isinstance(kind_of(name), FieldValue)
+
+
+def field_kind(name: str) -> FieldValue:
+    """Return how a field is read. That of a law's parameter has no value outside its map by default."""
+    return cast(FieldValue, kind_of(name)) if is_field(name) else FieldValue(outside=None)
 
 
 def read_profile(entry: Entry, given: Mapping[str, Entry], is_si: bool = True) -> Table:
     columns = given.get(f"{entry.name}_columns", Entry(""))
-    names = _COLUMN_NAMES.get(entry.name, tuple(entry.name.removeprefix("initial_").split("_")))
+    names = getattr(kind_of(entry.name), "columns", ()) or tuple(
+        entry.name.removeprefix("initial_").split("_")
+    )
     return read_table(entry.path, columns.text, f"{entry.name}_columns", names, is_si)
 
 
@@ -71,22 +71,6 @@ def number_given(given: Mapping[str, Entry], name: str, kind: Real) -> float | N
         return None
     with given[name].named_in_errors():
         return float(kind.parse(given[name].text))
-
-
-def unit_of(name: str) -> str:
-    """Of an option or a field in SI, or "" if it has none or that is unknown."""
-    if name in (*DEPTHS, "bed", "front_depth"):
-        return "m"
-    if re.fullmatch(r"initial_(u|v|alpha\d+|beta\d+)|inflow_speed", name):
-        return "m/s"
-    if name in ("release_time", "end_time"):
-        return "s"
-    if name == "inflow_discharge":
-        return "m^3/s"
-    if match := re.fullmatch("(?:left|right|south|north)_(discharge|depth)", name):
-        return "m" if match[1] == "depth" else "m^2/s"
-    declared = options_of(Options).get(name)
-    return declared.unit if declared else ""
 
 
 def map_request(name: str, given: Mapping[str, Entry]) -> "Request":
@@ -110,12 +94,12 @@ def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real) -> "Pol
     inside, attribute = number_given(given, f"{name}_inside", kind), given.get(f"{name}_attribute")
     if inside is not None and attribute:
         raise InputError(f"-{name}_inside and -{name}_attribute both give the value; remove one")
-    column = attribute.text if attribute else "thickness" if name in DEPTHS else name
+    column = attribute.text if attribute else "thickness" if field_kind(name).is_depth else name
     features = Features.read(entry.path, map_request(name, given), layer)
     if chosen := number_given(given, f"{name}_feature", Whole(1)):
         features = features.only(int(chosen), f"-{name}_feature")
-    if name == "inflow_area" and inside is None and not (attribute or features.column_called(column)):
-        inside = 1.0
+    if inside is None and not (attribute or features.column_called(column)):
+        inside = field_kind(name).inside
     polygons = Polygons.of(features, column if inside is None else inside, name)
     for number, value in zip(features.numbers, polygons.values, strict=True):
         if not kind.allows(value):
@@ -136,7 +120,7 @@ def features_of_the_release(given: Mapping[str, Entry]) -> dict[str, Entry]:
     return {
         f"{name}_feature": replace(given["initial_h_feature"], name=f"{name}_feature")
         for name, entry in given.items()
-        if re.fullmatch(FIELD_NAME, name) and name.startswith(("initial_", "release_time"))
+        if is_field(name) and name.startswith(("initial_", "release_time"))
         if entry.names_a_file and source(name) == source("initial_h") and f"{name}_feature" not in given
     }
 
@@ -161,7 +145,12 @@ def factor_of(name: str, given: Mapping[str, Entry]) -> float:
 
 
 def read_source(
-    entry: Entry, given: Mapping[str, Entry], variables: tuple[str, ...], is_si: bool, kind: Real
+    entry: Entry,
+    given: Mapping[str, Entry],
+    variables: tuple[str, ...],
+    is_si: bool,
+    kind: Real,
+    cache: Cache,
 ) -> Source:
     if entry.value is not None:
         return CellValues.of(entry.value)
@@ -188,9 +177,9 @@ def read_source(
 
         return read_raster(tile_list(entry) or [entry.path], map_request(entry.name, given))
 
-    source = reused(how_to_read(entry.name, given), read_map)
+    source = cache.get(how_to_read(entry.name, given), read_map)
     unit = source.description.unit
-    if unit and unit.size != 1 and not is_si and re.fullmatch(FIELD_NAME, entry.name):
+    if unit and unit.size != 1 and not is_si and is_field(entry.name):
         raise InputError(f"{source.path} is in {unit.name}, but the case is scaled; scale its values")
     return source
 
@@ -215,15 +204,16 @@ class Field:
         given: Mapping[str, Entry],
         variables: tuple[str, ...],
         is_si: bool,
+        cache: Cache,
         kind: Real | None = None,
     ) -> "Field":
-        name, kind = entry.name, kind or (NOT_NEGATIVE if entry.name in NOT_NEGATIVE_FIELDS else Real())
+        name, kind = entry.name, kind or field_kind(entry.name).allowed
+        variables += field_kind(name).variables
         with entry.named_in_errors():
-            field = Field(name, entry.label, read_source(entry, given, variables, is_si, kind), kind)
+            field = Field(name, entry.label, read_source(entry, given, variables, is_si, kind, cache), kind)
         field = replace(field, factor=factor_of(name, given))
         outside = number_given(given, f"{name}_outside", kind)
-        if outside is None and (name.startswith("initial_") or name in NOT_NEGATIVE_FIELDS):
-            outside = 0.0
+        outside = field_kind(name).outside if outside is None else outside
         if outside is None and field.is_polygons:
             raise InputError(f"{entry.label} needs -{name}_outside, the value beyond the polygons; give it")
         return field if outside is None or not field.is_map else replace(field, outside=outside)
@@ -265,7 +255,7 @@ class Field:
             values = source(**variables)
         elif isinstance(source, Table):
             values = self._interpolate(source, variables.get("s", variables["x"]))
-        elif self.is_polygons and self.name == "release_time":
+        elif self.is_polygons and not field_kind(self.name).blends:
             values = cast("Polygons", source).sample(mesh, box, self.outside, blends=False)
         else:
             values = source.sample(mesh, box, self.outside)
@@ -282,7 +272,7 @@ class Field:
                 f"the {'formula gives' if isinstance(self.source, Formula) else 'value is'} {value} at "
                 f"{place}; make it finite"
             )
-        if self.name in DEPTHS:
+        if field_kind(self.name).is_depth:
             return f"the depth is negative ({value:g}) at {place}; keep it >= 0, for example with max(0, ...)"
         return f"the value is {value:g} at {place}; give {self.kind.describe()} everywhere"
 

@@ -17,7 +17,7 @@ from ...reading.text.entries import Entry, errors_prefixed_by
 from ..ground.domain import make_mesh
 from ..ground.elevation import Elevation
 from ..options.run_options import Options
-from .field import Field
+from .field import Field, field_kind
 
 Map = Raster | Polygons
 
@@ -59,7 +59,7 @@ class MapSystem:
             with given.named_in_errors():
                 self.crs = systems.horizontal(given.path, systems.parsed(given.text).to_wkt())
         self.of_terrain = own
-        ranked = sorted(maps, key=lambda name: name not in ("initial_h", "inflow_area"))
+        ranked = sorted(maps, key=lambda name: not field_kind(name).is_origin)
         for source in (maps[name] for name in ranked if not own):
             if source.crs and meet(source.domain, domain) and not systems.parsed(source.crs).is_geographic:
                 if not self.crs or systems.why_not_metres(source.crs, domain):

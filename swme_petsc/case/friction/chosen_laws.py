@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...arrays import Array
 from ...errors import InputError
 from ...physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
@@ -14,7 +12,7 @@ from ...reading.text.declare import Option, as_text, options_of
 from ...reading.text.entries import VALUE_WORDS, Entry
 from ...reading.text.values import Choice, Real, looks_like_a_number
 from ..fields.field import Field, factor_of
-from ..options.run_options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options
+from ..options.run_options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options, unit_of
 from .user_laws import FrictionModule
 
 # The options that a user's law shares with us, or may not use. These sets never grow: any other name
@@ -42,15 +40,12 @@ Parameter = float | Field
 FieldReader = Callable[[Entry, Real], Field]
 
 
-def _is_angle(name: str) -> bool:
-    return name in _SHARED and options_of(Options)[name].unit == DEGREES
-
-
 @dataclass(frozen=True)
 class ChosenLaw:
     name: str = "none"
     parameters: tuple[tuple[str, Parameter], ...] = ()  #: as given, so angles are in degrees
     module: FrictionModule | None = None  #: set for a user's law
+    tangents: tuple[str, ...] = ()  #: The law takes the tangents of these parameters.
 
     @property
     def table_name(self) -> str:
@@ -58,19 +53,15 @@ class ChosenLaw:
 
     def values(self, arrays: Mapping[str, Array] | None = None) -> tuple[Any, ...]:
         """What the law gets: tangents for angles, and for a field its entry in `arrays`, or NaN."""
-        return tuple(
-            (arrays or {}).get(name, math.nan) if isinstance(value, Field) else for_law(name, value)
+        numbers = {
+            name: math.tan(math.radians(value)) if name in self.tangents else value
             for name, value in self.parameters
-        )
+            if not isinstance(value, Field)
+        }
+        return tuple(numbers.get(name, (arrays or {}).get(name, math.nan)) for name, _ in self.parameters)
 
     def kernel_arguments(self, arrays: Mapping[str, Array] | None) -> tuple[Any, ...]:
         return (self.module.address(self.name), self.values(arrays)) if self.module else self.values(arrays)
-
-
-def for_law(name: str, value: Any) -> Any:
-    if not _is_angle(name):
-        return value
-    return math.tan(math.radians(value)) if isinstance(value, float) else np.tan(np.radians(value))
 
 
 def module_parameters(module: FrictionModule | None) -> set[str]:
@@ -168,8 +159,10 @@ def choose_law(
     ours = {key: item for key, item in given.items() if key not in taken}
     if module and name in own:
         defaults = module.parameters(name)
+        tangents = tuple(key for key in defaults if key in _SHARED and unit_of(key) == DEGREES)
     else:
-        module, defaults = None, dict.fromkeys((BED_LAWS if is_bed else BULK_LAWS)[name].parameters)
+        built_in = (BED_LAWS if is_bed else BULK_LAWS)[name]
+        module, defaults, tangents = None, dict.fromkeys(built_in.parameters), built_in.tangents
     values: list[tuple[str, Parameter]] = []
     slope = [key for key in ours if key in ("bed_angle", "bed_mu")][-1:]  # Of the two, the last counts.
     for key, default in defaults.items():
@@ -182,7 +175,7 @@ def choose_law(
             values.append((key, _parameter(key, default, options, entries, entry, bool(module), read_field)))
     values = [(key, _with_factor(key, value, ours)) for key, value in values]
     law, numbers = (
-        ChosenLaw(name, tuple(values), module),
+        ChosenLaw(name, tuple(values), module, tangents),
         {key: v for key, v in values if isinstance(v, float)},
     )
     if module and len(numbers) == len(values):

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...mesh import Box, Mesh, grown, shape_of, within
 from ...reading import gradients, resampling
 from ...reading.gis.formats import POLYGONS, map_format
-from ...reading.reuse import reused
+from ...reading.reuse import Cache
 from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
 from ...reading.text.profile_faults import check_distances, faults, smoothed
@@ -45,7 +45,7 @@ def _reusable(method: Method) -> Method:
             mesh,
             repr((arguments, keywords)),
         )
-        return reused(key, compute) if self.checksum else compute()
+        return self.cache.get(key, compute) if self.checksum else compute()
 
     return cast(Method, lookup)
 
@@ -57,19 +57,20 @@ class Elevation:
     smoothing: float
     data_spacing: float  #: 0 for a formula
     warnings: tuple[str, ...]
+    cache: Cache
     checksum: str = ""  #: of what a raster holds around the domain
     #: This is false only while a checkpoint continues whose cells were all tilted by central differences.
     detects_cliffs: bool = True
 
     @staticmethod
-    def read(given: Mapping[str, Entry], smoothing: float | None, two_d: bool) -> "Elevation":
+    def read(given: Mapping[str, Entry], smoothing: float | None, two_d: bool, cache: Cache) -> "Elevation":
         entry = given["elevation"]
         warnings: tuple[str, ...] = ()
         with entry.named_in_errors():
             if entry.names_a_file and map_format(entry.path) in POLYGONS:
                 raise InputError(f"{entry.path} is no raster; unpack it, or make a GeoTIFF of it")
             variables = ("x", "y") if two_d or os.path.exists(entry.path) or tile_list(entry) else ("x", "s")
-            source = read_source(entry, given, variables, True, Real())
+            source = read_source(entry, given, variables, True, Real(), cache)
             if isinstance(source, Table):
                 check_distances(source)
                 spacing, warnings = (
@@ -79,7 +80,7 @@ class Elevation:
                 source = smoothed(source, smoothing) if smoothing else source
             else:
                 spacing = 0.0 if isinstance(source, Formula | CellValues) else max(source.mesh.spacing)  # type: ignore[union-attr]
-        return Elevation(entry.label, source, smoothing or 0.0, spacing, warnings)
+        return Elevation(entry.label, source, smoothing or 0.0, spacing, warnings, cache)
 
     @property
     def own_mesh(self) -> Mesh | None:

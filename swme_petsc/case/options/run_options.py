@@ -1,34 +1,45 @@
-"""Every option of a run. Parsing, -help, the record in the result and the docs all come from here."""
+"""Declare every option of a run.
+
+Parsing, `-help`, the options page of the manual, the warnings about ignored options and the record in the
+result all follow from these declarations. `reading/text/declare.py` explains their parts.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...physics.laws import BED_LAWS, BULK_LAWS, CUSTOM
 from ...physics.models import MODELS
-from ...reading.text.declare import option
-from ...reading.text.values import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    Choice,
-    Duration,
-    Flag,
-    NumberOrSeries,
-    Real,
-    Several,
-    Text,
-    Whole,
+from ...reading.text.declare import Idle, Option, declaration_in, option
+from ...reading.text.values import NOT_NEGATIVE, POSITIVE, Choice, Duration, Flag, Real, Several, Text, Whole
+from .kinds import (
+    BEYOND_N,
+    IN_ONE_DIMENSION,
+    NOT_AT_ITS_SIDE,
+    NOT_IN_THE_LAWS,
+    ON_ELEVATION,
+    ON_TERRAIN,
+    WITHOUT_ELEVATION,
+    WITHOUT_ENTRAINMENT,
+    FieldValue,
+    FileValue,
+    SeriesValue,
+    depth,
+    unless,
 )
 
 MAX_MOMENTS = 32
 MAX_CELLS = 10**9
 MAX_SNAPSHOTS = 100_000
 
-MODEL, FRICTION, MATERIAL = (
-    "Model and grid",
-    "Friction laws",
-    "Material parameters, always in SI; each may be a field",
-)
-START, BOUNDARIES, SCHEME = "Bed and initial state", "Boundary conditions", "Scheme"
+MODEL = "Model and grid"
+FRICTION = "Friction laws"
+MATERIAL = "Material parameters, which are always in SI and may be fields"
+START = "Bed and initial state"
+READING = "How to read the file of a field, shown for -initial_h and -bed"
+BOUNDARIES = "Boundary conditions"
 EVENTS = "Sources, later releases, gauges and sections"
+SCHEME = "Scheme"
+#: A restart may change the options of these two groups, and no others.
 TIMES, JOB = "Time and output", "Files, checkpoints and the SNES"
 
 BED_NAMES = tuple(name for name in BED_LAWS if name != CUSTOM)
@@ -38,284 +49,515 @@ SIDES = ("left", "right", "south", "north")
 
 _ANGLE = Real(0, 90, open_high=True)
 _BOUNDARY = Choice(("transmissive", "wall", "periodic", "inflow", "depth", "outflow"))
-_PROFILE = Text("a field")
-_COLUMNS = Text("two names, or numbers from 1")
-_FILE = Text("a file")
+_HEIGHTS = ("z", "elevation", "altitude", "height")
+_PLACES = FileValue("a table, a GIS file or a list")
 
 
 def _law(names: tuple[str, ...]) -> Text:
     return Text(f"one of {', '.join(names)}, or a function of -friction_module")
 
 
+def material(allowed: Real, help: str, unit: str = "", default: float | None = None) -> Any:
+    """Declare a parameter of a friction law. It has an effect only if a chosen law takes it."""
+    return option(MATERIAL, allowed, default, help, unit, idle=(NOT_IN_THE_LAWS,))
+
+
+def _velocity(help: str, idle: tuple[Idle, ...] = (), family: str = "", columns: tuple[str, ...] = ()) -> Any:
+    return option(START, FieldValue(columns=columns), "0", help, si_unit="m/s", idle=idle, family=family)
+
+
+def _discharge(side: str, allowed: Real, *idle: Idle) -> Any:
+    help = f"The discharge per unit width that enters at a {side} inflow."
+    help += "" if allowed.low == 0 else " It may have either sign."
+    return option(
+        BOUNDARIES, SeriesValue(allowed), None, help, si_unit="m^2/s", idle=(*idle, NOT_AT_ITS_SIDE)
+    )
+
+
+def _depth(side: str, *idle: Idle) -> Any:
+    help = f"The depth at a {side} depth boundary, or of a supercritical inflow there."
+    return option(BOUNDARIES, SeriesValue(POSITIVE), None, help, si_unit="m", idle=(*idle, NOT_AT_ITS_SIDE))
+
+
 @dataclass(frozen=True)
 class Options:
+    """The value of each option of a run. A field or a series has only its text here."""
+
     model: str = option(
         MODEL,
         Choice(tuple(MODELS)),
         "hswme",
-        "the transport model; swlme with -slip_ratio, or else swme with -in_plane_stress",
+        "The closure of the moment equations. The default becomes swlme with -slip_ratio, or else swme with "
+        "-in_plane_stress.",
     )
-    moments: int = option(MODEL, Whole(0, MAX_MOMENTS), 2, "N, the degree of the velocity profile")
-    da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "the number of cells along x")
-    da_grid_y: int | None = option(MODEL, Whole(3, MAX_CELLS), None, "the same along y, for two dimensions")
+    moments: int = option(
+        MODEL, Whole(0, MAX_MOMENTS), 2, "The degree N of the velocity profile. With 0, the flow is a plug."
+    )
+    da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "The number of cells along x.")
+    da_grid_y: int | None = option(
+        MODEL,
+        Whole(3, MAX_CELLS),
+        None,
+        "The number of cells along y. Giving it makes the case two-dimensional.",
+    )
     cell_size: float | None = option(
-        MODEL, POSITIVE, None, "in place of the counts; by default a raster's own"
+        MODEL,
+        POSITIVE,
+        None,
+        "The side of a cell, in place of the numbers of cells. By default, a raster keeps its own cells.",
     )
-    da_refine: int | None = option(MODEL, Whole(0, 30), None, "halve the cells this many times")
+    da_refine: int | None = option(
+        MODEL, Whole(0, 30), None, "The number of times that the cells are halved."
+    )
     domain: tuple[float, ...] = option(
-        MODEL, Several(Real()), (0.0, 1.0), "x0,x1, or x0,x1,y0,y1; it crops an -elevation file"
+        MODEL,
+        Several(Real()),
+        (0.0, 1.0),
+        "The ends of the domain, as x0,x1 or x0,x1,y0,y1. They crop an -elevation file.",
+        idle=(ON_TERRAIN,),
     )
     crs: str | None = option(
         MODEL,
         Text("a code such as EPSG:32632"),
         None,
-        "the coordinate system to compute in; by default the terrain's, or the UTM zone of its centre if "
-        "that is not in true metres",
+        "The coordinate system to compute in. The default is the terrain's, or the UTM zone of its centre if "
+        "that system is not in true metres.",
+        idle=(unless(lambda case: case.mesh.crs, "the case has no map", True),),
     )
-    slope: float = option(MODEL, Real(-90, 90, True, True), 0.0, "theta; the plane falls towards +x", DEGREES)
-    gravity: float = option(MODEL, POSITIVE, 9.81, "g", "m/s^2")
-    density: float = option(MODEL, POSITIVE, 1000.0, "rho, of the flowing material", "kg/m^3")
+    slope: float = option(
+        MODEL,
+        Real(-90, 90, True, True),
+        0.0,
+        "The angle theta of the plane, which falls towards +x.",
+        DEGREES,
+        idle=(ON_ELEVATION,),
+    )
+    gravity: float = option(MODEL, POSITIVE, 9.81, "The acceleration g of gravity.", "m/s^2")
+    density: float = option(MODEL, POSITIVE, 1000.0, "The density rho of the flowing material.", "kg/m^3")
     scale_length: float | None = option(
-        MODEL, POSITIVE, None, "L; with H, lengths, times and velocities are the paper's scaled ones", "m"
+        MODEL,
+        POSITIVE,
+        None,
+        "The length scale L. With -scale_height, it makes all lengths, times and velocities the paper's "
+        "scaled ones.",
+        "m",
     )
-    scale_height: float | None = option(MODEL, POSITIVE, None, "H", "m")
+    scale_height: float | None = option(MODEL, POSITIVE, None, "The depth scale H of a scaled case.", "m")
 
-    bed_friction: str = option(FRICTION, _law(BED_NAMES), "none", "the bed law")
+    bed_friction: str = option(FRICTION, _law(BED_NAMES), "none", "The law of the stress at the bed.")
     bulk_friction: str = option(
-        FRICTION, _law(BULK_NAMES), "none", "the bulk law; with a bed law and N > 0, give this or -slip_ratio"
+        FRICTION,
+        _law(BULK_NAMES),
+        "none",
+        "The law of the stress within the flow. With a bed law and N > 0, give either this or -slip_ratio.",
+        idle=(
+            unless(
+                lambda case: case.options.moments or case.options.bulk_friction.lower() == "none",
+                "N = 0 has no shear",
+                True,
+            ),
+        ),
     )
-    friction_module: str | None = option(FRICTION, _FILE, None, "your own laws, as Python functions")
+    friction_module: str | None = option(
+        FRICTION,
+        Text("a file"),
+        None,
+        "The Python file that holds your own friction laws.",
+        idle=(
+            unless(
+                lambda case: case.friction_module,
+                "neither -bed_friction nor -bulk_friction names a function in it",
+            ),
+        ),
+    )
     bulk_quadrature: int | None = option(
         FRICTION,
         Whole(1, 128),
         None,
-        "Gauss nodes for the bulk stress; by default max(8, N + 2), or N + 1 with -slip_ratio and no "
-        "-in_plane_stress",
+        "The number of Gauss nodes for the bulk stress. The default is max(8, N + 2), or N + 1 with "
+        "-slip_ratio and no -in_plane_stress.",
+        idle=(
+            unless(
+                lambda case: case.bulk_law.name not in ("none", "newtonian"),
+                "this bulk law needs no quadrature",
+            ),
+        ),
     )
     in_plane_stress: bool | None = option(
         FRICTION,
         Flag(),
         None,
-        "let the bulk law resist stretching too; its solve takes -in_plane_snes_* and so on",
+        "Let the bulk law resist stretching too. Its solve takes the options -in_plane_snes_*, "
+        "-in_plane_ksp_* and -in_plane_pc_*.",
     )
-    surface_stress: float = option(FRICTION, Real(), 0.0, "a constant stress on the surface, along +x", "Pa")
+    surface_stress: float = option(FRICTION, Real(), 0.0, "A constant stress on the surface, along +x.", "Pa")
 
-    slip_ratio: float | None = option(
-        MATERIAL,
+    slip_ratio: float | None = material(
         Real(0, 1, open_high=True),
-        None,
-        "s, the bed speed over the mean speed in uniform flow; it derives the bulk stress from the bed law",
+        "The bed speed over the mean speed in uniform flow. Giving it derives the bulk stress from the bed "
+        "law.",
     )
-    viscosity: float | None = option(MATERIAL, NOT_NEGATIVE, None, "eta, for slip and newtonian", "Pa s")
-    slip_length: float | None = option(MATERIAL, POSITIVE, None, "Lambda, for slip", "m")
-    manning_n: float | None = option(MATERIAL, NOT_NEGATIVE, None, "n, for manning", "s/m^(1/3)")
-    bed_angle: float | None = option(MATERIAL, _ANGLE, None, "delta, for a coulomb or voellmy bed", DEGREES)
-    bed_mu: float | None = option(
-        MATERIAL, NOT_NEGATIVE, None, "tan(delta), in place of -bed_angle; 0.155 in samos_at"
+    viscosity: float | None = material(
+        NOT_NEGATIVE, "The viscosity eta of the slip and newtonian laws.", "Pa s"
     )
-    cohesion: float = option(MATERIAL, NOT_NEGATIVE, 0.0, "a stress added to a coulomb or voellmy bed", "Pa")
-    voellmy_xi: float | None = option(MATERIAL, POSITIVE, None, "xi, for voellmy", "m/s^2")
-    internal_angle: float | None = option(MATERIAL, _ANGLE, None, "varphi, for savage_hutter", DEGREES)
-    bulk_mu: float | None = option(MATERIAL, NOT_NEGATIVE, None, "mu, for a coulomb or bagnold bulk")
-    mixing_length: float | None = option(MATERIAL, POSITIVE, None, "l, for bagnold", "m")
-    mu_s: float | None = option(MATERIAL, NOT_NEGATIVE, None, "the friction of mu_i at rest")
-    mu_2: float | None = option(MATERIAL, NOT_NEGATIVE, None, "the friction of mu_i at high shear")
-    inertial_i0: float | None = option(MATERIAL, POSITIVE, None, "I_0, for mu_i")
-    grain_diameter: float | None = option(MATERIAL, POSITIVE, None, "d, for mu_i", "m")
-    grain_density: float | None = option(MATERIAL, POSITIVE, None, "rho_s, for mu_i", "kg/m^3")
-    samos_r0: float = option(MATERIAL, POSITIVE, 0.222, "R0, for samos_at")
-    samos_r: float = option(MATERIAL, POSITIVE, 0.05, "R, for samos_at", "m")
-    samos_kappa: float = option(MATERIAL, POSITIVE, 0.43, "kappa, for samos_at")
-    samos_b: float = option(MATERIAL, POSITIVE, 4.13, "B, for samos_at")
+    slip_length: float | None = material(POSITIVE, "The slip length Lambda of the slip law.", "m")
+    manning_n: float | None = material(NOT_NEGATIVE, "The roughness n of the manning law.", "s/m^(1/3)")
+    bed_angle: float | None = material(
+        _ANGLE, "The friction angle delta of a coulomb, voellmy or samos_at bed.", DEGREES
+    )
+    bed_mu: float | None = material(
+        NOT_NEGATIVE,
+        "The bed's friction coefficient tan(delta), in place of -bed_angle. For samos_at, the default is "
+        "0.155.",
+    )
+    cohesion: float = material(
+        NOT_NEGATIVE, "A constant stress that is added to a coulomb or voellmy bed.", "Pa", 0.0
+    )
+    voellmy_xi: float | None = material(
+        POSITIVE, "The turbulent friction coefficient xi of the voellmy law.", "m/s^2"
+    )
+    internal_angle: float | None = material(
+        _ANGLE, "The internal friction angle of the savage_hutter law.", DEGREES
+    )
+    bulk_mu: float | None = material(NOT_NEGATIVE, "The friction coefficient of a coulomb or bagnold bulk.")
+    mixing_length: float | None = material(POSITIVE, "The mixing length l of the bagnold law.", "m")
+    mu_s: float | None = material(
+        NOT_NEGATIVE, "The friction coefficient of the mu_i and pouliquen laws at rest."
+    )
+    mu_2: float | None = material(
+        NOT_NEGATIVE, "The friction coefficient of the mu_i and pouliquen laws at high shear."
+    )
+    inertial_i0: float | None = material(POSITIVE, "The inertial number I_0 of the mu_i and pouliquen laws.")
+    grain_diameter: float | None = material(
+        POSITIVE, "The grain diameter d of the mu_i and pouliquen laws.", "m"
+    )
+    grain_density: float | None = material(
+        POSITIVE, "The grain density rho_s of the mu_i and pouliquen laws.", "kg/m^3"
+    )
+    samos_r0: float = material(POSITIVE, "The fluidisation constant R0 of the samos_at law.", "", 0.222)
+    samos_r: float = material(POSITIVE, "The roughness length R of the samos_at law.", "m", 0.05)
+    samos_kappa: float = material(POSITIVE, "The von Karman constant of the samos_at law.", "", 0.43)
+    samos_b: float = material(
+        POSITIVE, "The constant B in the logarithmic profile of the samos_at law.", "", 4.13
+    )
 
-    bed: str = option(START, _PROFILE, "0", "b, the bed's height above the plane")
-    initial_h: str = option(START, _PROFILE, "0", "the depth")
-    initial_u: str = option(START, _PROFILE, "0", "the mean velocity")
-    initial_alpha1: str = option(START, _PROFILE, "0", "the first moment; -initial_alpha2 and so on likewise")
-    initial_v: str = option(START, _PROFILE, "0", "the mean velocity along y")
-    initial_beta1: str = option(START, _PROFILE, "0", "its first moment; -initial_beta2 and so on likewise")
-    erodible_h: str = option(START, _PROFILE, "0", "the depth that the flow can take up, at its own density")
+    bed: str = option(
+        START,
+        FieldValue(columns=("b", "bed", "z", "elevation", "topography"), outside=None),
+        "0",
+        "The height b of the bed above the plane.",
+        si_unit="m",
+        idle=(ON_ELEVATION, ON_TERRAIN),
+    )
+    initial_h: str = option(
+        START, depth(is_origin=True), "0", "The depth at the start, normal to the ground.", si_unit="m"
+    )
+    initial_u: str = _velocity("The mean velocity along x at the start.", columns=("u", "um", "velocity"))
+    initial_alpha1: str = _velocity(
+        "The first moment of the velocity along x at the start. The higher ones are -initial_alpha2 and so "
+        "on.",
+        (BEYOND_N,),
+        r"initial_alpha[1-9]\d?",
+    )
+    initial_v: str = _velocity("The mean velocity along y at the start.", (IN_ONE_DIMENSION,))
+    initial_beta1: str = _velocity(
+        "The first moment of the velocity along y at the start. The higher ones are -initial_beta2 and so "
+        "on.",
+        (IN_ONE_DIMENSION, BEYOND_N),
+        r"initial_beta[1-9]\d?",
+    )
+    erodible_h: str | None = option(
+        START,
+        depth("erodible"),
+        None,
+        "The depth of the layer that the flow can take up, at the flow's own density.",
+        si_unit="m",
+        idle=(WITHOUT_ENTRAINMENT,),
+    )
     entrainment_rate: float | None = option(
-        START, NOT_NEGATIVE, None, "kappa: the depth taken up per distance moved"
+        START,
+        NOT_NEGATIVE,
+        None,
+        "The depth kappa that the flow takes up for each unit of distance that it moves.",
+        idle=(WITHOUT_ENTRAINMENT,),
     )
     entrainment_depth: float | None = option(
         START,
         NOT_NEGATIVE,
         None,
-        "thinner flow takes up nothing; by default 5 % of the largest initial depth",
+        "The least depth at which the flow takes anything up. The default is 5 % of the largest initial "
+        "depth.",
+        si_unit="m",
+        idle=(WITHOUT_ENTRAINMENT,),
     )
     elevation: str | None = option(
         START,
-        Text("a formula, a profile or a raster"),
+        FileValue("a formula, a profile or a raster", _HEIGHTS),
         None,
-        "ground that the flow follows, in map coordinates",
+        "The height of the ground that the flow follows, in map coordinates.",
         "m",
     )
     centrifugal: bool = option(
-        START, Flag(), True, "whether friction on -elevation feels the centrifugal force"
+        START,
+        Flag(),
+        True,
+        "Let the friction on an -elevation feel the centrifugal force.",
+        idle=(WITHOUT_ELEVATION,),
     )
     curvature_length: float | None = option(
         START,
         NOT_NEGATIVE,
         None,
-        "the width over which that curvature is taken; by default from the data",
+        "The length over which the ground's curvature is taken for the centrifugal force. The default "
+        "follows the spacing of the data.",
         "m",
+        idle=(
+            WITHOUT_ELEVATION,
+            unless(lambda case: case.options.centrifugal, "-centrifugal is false", True),
+        ),
     )
     terrain: str | None = option(
         START,
-        _FILE,
+        FileValue("a file", _HEIGHTS),
         None,
-        "a surveyed path (horizontal distance s, elevation); sets domain, bed and slope",
+        "A surveyed path of horizontal distance and elevation, which sets the domain, the slope and the bed.",
         "m",
     )
     smoothing: float | None = option(
-        START, POSITIVE, None, "average stepped or noisy terrain by a Gaussian of this width", "m"
-    )
-    bed_columns: str | None = option(
         START,
-        _COLUMNS,
+        POSITIVE,
         None,
-        "the file's position and value; -terrain_columns, -initial_h_columns... likewise",
-    )
-    initial_h_inside: str | None = option(
-        START, Text("a number"), None, "the value in all polygons; likewise for any field"
-    )
-    initial_h_attribute: str | None = option(
-        START, Text("a name"), None, "or its column; for a depth by default thickness"
-    )
-    initial_h_outside: str | None = option(
-        START,
-        Text("a number"),
-        None,
-        "the value where a map has none; by default 0 for depths and velocities",
-    )
-    initial_h_feature: str | None = option(
-        START, Text("a whole number"), None, "take this polygon alone, counted from 1"
-    )
-    initial_h_factor: str | None = option(
-        START, Text("a number >= 0"), None, "multiplies the field; likewise for any other, or a series"
-    )
-    initial_h_layer: str | None = option(
-        START, Text("a name"), None, "the layer, in a file or archive that has several"
+        "The width of a Gaussian that smooths stepped or noisy terrain.",
+        "m",
+        idle=(
+            unless(
+                lambda case: case.terrain or (case.elevation and case.elevation.extent),
+                "there is no terrain file",
+                True,
+            ),
+        ),
     )
 
+    bed_columns: str | None = option(
+        READING,
+        Text("two names, or numbers from 1"),
+        None,
+        "The two columns of a table that hold the position and the value.",
+    )
+    initial_h_inside: str | None = option(READING, Text("a number"), None, "The value within all polygons.")
+    initial_h_attribute: str | None = option(
+        READING,
+        Text("a name"),
+        None,
+        "The column of the polygons that holds the value. For a depth, the default is thickness.",
+    )
+    initial_h_outside: str | None = option(
+        READING,
+        Text("a number"),
+        None,
+        "The value where a map has none. For depths and velocities, the default is 0.",
+    )
+    initial_h_feature: str | None = option(
+        READING, Text("a whole number"), None, "The one polygon to take, counted from 1."
+    )
+    initial_h_factor: str | None = option(
+        READING,
+        Text("a number >= 0"),
+        None,
+        "A factor on the values. A series and a material parameter may have one too.",
+    )
+    initial_h_layer: str | None = option(
+        READING, Text("a name"), None, "The layer to read, in a file or an archive that has several."
+    )
     initial_h_crs: str | None = option(
-        START,
+        READING,
         Text("a code"),
         None,
-        "the map's coordinate system, in place of what it names; -elevation_crs likewise",
+        "The coordinate system of a map, in place of the one that its file names.",
     )
     initial_h_unit: str | None = option(
-        START, Text("a unit, such as cm or ft"), None, "that of the map's values, in place of what it names"
+        READING,
+        Text("a unit, such as cm or ft"),
+        None,
+        "The unit of a map's values, in place of the one that its file names.",
     )
     initial_h_nodata: str | None = option(
-        START, Text("a number"), None, "a value that marks missing data in a raster"
+        READING, Text("a number"), None, "A value that marks missing data in a raster."
     )
+
     bc_left: str = option(
         BOUNDARIES,
         _BOUNDARY,
         "transmissive",
-        "the boundary at low x; with an -elevation file, all are outflow by default",
+        "The boundary at low x. With an -elevation file, the default of every side is outflow.",
     )
-    bc_right: str = option(BOUNDARIES, _BOUNDARY, "transmissive", "the boundary at high x")
-    bc_south: str = option(BOUNDARIES, _BOUNDARY, "transmissive", "the boundary at low y")
-    bc_north: str = option(BOUNDARIES, _BOUNDARY, "transmissive", "the boundary at high y")
-    left_discharge: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(POSITIVE), None, "h u entering at a left inflow"
+    bc_right: str = option(BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at high x.")
+    bc_south: str = option(
+        BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at low y.", idle=(IN_ONE_DIMENSION,)
     )
-    left_depth: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(POSITIVE), None, "h at a left depth boundary or supercritical inflow"
+    bc_north: str = option(
+        BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at high y.", idle=(IN_ONE_DIMENSION,)
     )
-    right_discharge: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(Real()), None, "h u entering at a right inflow, of either sign"
-    )
-    right_depth: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(POSITIVE), None, "h at a right depth boundary or supercritical inflow"
-    )
-    south_discharge: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(POSITIVE), None, "h v entering at a south inflow"
-    )
-    south_depth: float | str | None = option(BOUNDARIES, NumberOrSeries(POSITIVE), None, "as -left_depth")
-    north_discharge: float | str | None = option(
-        BOUNDARIES, NumberOrSeries(Real()), None, "h v entering at a north inflow, of either sign"
-    )
-    north_depth: float | str | None = option(BOUNDARIES, NumberOrSeries(POSITIVE), None, "as -right_depth")
+    left_discharge: float | str | None = _discharge("left", POSITIVE)
+    left_depth: float | str | None = _depth("left")
+    right_discharge: float | str | None = _discharge("right", Real())
+    right_depth: float | str | None = _depth("right")
+    south_discharge: float | str | None = _discharge("south", POSITIVE, IN_ONE_DIMENSION)
+    south_depth: float | str | None = _depth("south", IN_ONE_DIMENSION)
+    north_discharge: float | str | None = _discharge("north", Real(), IN_ONE_DIMENSION)
+    north_depth: float | str | None = _depth("north", IN_ONE_DIMENSION)
 
-    inflow_area: str | None = option(EVENTS, _PROFILE, None, "where material enters, and its relative share")
+    inflow_area: str | None = option(
+        EVENTS,
+        FieldValue(allowed=NOT_NEGATIVE, inside=1.0, is_origin=True),
+        None,
+        "The area of a source. Its values are the relative shares of the discharge that enter at each place.",
+    )
     inflow_discharge: float | str | None = option(
         EVENTS,
-        NumberOrSeries(NOT_NEGATIVE),
+        SeriesValue(NOT_NEGATIVE),
         None,
-        "all that enters there, in m^3/s, or m^2/s in one dimension",
+        "The whole discharge of the source, in m^3/s, or in m^2/s in one dimension.",
+        si_unit="m^3/s",
     )
     inflow_speed: float | str | None = option(
-        EVENTS, NumberOrSeries(NOT_NEGATIVE), None, "its speed down the steepest slope; by default 0"
+        EVENTS,
+        SeriesValue(NOT_NEGATIVE),
+        None,
+        "The speed with which the source's material enters, down the steepest slope. The default is 0.",
+        si_unit="m/s",
+        idle=(unless(lambda case: "inflow_area" in case.fields, "there is no -inflow_area", True),),
     )
-    release_time: str | None = option(EVENTS, _PROFILE, None, "when -initial_h enters there; by default 0")
+    release_time: str | None = option(
+        EVENTS,
+        FieldValue(allowed=NOT_NEGATIVE, blends=False),
+        None,
+        "The time at which -initial_h enters at each place. The default is 0.",
+        si_unit="s",
+        idle=(unless(lambda case: "initial_h" in case.fields, "there is no -initial_h", True),),
+    )
     secondary_h: str | None = option(
         EVENTS,
-        _PROFILE,
+        depth(),
         None,
-        "each connected patch enters at rest, once flow deeper than -front_depth reaches it",
+        "The depth of slabs that wait. Each connected slab enters at rest, once flow deeper than "
+        "-front_depth reaches it.",
+        si_unit="m",
     )
     gauges: str | None = option(
-        EVENTS, Text("a table, a GIS file or a list"), None, "points at which to record the flow through time"
+        EVENTS, _PLACES, None, "The points at which the flow is recorded through time."
     )
-    sections: str | None = option(
-        EVENTS, Text("a table, a GIS file or a list"), None, "lines across which to record the discharge"
-    )
+    sections: str | None = option(EVENTS, _PLACES, None, "The lines across which the discharge is recorded.")
     gauge_interval: float | None = option(
-        EVENTS, POSITIVE, None, "the time between readings of both; by default a step"
+        EVENTS,
+        POSITIVE,
+        None,
+        "The time between two readings of the gauges and sections. By default they read after every step.",
+        si_unit="s",
+        idle=(unless(lambda case: case.places, "there are no -gauges or -sections", True),),
     )
-    scheme: str = option(SCHEME, Choice(("hll", "price_c", "lax_friedrichs")), "hll", "the viscosity matrix")
-    order: int = option(SCHEME, Whole(1, 2), None, "by default 2 for hll, else 1")
-    source: str = option(SCHEME, Choice(("implicit", "explicit")), "implicit", "how friction is integrated")
+
+    scheme: str = option(
+        SCHEME, Choice(("hll", "price_c", "lax_friedrichs")), "hll", "The numerical viscosity at the faces."
+    )
+    order: int = option(
+        SCHEME,
+        Whole(1, 2),
+        None,
+        "The order of accuracy. The default is 2 for hll, and 1 for the other schemes.",
+    )
+    source: str = option(
+        SCHEME,
+        Choice(("implicit", "explicit")),
+        "implicit",
+        "The way in which friction is integrated in time.",
+    )
     cfl: float = option(
         SCHEME,
         Real(0, 1, open_low=True),
         None,
-        "the Courant number; by default 0.8, or 0.5 for hll at order 1",
+        "The Courant number. The default is 0.8, or 0.5 for hll at order 1.",
     )
-    h_min: float = option(SCHEME, POSITIVE, 1e-6, "a cell this shallow is dry")
+    h_min: float = option(SCHEME, POSITIVE, 1e-6, "The depth up to which a cell counts as dry.", si_unit="m")
     velocity_cutoff: float = option(
-        SCHEME, POSITIVE, None, "velocities are damped below this depth; by default h_min"
+        SCHEME,
+        POSITIVE,
+        None,
+        "The depth below which velocities are damped. The default is -h_min.",
+        si_unit="m",
     )
 
-    end_time: float | None = option(TIMES, NOT_NEGATIVE, None, "when the run ends; required")
-    output_times: tuple[float, ...] = option(
-        TIMES, Several(NOT_NEGATIVE), (), "snapshots besides 0 and the end"
+    end_time: float | None = option(
+        TIMES, NOT_NEGATIVE, None, "The time at which the run ends. It must be given.", si_unit="s"
     )
-    output_interval: float | None = option(TIMES, POSITIVE, None, "the time between regular snapshots")
-    stop_at_rest: bool = option(TIMES, Flag(), False, "end the run once the flow has come to rest")
+    output_times: tuple[float, ...] = option(
+        TIMES, Several(NOT_NEGATIVE), (), "The times of snapshots, besides 0 and the end."
+    )
+    output_interval: float | None = option(
+        TIMES, POSITIVE, None, "The time between regular snapshots.", si_unit="s"
+    )
+    stop_at_rest: bool = option(TIMES, Flag(), False, "End the run once the flow has come to rest.")
     rest_fraction: float = option(
         TIMES,
         Real(0, 1, open_high=True),
         1e-4,
-        "at rest means below this fraction of the peak kinetic energy, or that only films still move",
+        "The share of the peak kinetic energy below which the flow is at rest. It is also at rest once only "
+        "films move.",
+        idle=(unless(lambda case: case.options.stop_at_rest, "-stop_at_rest is not set"),),
     )
     front_depth: float | None = option(
         TIMES,
         POSITIVE,
         None,
-        "the depth that marks the front, its arrival and the flow speed; by default 1/1000 of the "
-        "largest initial depth",
+        "The depth that marks the front and its arrival. Thinner flow does not count for the flow speed. The "
+        "default is 1/1000 of the largest initial depth.",
+        si_unit="m",
     )
 
-    output: str | None = option(JOB, _FILE, None, "the result; by default the options file's stem with .h5")
-    overwrite: bool = option(JOB, Flag(), False, "replace an existing result")
-    restart: bool = option(JOB, Flag(), False, "continue the run of -output, or start it if there is none")
+    output: str | None = option(
+        JOB,
+        Text("a file"),
+        None,
+        "The result file. By default it has the name of the options file, with the ending .h5.",
+    )
+    overwrite: bool = option(JOB, Flag(), False, "Replace the result if it exists.")
+    restart: bool = option(JOB, Flag(), False, "Continue the run in -output, or start it if there is none.")
     max_steps: int | None = option(
-        JOB, Whole(0, 1e15), None, "stop with a checkpoint after this many more steps"
+        JOB, Whole(0, 1e15), None, "The number of steps after which this job stops with a checkpoint."
     )
-    wall_time: float | None = option(JOB, Duration(), None, "stop with a checkpoint before this time is up")
-    checkpoint_interval: float = option(JOB, Duration(), 600.0, "the wall-clock time between checkpoints")
+    wall_time: float | None = option(
+        JOB, Duration(), None, "The wall-clock time within which this job stops with a checkpoint."
+    )
+    checkpoint_interval: float = option(
+        JOB, Duration(), 600.0, "The wall-clock time between two checkpoints."
+    )
     da_processors_x: int | None = option(
-        JOB, Whole(1, 1e9), None, "the ranks along x; by default as fits the flow"
+        JOB,
+        Whole(1, 1e9),
+        None,
+        "The number of ranks along x. By default it is chosen so that the ranks have equal numbers of wet "
+        "cells.",
     )
-    da_processors_y: int | None = option(JOB, Whole(1, 1e9), None, "the ranks along y")
+    da_processors_y: int | None = option(JOB, Whole(1, 1e9), None, "The number of ranks along y.")
     friction_mat_type: str = option(
         JOB,
         Choice(("blocks", "baij")),
         "blocks",
-        "the Jacobian: our block array, or assembled for PETSc's PCs",
+        "The form of the friction's Jacobian: our own blocks, or a matrix that is assembled for PETSc's "
+        "preconditioners.",
     )
+
+
+def declaration_of(name: str) -> Option | None:
+    """Return the declaration of a run's option, or None if there is no such option."""
+    return declaration_in(Options, name)
+
+
+def kind_of(name: str) -> Any:
+    """Return the kind of value that a run's option takes, or None if there is no such option."""
+    return declared.kind if (declared := declaration_of(name)) else None
+
+
+def unit_of(name: str) -> str:
+    """Return the unit of a run's option in SI, or "" if it has none or that is unknown."""
+    return declared.unit or declared.si_unit if (declared := declaration_of(name)) else ""

@@ -1,10 +1,17 @@
-"""Option tables: a dataclass whose fields are declared with `option` gives parsing and help."""
+"""Declare the options of a command as the attributes of a dataclass.
+
+A declaration holds all that is known of an option: its kind of value, default, meaning, unit, and the
+conditions under which it has no effect. Parsing, `-help`, the options page of the manual, the warnings about
+ignored options and the identity of a restart all follow from it.
+"""
 
 import dataclasses
+import functools
+import re
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ...errors import InputError
 from .entries import Entry
@@ -13,15 +20,34 @@ from .values import Flag, Kind, suggestion
 Settings = TypeVar("Settings")
 
 
+class Idle(NamedTuple):
+    """A condition under which an option has no effect.
+
+    Such an option is warned of if the user gives it. It also stays out of the identity of a checkpoint, so
+    that a new option cannot keep older checkpoints from continuing.
+    """
+
+    #: This takes the case and the option's name. It returns why the option is idle, or something false.
+    reason: Callable[[Any, str], Any]
+    #: This is true only where a release kept the option in the identity all the same, which must then go on.
+    is_recorded: bool = False
+
+
 @dataclass(frozen=True)
 class Option:
-    group: str
+    """The declaration of one option, or of a family such as -initial_alpha1, -initial_alpha2 and so on."""
+
+    group: str  #: This is the heading under which `-help` lists the option.
     kind: Kind
     default: Any
     help: str
-    unit: str = ""
+    unit: str = ""  #: The option has this unit in every case.
+    si_unit: str = ""  #: The option has this unit in SI, and none in a scaled case.
+    idle: tuple[Idle, ...] = ()
+    family: str = ""  #: This regular expression matches the names of all options of the family.
 
     def read(self, entry: Entry) -> Any:
+        """Return the value that the entry gives, or raise an InputError that names it."""
         with entry.named_in_errors():
             if not entry.text.strip() and not isinstance(self.kind, Flag):
                 raise InputError(f"the value is missing; give {self.kind.describe()}")
@@ -29,19 +55,35 @@ class Option:
 
     @property
     def default_text(self) -> str:
+        """Return the default as a user would write it, or "" if there is none."""
         return "" if self.default in (None, ()) or self.default is False else as_text(self.default)
 
 
-def option(group: str, kind: Kind, default: Any, help: str, unit: str = "") -> Any:
-    return dataclasses.field(default=default, metadata={"option": Option(group, kind, default, help, unit)})
+def option(group: str, kind: Kind, default: Any, help: str, unit: str = "", **more: Any) -> Any:
+    """Return a dataclass attribute that declares an option. The arguments are those of `Option`."""
+    declared = Option(group, kind, default, help, unit, **more)
+    return dataclasses.field(default=default, metadata={"option": declared})
 
 
 def options_of(table: Any) -> dict[str, Option]:
+    """Return the options that a dataclass declares, by name. Callers must not change the dictionary."""
+    return _declared(table)
+
+
+@functools.cache
+def _declared(table: Any) -> dict[str, Option]:
     return {field.name: field.metadata["option"] for field in dataclasses.fields(table)}
 
 
+def declaration_in(table: Any, name: str) -> Option | None:
+    """Return the declaration of this name or of its family, or None if the dataclass has neither."""
+    declared = options_of(table)
+    families = (item for item in declared.values() if item.family and re.fullmatch(item.family, name))
+    return declared.get(name) or next(families, None)
+
+
 def as_text(value: Any) -> str:
-    """A value as it is written in an options file, to the last digit."""
+    """Return a value as it is written in an options file, to the last digit."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -52,15 +94,18 @@ def as_text(value: Any) -> str:
 
 
 def read_table_options(table: type[Settings], given: Mapping[str, Entry]) -> Settings:
+    """Return the dataclass with the values of those entries that it declares."""
     declared = options_of(table)
     return table(**{name: declared[name].read(entry) for name, entry in given.items() if name in declared})
 
 
 def unknown_option(entry: Entry, known: Collection[str]) -> InputError:
+    """Return the error for an unknown option, which suggests the nearest known one."""
     return InputError(f"{entry.label}: unknown option{suggestion(entry.name, known, '-') or '; see -help'}")
 
 
-def help_text(*tables: type) -> str:
+def help_text(*tables: Any) -> str:
+    """Return the list of these dataclasses' options that `-help` prints."""
     lines, group = [], ""
     for name, item in (pair for table in tables for pair in options_of(table).items()):
         if item.group != group:

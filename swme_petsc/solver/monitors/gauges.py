@@ -9,7 +9,6 @@ from ...case.case import Case
 from ...physics.coefficients import velocities
 from ...physics.space import mean_square
 from ..run.flow import Flow
-from ..run.output import Output
 from .recorder import Recorder
 
 
@@ -30,9 +29,14 @@ class Gauges(Recorder):
 
     group = "gauges"
 
-    def __init__(self, flow: Flow, output: Output) -> None:
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has gauges."""
+        return "gauges" in case.places
+
+    def __init__(self, flow: Flow) -> None:
         cells, self._weights = _corners(flow.case)
-        super().__init__(flow, output, cells.reshape(-1, cells.shape[-1]), flow.case.space.variables)
+        super().__init__(flow, cells.reshape(-1, cells.shape[-1]), flow.case.space.variables)
 
     def start(self) -> None:
         if self.flow.case.elevation:  # Cells without data are left out.
@@ -51,10 +55,9 @@ class Gauges(Recorder):
 
     def datasets(self, combined: Array) -> dict[str, Array]:
         c, space = self.flow.case.coefficients, self.flow.case.space
-        v, found = velocities(c, combined) + 0.0, {"h": combined[..., 0]}
-        for axis, (mean, moments) in enumerate((("u_mean", "alpha"), ("v_mean", "beta"))[: space.dimensions]):
-            start = axis * space.velocities
-            found |= {mean: v[..., start], moments: v[..., start + 1 : start + space.velocities]}
-        return found | {
-            "pressure": c.pascal_per_speed_squared * mean_square(space, list(np.moveaxis(v, -1, 0)))
-        }
+        v = velocities(c, combined) + 0.0
+        return (
+            {"h": combined[..., 0]}
+            | space.named(v)
+            | {"pressure": c.pascal_per_speed_squared * mean_square(space, list(np.moveaxis(v, -1, 0)))}
+        )

@@ -6,12 +6,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ...arrays import Array
+from ...case.case import Case
 from ...physics import basis
 from ...physics.coefficients import velocities
 from ...physics.models import has_complex_waves
-from ..run.flow import Flow
-from ..run.output import Output
-from ..run.search import first_place
+from ..run.flow import first_place
 from ..run.step_status import Status
 from .monitor import Monitor, Schedule
 
@@ -24,13 +23,9 @@ class _ModelCheck(Monitor):
 
     topic = ""
 
-    def __init__(self, flow: Flow, output: Output) -> None:
-        super().__init__(flow)
-        self._output = output
-
     @property
     def is_at_snapshot(self) -> bool:
-        return self._output.last_snapshot == self.flow.progress.time
+        return self.flow.output.last_snapshot == self.flow.progress.time
 
     def is_due(self, time_before: float | None) -> bool:
         return self.topic not in self.flow.progress.warnings and (
@@ -40,6 +35,11 @@ class _ModelCheck(Monitor):
 
 class HyperbolicityCheck(_ModelCheck):
     topic, schedule = "hyperbolicity", Schedule(steps=20)
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the model can lose hyperbolicity."""
+        return not case.model.always_hyperbolic
 
     def look(self, status: Status) -> None:
         flow, case = self.flow, self.flow.case
@@ -69,6 +69,11 @@ class ReversalCheck(_ModelCheck):
     """Savage-Hutter's bulk stress assumes that u keeps its sign through the depth."""
 
     topic, schedule = "reversal", Schedule(steps=200)
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the bulk has Savage and Hutter's stress."""
+        return case.bulk_law.name == "savage_hutter"
 
     def look(self, status: Status) -> None:
         flow, case = self.flow, self.flow.case
@@ -100,6 +105,11 @@ class StiffnessCheck(Monitor):
     """Explicit friction that is too stiff speeds cells up, without ever giving a NaN."""
 
     _last_speed = math.inf
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the friction is explicit."""
+        return case.options.source == "explicit"
 
     def is_due(self, time_before: float | None) -> bool:
         return True

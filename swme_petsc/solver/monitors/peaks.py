@@ -10,14 +10,21 @@ from ..run.flow import Flow
 from .monitor import Monitor, Schedule
 
 _DATASETS = (
-    Dataset("max_h", "m", "largest depth so far"),
-    Dataset("max_speed", "m s-1", "largest size of the mean velocity so far"),
-    Dataset("max_pressure", "Pa", "largest density times depth mean of the squared velocity so far"),
-    Dataset("arrival_time", "s", "when the depth first exceeded the front depth"),
+    Dataset("max_h", "m", "largest depth so far", label="peak depth"),
+    Dataset("max_speed", "m s-1", "largest size of the mean velocity so far", label="peak speed"),
+    Dataset(
+        "max_pressure",
+        "Pa",
+        "largest density times depth mean of the squared velocity so far",
+        label="peak pressure",
+    ),
+    Dataset("arrival_time", "s", "when the depth first exceeded the front depth", label="arrival time"),
 )
 _OF_THE_PROFILE = (
-    Dataset("max_bed_speed", "m s-1", "largest speed at the bed so far"),
-    Dataset("max_surface_speed", "m s-1", "largest speed at the surface so far"),
+    Dataset("max_bed_speed", "m s-1", "largest speed at the bed so far", label="peak speed at the bed"),
+    Dataset(
+        "max_surface_speed", "m s-1", "largest speed at the surface so far", label="peak speed at the surface"
+    ),
 )
 
 
@@ -29,7 +36,9 @@ class PeakFields(Monitor):
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         wanted = _DATASETS + _OF_THE_PROFILE if flow.case.space.profile_peaks else _DATASETS
-        self._by_name = {dataset.name: self.cell_array(dataset) for dataset in wanted}
+        self._by_name = {
+            dataset.name: self.cell_array(dataset._replace(follows_flow=True)) for dataset in wanted
+        }
         self._by_name["arrival_time"].values[:] = math.inf
 
     def prepare(self) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...io.writer import ResultWriter
 from ..run.flow import Flow
-from ..run.output import Output
 from ..run.step_status import Status
 from .monitor import Monitor
 
@@ -23,10 +22,10 @@ _BATCH_VALUES, _BATCH_ROWS = 2**18, 1024
 class Recorder(Monitor):
     group: str  #: in the result
 
-    def __init__(self, flow: Flow, output: Output, cells: Indices, *columns: int) -> None:
+    def __init__(self, flow: Flow, cells: Indices, *columns: int) -> None:
         """`cells` are those that are looked at, as [value, dimension]."""
         super().__init__(flow)
-        self._output, self._cells = output, cells
+        self._cells = cells
         rows = min(max(_BATCH_VALUES // max(len(cells) * math.prod(columns), 1), 1), _BATCH_ROWS)
         self._batch, self._times = np.zeros((rows, len(cells), *columns)), list[float]()
 
@@ -66,7 +65,7 @@ class Recorder(Monitor):
     def flush(self) -> None:
         batch, records = self._batch[: len(self._times)], self.flow.progress.records
         values = self.flow.comm.reduce(batch)
-        records[self.group] = self._output.write(functools.partial(self._write, values))
+        records[self.group] = self.flow.output.write(functools.partial(self._write, values))
         batch[:], self._times = 0.0, []
 
     def _write(self, values: Array, writer: ResultWriter) -> dict[str, object]:

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
+from ...case.case import Case
 from ...errors import InputError
-from ...layout.patch import aligned_zeros
 from ...mesh import Mesh
 from ..run.flow import Flow
-from ..run.output import Output
 from .recorder import Recorder
 
 # In cells. With this shift no line runs exactly through a cell centre, where the two axes could disagree.
@@ -37,9 +36,14 @@ def _crossed_faces(mesh: Mesh, parts: tuple[Array, ...]) -> Iterator[tuple[int, 
 
 
 class Sections(Recorder):
-    group = "sections"
+    group, needs_face_volumes = "sections", True
 
-    def __init__(self, flow: Flow, output: Output) -> None:
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has sections."""
+        return "sections" in case.places
+
+    def __init__(self, flow: Flow) -> None:
         mesh, self._names = flow.case.mesh, flow.case.places["sections"].names
         faces = [
             (k, *face)
@@ -51,7 +55,7 @@ class Sections(Recorder):
         along = np.minimum(number, np.array(mesh.shape[::-1])[axis] - 1)
         self._side = 2 * axis + (number - along)
         cells = np.column_stack([np.where(axis, along, line), np.where(axis, line, along)])
-        super().__init__(flow, output, cells[:, -mesh.dimensions :])
+        super().__init__(flow, cells[:, -mesh.dimensions :])
         for k, name in enumerate(self._names):
             if k not in self._section:
                 raise InputError(
@@ -59,16 +63,9 @@ class Sections(Recorder):
                     "make it longer than a cell"
                 )
 
-    def prepare(self) -> None:
-        super().prepare()
-        flow = self.flow
-        flow.face_volumes = aligned_zeros(2 * flow.case.mesh.dimensions, flow.patch.size)
-        self._faces = self._side[self.own], self.indices
-
     def take(self) -> Array:
-        volumes = self.flow.face_volumes[self._faces]
-        self.flow.face_volumes[self._faces] = 0.0  # The next step may skip these cells.
-        return np.asarray(volumes)
+        """Return the volumes that crossed this rank's faces in the last step."""
+        return np.asarray(self.flow.face_volumes[self._side[self.own], self.indices])
 
     def combine(self, times: Array, values: Array, before: Array | None) -> Array:
         crossed = np.zeros((len(values), len(self._names)))

@@ -5,16 +5,15 @@ import math
 
 from ..run.flow import Flow
 from ..run.log_stages import staged
-from ..run.output import Output
 from ..run.step_status import Status
 from .monitor import Monitor
 
 
 class Snapshots(Monitor):
-    def __init__(self, flow: Flow, output: Output) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
-        self._output, self._times = output, flow.case.snapshot_times
-        self._write = staged("Output", output.snapshot)
+        self._output, self._times = flow.output, flow.case.snapshot_times
+        self._write = staged("Output", flow.output.snapshot)
 
     def start(self) -> None:
         done = max(self._output.last_snapshot, math.nextafter(self.flow.progress.time, -1))
@@ -28,7 +27,7 @@ class Snapshots(Monitor):
 
     def look(self, status: Status) -> None:
         flow = self.flow
-        if flow.case.is_member and flow.progress.snapshots and not flow.is_complete:
+        if self._output.is_brief and flow.progress.snapshots and not flow.is_complete:
             self._output.last_snapshot = flow.progress.time
         else:
             self._write()
@@ -36,3 +35,19 @@ class Snapshots(Monitor):
 
     def next_time(self) -> float:
         return self._times[self._upcoming]
+
+
+class ProgressReport(Monitor):
+    """Tell the reporter on rank 0 how far the run has come."""
+
+    def start(self) -> None:
+        """Take note of whether this rank reports."""
+        self._is_root = self.flow.comm.rank == 0
+
+    def is_due(self, time_before: float | None) -> bool:
+        """Return true on rank 0 until the run is complete."""
+        return self._is_root and not self.flow.is_complete
+
+    def look(self, status: Status) -> None:
+        """Report the time and the number of steps."""
+        self.flow.reporter.advanced(self.flow.time, self.flow.progress.steps)

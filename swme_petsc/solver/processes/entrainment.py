@@ -1,5 +1,6 @@
 """The flow takes up the erodible layer."""
 
+from ...case.case import Case
 from ...compiled.cache import compile_kernel
 from ...io.dataset import Dataset
 from ...transport.entrainment import entrain
@@ -12,16 +13,28 @@ _ERODING_SHARE = 0.05
 
 
 class Entrainment(Process):
+    marks_its_changes = True
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has an erodible layer and a rate."""
+        return case.entrains
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
-        self._erodible = self.cell_array()
+        self._erodible = self.field_array("erodible_h")
         self._eroded = self.cell_array(
-            Dataset("eroded_h", "m", "depth taken up so far", "entrained_mass", entry_speed=None)
+            Dataset(
+                "eroded_h",
+                "m",
+                "depth taken up so far",
+                "entrained_mass",
+                entry_speed=None,
+                label="eroded depth",
+                follows_flow=True,
+            )
         )
         self._rate = (flow.case.options.entrainment_rate or 0.0) / flow.case.epsilon
-
-    def start(self) -> None:
-        self.flow.static.sample_into(self._erodible.values, "erodible_h")
 
     def prepare(self) -> None:
         given = self.flow.case.options.entrainment_depth

@@ -42,13 +42,13 @@ def failures_explained(case: Case, prefix: str) -> Iterator[None]:
 class ImplicitFriction(Process):
     """It does nothing if the scheme has no implicit law."""
 
+    marks_its_changes = True
     last_share = GAMMA  #: the part of dt that is left to the last of two solves
 
     def __init__(self, flow: Flow, scheme: Scheme) -> None:
         super().__init__(flow)
         self._scheme, self._last_solve = scheme, LAST_OF_TWO if scheme.two_solves else ONLY
         self._snes: FrictionSnes | None = None
-        self.is_idle = False  #: set by the transport, for a step in which all is dry
 
     def prepare(self) -> None:
         flow = self.flow
@@ -95,7 +95,7 @@ class ImplicitFriction(Process):
         self._solve(Problem(self.flow.previous, self.stage, self.stage, self.share, GAMMA * dt, FIRST_OF_TWO))
 
     def advance(self, dt: float, new_time: float) -> None:
-        if self._snes and not self.is_idle:
+        if self._snes and self.flow.was_transported:
             self._solve(
                 Problem(self.flow.previous, self.flow.state, self.stage, self.share, dt, self._last_solve)
             )

@@ -4,17 +4,13 @@ from collections.abc import Iterator
 
 from ...implicit.batch import Implicit
 from ...implicit.in_plane.columns import InPlane
-from ...io.dataset import Dataset
+from ...io.dataset import Axis, Dataset
 from ...transport.scheme import Scheme
 from ..run.flow import Flow
 from ..run.log_stages import staged
 from ..snes.in_plane import PREFIX, InPlaneSnes
 from ..snes.in_plane_system import InPlaneSystem
 from .friction import ImplicitFriction, failures_explained
-
-_NORMAL_STRESS = Dataset(
-    "checkpoint/normal_stress", "1", "2 eta div U over the hydrostatic pressure", at_nodes=True
-)
 
 
 class InPlaneFriction(ImplicitFriction):
@@ -25,7 +21,12 @@ class InPlaneFriction(ImplicitFriction):
     def __init__(self, flow: Flow, scheme: Scheme) -> None:
         super().__init__(flow, scheme)
         spec = InPlane(Implicit(flow.case.friction.part(dissipative=True), flow.case.space))
-        self._normal_stress = self.cell_array(_NORMAL_STRESS, spec.local.bulk.nodes)
+        heights = tuple(flow.case.friction.bulk.heights)
+        nodes = Axis("checkpoint/node", "height of the quadrature node over the depth", heights)
+        description = "2 eta div U over the hydrostatic pressure"
+        self._normal_stress = self.cell_array(
+            Dataset("checkpoint/normal_stress", "1", description, follows_flow=True, axis=nodes)
+        )
         self._system = InPlaneSystem(flow, spec)
         self._coupled = InPlaneSnes(flow, self._system)
         self._solve_coupled = staged("In-plane stress", self._coupled.solve)
@@ -50,7 +51,7 @@ class InPlaneFriction(ImplicitFriction):
                 self._coupled.try_out()
 
     def advance(self, dt: float, new_time: float) -> None:
-        if self.is_idle:
+        if not self.flow.was_transported:
             return
         with failures_explained(self.flow.case, PREFIX):
             self._solve_coupled(dt, self._normal_stress.values)

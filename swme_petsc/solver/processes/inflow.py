@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...arrays import Array
+from ...case.case import Case
 from ...errors import InputError
 from ...io.dataset import Dataset
 from ...mesh import Box, hull, shifted
@@ -19,11 +20,18 @@ _PARTS = 2**32
 
 
 class Inflow(Process):
+    marks_its_changes = True
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has a source."""
+        return "inflow_area" in case.fields
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         case = flow.case
         self._discharge, self._speed = case.series["inflow_discharge"], case.series.get("inflow_speed")
-        self._depth_per_volume = self.cell_array()
+        self._depth_per_volume = self.field_array("inflow_area")
         self._added = self.cell_array(
             Dataset(
                 "inflow_h",
@@ -32,14 +40,14 @@ class Inflow(Process):
                 "added_mass",
                 case.largest("inflow_speed"),
                 "source",
+                follows_flow=True,
             )
         )
         self._gravity, self._last_time = case.coefficients.pressure, self._discharge.last_time()
 
     def start(self) -> None:
         flow, case = self.flow, self.flow.case
-        flow.static.sample_into(self._depth_per_volume.values, "inflow_area")
-        shares = flow.view(self._depth_per_volume.values)
+        shares = self._depth_per_volume.cells
         if not (largest := flow.comm.allreduce(float(shares.max()), MPI.MAX)):
             raise InputError(
                 f"{case.given['inflow_area'].label}: it is 0 at every cell centre with ground; widen or move "
@@ -53,7 +61,7 @@ class Inflow(Process):
         self._most_per_volume = flow.comm.allreduce(float(shares.max()), MPI.MAX)
 
     def prepare(self) -> None:
-        self._box = hull(self.flow.grid.box, self.flow.view(self._depth_per_volume.values) > 0)
+        self._box = hull(self.flow.grid.box, self._depth_per_volume.cells > 0)
         if self._box:
             self._downhill = self._steepest_descent(self._box)
 
@@ -101,6 +109,6 @@ class Inflow(Process):
                 time + dt / 2
             )
             for axis, direction in enumerate(self._downhill):
-                mean = state[..., 1 + axis * flow.case.space.velocities]
+                mean = flow.case.space.momenta(state)[..., axis, 0]
                 np.add(mean, momentum * direction, out=mean, where=momentum > 0)
         flow.mark_changed(box)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from mpi4py import MPI
 
+from ...case.case import Case
 from ...io.dataset import Dataset
 from ...mesh import blocks, hull
 from ...physics.coefficients import velocities
@@ -19,19 +20,32 @@ from .process import Process
 
 # A field with more different times than this enters at this many, evenly spaced.
 _MOST_TIMES = 1000
-_DATASET = Dataset("released_h", "m", "depth that later releases have brought", "added_mass", role="release")
+_DATASET = Dataset(
+    "released_h",
+    "m",
+    "depth that later releases have brought",
+    "added_mass",
+    role="release",
+    follows_flow=True,
+)
 
 
 class LaterRelease(Process):
+    marks_its_changes = True
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether any part of the release may wait."""
+        return "release_time" in case.fields
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
-        self._time = self.cell_array()
+        self._time = self.field_array("release_time")
         self._waiting = self.cell_array(None, flow.case.space.variables)
         self._released = self.cell_array(_DATASET)
 
     def start(self) -> None:
         flow, case, fastest = self.flow, self.flow.case, 0.0
-        flow.static.sample_into(self._time.values, "release_time")
         with errors_shared(flow.comm):
             for box in blocks(flow.grid.box):
                 times = flow.view(self._time.values, box)
@@ -44,7 +58,7 @@ class LaterRelease(Process):
                         abs(velocities(case.coefficients, state[times > 0])).sum(axis=-1).max(initial=0),
                     )
         self._released.dataset = _DATASET._replace(entry_speed=flow.comm.allreduce(float(fastest), MPI.MAX))
-        times = flow.view(self._time.values)
+        times = self._time.cells
         self._times = self._all_times(np.unique(times[times > 0]).tolist())
         flow.progress.warnings.pop("late release", None)  # A restart may have raised the end time.
         for late in [time for time in self._times if time > case.snapshot_times[-1] > 0][:1]:
@@ -59,7 +73,7 @@ class LaterRelease(Process):
         return np.linspace(found[0], found[-1], _MOST_TIMES).tolist() if len(found) > _MOST_TIMES else found
 
     def prepare(self) -> None:
-        self._box = hull(self.flow.grid.box, self.flow.view(self._time.values) > 0)
+        self._box = hull(self.flow.grid.box, self._time.cells > 0)
 
     def _entered(self) -> int:
         return bisect.bisect_right(self._times, self.flow.progress.time)

@@ -1,41 +1,73 @@
-"""What a process is."""
+"""The base class of everything that changes the flow. `swme_petsc.Process` is this class."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from ..run.component import Component
-from ..run.step_status import Status
+
+if TYPE_CHECKING:
+    from ..run.step_status import Status
 
 
 class StepFailed(Exception):
-    """A process failed on this rank alone. The run ends on all ranks after the step."""
+    """A process failed on this rank alone. The run ends on all ranks after the step.
+
+    The message is made of `what` failed, the place of the `cell`, and `why` with its cure.
+    """
 
     def __init__(self, what: str, cell: int | None, why: str) -> None:
         self.what, self.cell, self.why = what, cell, why
 
 
 def shortened(dt: float, speed_within: Callable[[float], float], distance: float) -> float:
-    """A step in which the waves of what enters during it travel no further than `distance`."""
+    """Return a step up to `dt` in which the waves of what enters travel no further than `distance`."""
     while speed_within(dt) * dt > distance:
         dt *= 0.8
     return dt
 
 
 class Process(Component):
-    """It changes `flow.state`. In a step, `flow.progress.time` is the time at its start."""
+    """Something that changes the flow in each time step, after the transport and the friction.
 
-    couples_ranks = False  #: whether the last digits of its result depend on how the ranks share the cells
+    Override `advance`, and hand the class to `run`. A process that adds or removes material must record the
+    depth in an array whose `Dataset` names a `mass`, or the run fails its mass balance.
 
-    def longest_step(self, status: Status, dt: float) -> float:
-        """`dt`, or less if this process needs that. It must be the same on all ranks."""
+    Parameters
+    ----------
+    flow : Flow
+        The rank's share of the flow, which is kept as `self.flow`. Its arrays `h`, `hu`, `hv`, `h_alpha` and
+        `h_beta` may be changed in place.
+
+    Examples
+    --------
+    >>> class Drag(Process):
+    ...     def advance(self, dt, new_time):
+    ...         self.flow.hu[...] *= math.exp(-dt / 10)
+    >>> result = run(case, processes=[Drag])
+    """
+
+    #: Set this if the last digits of the result depend on how the ranks share the cells.
+    couples_ranks = False
+    #: A step skips dry ground, so after each process the stepper looks through all cells for its changes.
+    #: Set this to spare that time. The process must then call `flow.mark_changed` where it wets a cell, and
+    #: must leave no negative depth, and no momentum in a dry cell.
+    marks_its_changes = False
+
+    def longest_step(self, status: "Status", dt: float) -> float:
+        """Return `dt`, or less if this process needs that. The result must be the same on all ranks.
+
+        A dry domain has no waves that limit the step, so a process that wets it must set a limit here.
+        """
         return dt
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Change the flow over the step of length `dt`, which runs from `flow.time` to `new_time`."""
         raise NotImplementedError
 
     def depth_scale(self) -> float:
-        """The depth of what it brings. Without a release, defaults such as -front_depth follow this."""
+        """Return the depth of what it brings. Without a release, the default -front_depth follows it."""
         return 0.0
 
     def is_pending(self) -> bool:
-        """Whether it will still bring material, for which -stop_at_rest must wait."""
+        """Return whether the process will still bring material, for which -stop_at_rest must wait."""
         return False

@@ -36,19 +36,27 @@ def _patch_numbers(case: Case, cells: Indices) -> Indices:
 
 
 class SecondaryRelease(Process):
+    marks_its_changes = True
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has slabs that wait."""
+        return "secondary_h" in case.fields
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
-        self._depth, self._patch = self.cell_array(), self.cell_array()  # Patches count from 1.
-        self._release = self.cell_array()
+        self._depth, self._release = self.field_array("secondary_h"), self.field_array("initial_h")
+        self._patch = self.cell_array()  # The patches count from 1.
         self._released = self.cell_array(
-            Dataset("secondary_h", "m", "depth of the slabs that were set off", "added_mass")
+            Dataset(
+                "secondary_h", "m", "depth of the slabs that were set off", "added_mass", follows_flow=True
+            )
         )
 
     def start(self) -> None:
         flow, mesh = self.flow, self.flow.case.mesh
-        flow.static.sample_into(self._depth.values, "secondary_h")
         self._leave_out_the_release()
-        is_slab = flow.view(self._depth.values) > 0
+        is_slab = self._depth.cells > 0
         places = np.argwhere(is_slab) + [part.start for part in flow.grid.box]
         own = np.ravel_multi_index(tuple(places.T), mesh.shape)
         numbers, self._places = None, list[str]()
@@ -61,7 +69,7 @@ class SecondaryRelease(Process):
             self._places = [
                 mesh.place(mesh.whole, centre) for centre in np.transpose(centres).round().astype(int)
             ]
-        flow.view(self._patch.values)[is_slab] = flow.comm.scatter(numbers) + 1
+        self._patch.cells[is_slab] = flow.comm.scatter(numbers) + 1
         self._places = flow.comm.bcast(self._places)
         #: When each patch entered, or None.
         self._times = flow.progress.records.setdefault("secondary", [None] * len(self._places))
@@ -74,7 +82,6 @@ class SecondaryRelease(Process):
     def _leave_out_the_release(self) -> None:
         """Count only once what the slabs and the release have in common."""
         flow, overlaps = self.flow, False
-        flow.static.sample_into(self._release.values, "initial_h")
         slabs, release = (flow.case.fields.get(name) for name in ("secondary_h", "initial_h"))
         # Two polygons may share a cell without overlapping, so their cell means cannot tell.
         shared = None
@@ -95,10 +102,9 @@ class SecondaryRelease(Process):
 
     def prepare(self) -> None:
         """Find this rank's cells of the patches that still wait."""
-        flow = self.flow
-        patches = flow.view(self._patch.values).astype(int)
+        patches = self._patch.cells.astype(int)
         waits = np.array([False, *(time is None for time in self._times)])[patches]
-        waits &= flow.view(self._release.values) == 0  # The release's own depth sets nothing off.
+        waits &= self._release.cells == 0  # The release's own depth sets nothing off.
         self._waiting, self._patches = np.nonzero(waits), patches[waits] - 1
         self._any_waits = None in self._times
 
@@ -106,7 +112,7 @@ class SecondaryRelease(Process):
         if not self._any_waits:
             return
         flow, is_reached = self.flow, np.zeros(len(self._times), bool)
-        h = flow.view(flow.state)[..., 0]
+        h = flow.h
         is_reached[self._patches[h[self._waiting] > flow.front_depth]] = True
         flow.comm.Allreduce(MPI.IN_PLACE, is_reached, MPI.LOR)
         if not is_reached.any():
@@ -114,10 +120,10 @@ class SecondaryRelease(Process):
         for patch in np.flatnonzero(is_reached):
             self._times[patch] = new_time
         flow.progress.note_release(new_time)
-        enters = np.append(False, is_reached)[flow.view(self._patch.values).astype(int)]
-        depth = flow.view(self._depth.values)[enters]
+        enters = np.append(False, is_reached)[self._patch.cells.astype(int)]
+        depth = self._depth.cells[enters]
         h[enters] += depth
-        flow.view(self._released.values)[enters] = depth
+        self._released.cells[enters] = depth
         if box := hull(flow.grid.box, enters):
             flow.mark_changed(box)
         self.prepare()

@@ -24,6 +24,8 @@ _RAMP_STEPS = 10
 class Transport(Process):
     """At second order, its predictor needs a first solve of `friction`."""
 
+    marks_its_changes = True
+
     def __init__(self, flow: Flow, scheme: Scheme, friction: ImplicitFriction) -> None:
         super().__init__(flow)
         self._scheme, self._friction, case = scheme, friction, flow.case
@@ -119,12 +121,14 @@ class Transport(Process):
 
     def advance(self, dt: float, new_time: float) -> None:
         flow, boundaries, time = self.flow, self._boundaries, self.flow.progress.time
-        self._friction.is_idle = self._is_dry and not boundaries.feeds(time, new_time)
+        flow.was_transported = not self._is_dry or boundaries.feeds(time, new_time)
         if boundaries.vary:
             flow.boundaries = boundaries.over(time, new_time)
-        if not self._friction.is_idle:
+        if flow.was_transported:
             full_dt = (dt, dt) if self._is_dry else self._axis_steps
             self._move(Step(dt, self._spacing, full_dt, self._friction.last_share))
+        else:
+            flow.face_volumes[:] = 0.0
         if boundaries.vary:
             flow.boundaries = boundaries.over(new_time, new_time)
 

@@ -1,15 +1,16 @@
-"""Which processes and monitors a case has. A new one gets a line here."""
+"""List the processes and monitors of a run. A new built-in one gets a line in `PROCESSES` or `MONITORS`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ...callbacks import Callback
+from ...errors import InputError
 from ...transport.scheme import Scheme
 from ..monitors.gauges import Gauges
 from ..monitors.model_checks import HyperbolicityCheck, ReversalCheck, StiffnessCheck
 from ..monitors.monitor import Monitor
-from ..monitors.progress_report import ProgressReport
 from ..monitors.sections import Sections
-from ..monitors.snapshots import Snapshots
+from ..monitors.snapshots import ProgressReport, Snapshots
 from ..monitors.user_callback import UserCallback
 from ..processes.entrainment import Entrainment
 from ..processes.friction import ImplicitFriction
@@ -20,41 +21,58 @@ from ..processes.process import Process
 from ..processes.secondary_release import SecondaryRelease
 from ..processes.transport import Transport
 from .flow import Flow
-from .output import Output
+
+#: A step takes these in this order, after the transport and the friction. Each says when it is wanted.
+PROCESSES: list[type[Process]] = [Entrainment, Inflow, LaterRelease, SecondaryRelease]
+#: These look at the flow in this order.
+MONITORS: list[type[Monitor]] = [
+    Snapshots,
+    ProgressReport,
+    Gauges,
+    Sections,
+    StiffnessCheck,
+    HyperbolicityCheck,
+    ReversalCheck,
+]
+
+
+class Extensions(NamedTuple):
+    """What a user adds to a run from Python. Each process and monitor is made by a call with the `Flow`."""
+
+    processes: Sequence[Callable[[Flow], Process]] = ()
+    monitors: Sequence[Callable[[Flow], Monitor]] = ()
+    callbacks: Sequence[Callback] = ()
 
 
 def processes_of(flow: Flow) -> list[Process]:
-    """In the order in which a step takes them."""
+    """Return the built-in processes of the flow's case, in the order in which a step takes them."""
     case, options = flow.case, flow.case.options
     is_implicit = options.source == "implicit"
     scheme = Scheme.of(
         case.model, case.space, options.scheme, options.order, case.friction, is_implicit, case.as_published
     )
     friction = (InPlaneFriction if options.in_plane_stress else ImplicitFriction)(flow, scheme)
-    processes: list[Process] = [Transport(flow, scheme, friction), friction]
-    if case.entrains:
-        processes.append(Entrainment(flow))
-    if "inflow_area" in case.fields:
-        processes.append(Inflow(flow))
-    if "release_time" in case.fields:
-        processes.append(LaterRelease(flow))
-    if "secondary_h" in case.fields:
-        processes.append(SecondaryRelease(flow))
-    return processes
+    return [
+        Transport(flow, scheme, friction),
+        friction,
+        *(kind(flow) for kind in PROCESSES if kind.is_wanted(case)),
+    ]
 
 
-def monitors_of(flow: Flow, output: Output, callbacks: Sequence[Callback]) -> list[Monitor]:
-    """In the order in which they look, after the peak fields."""
-    case = flow.case
-    monitors: list[Monitor] = [Snapshots(flow, output), ProgressReport(flow)]
-    if "gauges" in case.places:
-        monitors.append(Gauges(flow, output))
-    if "sections" in case.places:
-        monitors.append(Sections(flow, output))
-    if case.options.source == "explicit":
-        monitors.append(StiffnessCheck(flow))
-    if not case.model.always_hyperbolic:
-        monitors.append(HyperbolicityCheck(flow, output))
-    if case.bulk_law.name == "savage_hutter":
-        monitors.append(ReversalCheck(flow, output))
-    return monitors + [UserCallback(flow, callback) for callback in callbacks]
+def monitors_of(flow: Flow) -> list[Monitor]:
+    """Return the built-in monitors of the flow's case, in the order in which they look."""
+    return [kind(flow) for kind in MONITORS if kind.is_wanted(flow.case)]
+
+
+def assemble(flow: Flow, extensions: Extensions) -> tuple[list[Process], list[Monitor]]:
+    """Return the built-in processes and monitors, each followed by the user's."""
+    processes = [make(flow) for make in extensions.processes]
+    monitors = [make(flow) for make in extensions.monitors]
+    for name, made, base in (("processes", processes, Process), ("monitors", monitors, Monitor)):
+        for item in (item for item in made if not (isinstance(item, base) and hasattr(item, "arrays"))):
+            raise InputError(
+                f"{name}: {type(item).__name__} is not a whole swme_petsc.{base.__name__}; derive it from "
+                "that class, and let its __init__ call super().__init__(flow)"
+            )
+    monitors += [UserCallback(flow, callback) for callback in extensions.callbacks]
+    return processes_of(flow) + processes, monitors_of(flow) + monitors

@@ -1,51 +1,88 @@
-"""What processes and monitors have in common: arrays of their own, and a say in the summary."""
+"""What processes and monitors have in common: arrays of their own, a life cycle, and a say in the summary.
+
+`Stepper` calls the methods of a `Component` in the order in which they stand here. Importing this module
+starts neither MPI nor PETSc, so that users can define their classes anywhere.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ...arrays import Array
 from ...io.dataset import Dataset
-from .flow import Flow
+
+if TYPE_CHECKING:
+    from ...case.case import Case
+    from .flow import Flow
 
 
 @dataclass
 class CellArray:
-    """It follows its cells to another rank, and `values` is then a new array."""
+    """An array with values for each of a rank's cells, which follows them to another rank."""
 
+    flow: "Flow"
+    #: This is the whole array with its ghost cells, as the kernels take it. It is replaced when cells move.
     values: Array
-    dataset: Dataset | None  #: how the result and its checkpoint hold it, if they do
+    dataset: Dataset | None = None  #: This says how the result holds the array, if it does.
+    field: str = ""  #: This names the field of the case that the array is filled with, if any.
+
+    @property
+    def cells(self) -> Array:
+        """Return a view of the rank's own cells, as [x] or [y, x]. Do not keep it beyond the call."""
+        return self.flow.view(self.values)
+
+    @cells.setter
+    def cells(self, values: Array) -> None:
+        self.cells[...] = values
 
 
 class Component:
-    """Every rank has the same parts, and calls their methods together, so these may communicate."""
+    """A process or a monitor. All ranks call its methods together, so these may communicate."""
 
-    def __init__(self, flow: Flow) -> None:
+    #: Set this to have the transport record `flow.face_volumes` in each step.
+    needs_face_volumes = False
+
+    def __init__(self, flow: "Flow") -> None:
         self.flow = flow
         self.arrays: list[CellArray] = []
 
+    @staticmethod
+    def is_wanted(case: "Case") -> bool:
+        """Return whether this case has the component. Only those listed in `assembly.py` are asked."""
+        return True
+
     def cell_array(self, dataset: Dataset | None = None, *columns: int) -> CellArray:
-        """A zero for each cell. With a `dataset`, the result holds it and a restart restores it."""
-        self.arrays.append(CellArray(self.flow.patch.zeros(*columns), dataset))
+        """Return a new array with a zero, or so many `columns` of zeros, for each cell.
+
+        Call this in `__init__`. With a `dataset`, the result holds the array and a restart restores it.
+        """
+        columns = (len(dataset.axis.values),) if dataset and dataset.axis else columns
+        self.arrays.append(CellArray(self.flow, self.flow.patch.zeros(*columns), dataset))
+        return self.arrays[-1]
+
+    def field_array(self, option: str) -> CellArray:
+        """Return a new array that holds the field of an option from `start` on. Call this in `__init__`."""
+        self.arrays.append(CellArray(self.flow, self.flow.patch.zeros(), field=option))
         return self.arrays[-1]
 
     def start(self) -> None:
-        """Called once, when the flow has its initial state or that of a checkpoint."""
+        """Do what is needed once, when the flow has its initial state or that of a checkpoint."""
 
     def prepare(self) -> None:
-        """Called after `start`, and whenever the rank's cells have changed."""
+        """Set up what depends on the rank's cells. This follows `start`, and each move of cells."""
 
     def compile(self) -> None:
-        """Called on one rank after another, so it must not communicate."""
+        """Compile any kernels. One rank after another does this, so it must not communicate."""
 
     def configure(self) -> None:
-        """Called after `compile`, to read PETSc's options."""
+        """Read any options of PETSc."""
 
     def next_time(self) -> float:
-        """A later time on which a step must end."""
+        """Return a later time on which a step must end."""
         return float("inf")
 
     def report(self) -> Iterable[str]:
-        """Lines for the summary."""
+        """Return lines for the summary of the run."""
         return ()
 
     def destroy(self) -> None:

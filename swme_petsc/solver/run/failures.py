@@ -5,14 +5,14 @@ from typing import NoReturn
 
 from ...errors import RunError
 from . import advice
+from .flow import first_place
 from .output import Output
-from .search import first_place
 from .step_status import FAILED, Status
 from .stepper import Stepper
 
 
 def _fail(stepper: Stepper, output: Output, message: str) -> NoReturn:
-    if stepper.flow.progress.snapshots and not stepper.flow.case.is_member:
+    if stepper.flow.progress.snapshots and not output.is_brief:
         output.keep_snapshots()
         message += f"; {stepper.flow.case.output} holds the snapshots so far"
     raise RunError(message)

@@ -1,14 +1,18 @@
 """A rank's share of the flow: what processes change, and monitors look at."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...arrays import Array
 from ...case import units
 from ...case.case import Case
-from ...errors import RunError
+from ...errors import InputError, RunError
 from ...layout.active_cells import ActiveCells
 from ...layout.exact_sums import new_sums
-from ...mesh import Box, overlap, shape_of, within
+from ...layout.patch import aligned_zeros
+from ...mesh import Box, blocks, overlap, shape_of, within
 from ...transport.boundaries import Boundary
 from ...transport.mass import NO_DATA
 from ..ranks.grid import Grid
@@ -16,9 +20,41 @@ from .progress import Progress
 from .reporter import Reporter
 from .static_fields import StaticFields
 
+if TYPE_CHECKING:
+    from .output import Output
+
+
+def _variable(description: str, axis: int, moments: int | slice) -> property:
+    """Return the property of `Flow` that gives one kind of momentum by name."""
+
+    def view(flow: "Flow") -> Array:
+        if axis >= flow.case.space.dimensions:
+            raise InputError("a case in one dimension has no hv or h_beta; use hu and h_alpha")
+        return flow.case.space.momenta(flow.view(flow.state))[..., axis, moments]
+
+    def assign(flow: "Flow", values: Array) -> None:
+        view(flow)[...] = values
+
+    return property(view, assign, doc=description)
+
 
 class Flow:
-    """The grid and all arrays are replaced when the ranks share the cells out anew, so keep none of them."""
+    """A rank's share of the flow, which processes change and monitors look at.
+
+    The named arrays are views of the rank's own cells, as [x] or [y, x]. The grid and all arrays are replaced
+    when the ranks share the cells out anew, so keep none of them beyond a call.
+    """
+
+    output: "Output"  #: This writes the result. The simulation sets it before any component is made.
+
+    hu = _variable("The depth times the mean velocity along x.", 0, 0)
+    hv = _variable("The depth times the mean velocity along y.", 1, 0)
+    h_alpha = _variable(
+        "The depth times the moments along x, with the moment as the last axis.", 0, slice(1, None)
+    )
+    h_beta = _variable(
+        "The depth times the moments along y, with the moment as the last axis.", 1, slice(1, None)
+    )
 
     def __init__(self, case: Case, grid: Grid, reporter: Reporter) -> None:
         self.case, self.comm, self.reporter = case, grid.comm, reporter
@@ -30,6 +66,8 @@ class Flow:
         self.is_complete = False  #: whether the run has reached its end, or has come to rest
         self.stop_reason = ""  #: set by a monitor on all ranks, it ends the job with a checkpoint
         self.error: RunError | None = None  #: likewise, and it is raised after that checkpoint
+        #: This is false for a step in which all was dry and no boundary fed the flow. The transport sets it.
+        self.was_transported = True
         self.move_to(grid)
 
     def move_to(self, grid: Grid) -> None:
@@ -40,19 +78,44 @@ class Flow:
         #: (h, h u, h alpha_1, ..., h v, h beta_1, ...) as [cell, field], with ghosts and padding.
         self.state = grid.patch.zeros(self.case.space.variables)
 
-    def prepare(self) -> None:
-        """With the state and the static fields in place, make all else that a step needs."""
+    def prepare(self, records_face_volumes: bool) -> None:
+        """Make all else that a step needs, once the state and the static fields are in place."""
         case = self.case
         self.active = ActiveCells.everywhere(case.space, self.patch)
         self.boundaries: tuple[Boundary, ...] = ()  #: now, as the transport sets them
-        #: [side, cell]: the volume through each face in the last step, if a monitor has made room for it.
-        self.face_volumes = np.zeros((0, 0))
+        #: This is the volume that crossed each side of each cell in the last step, along the side's axis, as
+        #: [side, cell]. It is empty unless a component `needs_face_volumes`.
+        self.face_volumes = aligned_zeros(2 * case.space.dimensions, self.patch.size * records_face_volumes)
         #: After the transport of a step, the state at its start.
         self.previous = self.patch.zeros(case.space.variables)
         np.copyto(self.previous, self.state, where=self.state[:, :1] != 0)  # Dry pages stay untouched.
         self.coefficients = units.coefficients(case.options, case.bed_law, case.bulk_law, self.static.fields)
         #: For kernels that use no friction law, so that all laws share one compiled copy of them.
         self.without_laws = self.coefficients._replace(bed_parameters=(), bulk_parameters=())
+
+    @property
+    def h(self) -> Array:
+        """Return the depth, which is normal to the ground."""
+        return self.view(self.state)[..., 0]
+
+    @h.setter
+    def h(self, values: Array) -> None:
+        self.h[...] = values
+
+    @property
+    def x(self) -> Array:
+        """Return the x of the cell centres, in a shape that broadcasts against `h`."""
+        return self.case.mesh.centres(self.grid.box)["x"]
+
+    @property
+    def y(self) -> Array:
+        """Return the y of the cell centres in two dimensions, in a shape that broadcasts against `h`."""
+        return self.case.mesh.centres(self.grid.box)["y"]
+
+    @property
+    def time(self) -> float:
+        """Return the present time. During a step, this is the time at its start."""
+        return self.progress.time
 
     @property
     def front_depth(self) -> float:
@@ -76,3 +139,21 @@ class Flow:
             self.progress.warnings[topic] = f"at t = {self.progress.time:.6g}, {message}"
             if self.comm.rank == 0:
                 self.reporter.warn(self.progress.warnings[topic])
+
+
+def first_place(flow: Flow, test: Callable[[Array], Array], every: int = 1, offset: int = 0) -> str | None:
+    """The first cell, on any rank, whose conserved variables pass `test`. It gets them as [cell, field].
+
+    Of each row, one cell in `every` is looked at; `offset` says which.
+    """
+    grid, found = flow.grid, []
+    for box in blocks(grid.box, 2**14):
+        state = grid.view(flow.state, box)
+        is_sampled = (sum(np.ogrid[box]) + offset) % every == 0
+        if (wet := (state[..., 0] != 0) & is_sampled).any():
+            cells = np.argwhere(wet)[test(state[wet])] + [part.start for part in box]
+            found += [tuple(cell) for cell in cells[:1].tolist()]
+            if found and grid.mesh.dimensions == 1:
+                break
+    first = min((cell for cells in grid.comm.allgather(found) for cell in cells), default=None)
+    return first and grid.mesh.place(grid.mesh.whole, first)

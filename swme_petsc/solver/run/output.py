@@ -7,13 +7,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Array
 from ...case.record import differences
 from ...errors import InputError
 from ...io.dataset import Dataset
-from ...io.datasets import CHUNK
+from ...io.datasets import CHUNK, is_reserved
 from ...io.earlier import EarlierRun
-from ...io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
+from ...io.result import Result
 from ...io.writer import ResultWriter
 from ...layout.exact_sums import take_totals
 from ...mesh import PIECE, Box, blocks, hull, overlap, pieces
@@ -34,7 +36,9 @@ _BAND = 2 * CHUNK
 class Output:
     """All ranks call its methods together."""
 
-    def __init__(self, flow: Flow) -> None:
+    def __init__(self, flow: Flow, is_brief: bool) -> None:
+        #: A brief result keeps only its first and last snapshot, and nothing of a run that fails.
+        self.is_brief = is_brief
         self._flow, self._case, self._comm = flow, flow.case, flow.comm
         self._writer = ResultWriter(flow.case)
         self._arrays: Sequence[CellArray] = ()
@@ -74,6 +78,9 @@ class Output:
 
     def hold(self, arrays: Sequence[CellArray]) -> None:
         """Let checkpoints hold those of the `arrays` that have a dataset."""
+        names = [array.dataset.name for array in arrays if array.dataset]
+        for name in (name for name in names if names.count(name) > 1 or is_reserved(name)):
+            raise InputError(f"the result has another dataset called {name!r}; give yours another name")
         self._arrays = arrays
         self._writer.run_datasets = self._datasets()
 
@@ -84,13 +91,18 @@ class Output:
         of_parts = {array.dataset.name: array.values for array in self._arrays if array.dataset}
         return {"checkpoint/state": self._flow.state} | of_parts
 
+    def _beyond_the_flow(self) -> list[str]:
+        """Return the datasets that may have values where the flow never came."""
+        return [dataset.name for dataset in self._datasets() if not dataset.follows_flow]
+
     def restore(self, previous: Result) -> None:
         flow, problems, saved, earlier = self._flow, [], self._saved(), EarlierRun(previous, self._case)
+        everywhere = self._beyond_the_flow()
 
         def read(box: Box) -> dict[str, Array]:
             try:
                 is_blank = self._case.space.two_d and not earlier.array("max_h", box).any()
-                return {} if is_blank else {name: earlier.array(name, box) for name in saved}
+                return {name: earlier.array(name, box) for name in (everywhere if is_blank else saved)}
             except InputError as error:  # The other ranks are waiting for their piece.
                 problems.append(error)
                 return {}
@@ -135,20 +147,19 @@ class Output:
         self.seconds += time.perf_counter() - began
 
     def snapshot(self) -> None:
-        flow, c, count = self._flow, self._case.coefficients, self._case.space.velocities
+        """Write the present state as a snapshot."""
+        flow, c, space = self._flow, self._case.coefficients, self._case.space
 
         def fields(box: Box) -> tuple[Box, dict[str, Array]]:
             state = flow.view(flow.state, box)
-            values, v = {"h": state[..., 0]}, velocities(c, state)
-            for axis, (mean, bed, moments) in enumerate((SNAPSHOT_FIELDS[1:], ACROSS_FIELDS)[: len(box)]):
-                part = v[..., axis * count : (axis + 1) * count]
-                # The sums turn -0 into 0.
-                values |= {
-                    mean: part[..., 0] + 0.0,
-                    bed: part.sum(axis=-1) + 0.0,
-                    moments: part[..., 1:] + 0.0,
-                }
-            return box, values
+            v = velocities(c, state)
+            at_the_bed = zip(
+                ("u_bed", "v_bed"), np.moveaxis(space.by_axis(v).sum(axis=-1), -1, 0), strict=False
+            )
+            # The sum turns -0 into 0.
+            return box, {"h": state[..., 0]} | {
+                name: part + 0.0 for name, part in (*space.named(v).items(), *at_the_bed)
+            }
 
         with self._timed():
             self.write(lambda writer: writer.add_snapshot(flow.progress.time))
@@ -159,7 +170,7 @@ class Output:
         flow.progress.snapshots += 1
         self.last_snapshot, self.wants_checkpoint = (
             flow.progress.time,
-            not self._case.is_member and (is_cheap or flow.progress.snapshots == 1),
+            not self.is_brief and (is_cheap or flow.progress.snapshots == 1),
         )
 
     def _attributes(self, complete: bool) -> dict[str, Any]:
@@ -187,7 +198,9 @@ class Output:
             wetted = WettedArea(self._case, writer.read, written, self._datasets())
             summary = figures(self._case, progress, wetted)
             error = checked_balance(progress, summary, wetted.masses)
-            self._result_warnings = list(result_warnings(self._case, progress, summary, wetted))
+            self._result_warnings = list(
+                result_warnings(self._case, progress, summary, wetted, not self.is_brief)
+            )
             attributes = self._attributes(flow.is_complete) | summary | {"events": "\n".join(reports)}
             writer.publish(attributes, dataclasses.asdict(progress))
             if not reason:
@@ -197,10 +210,15 @@ class Output:
 
         began = time.monotonic()
         with self._timed():
-            boxes = self._filled_boxes(saved["max_h"])
-            flow.grid.stream_to_root(
-                ((box, {name: flow.view(saved[name], box) for name in saved}) for box in boxes), write
-            )
+            everywhere = self._beyond_the_flow()
+            for boxes, names in (
+                (self._filled_boxes(saved["max_h"]), [name for name in saved if name not in everywhere]),
+                (blocks(flow.grid.box), everywhere),
+            ):
+                if names:
+                    flow.grid.stream_to_root(
+                        ((box, {name: flow.view(saved[name], box) for name in names}) for box in boxes), write
+                    )
             ranks = self._comm.allgather(take_totals(flow.inflows))
             progress.inflows = [sum(terms) for terms in zip(progress.inflows, *ranks, strict=True)]
             outcome: Outcome = self.write(publish)

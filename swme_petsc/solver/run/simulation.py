@@ -1,12 +1,10 @@
 """Set a run up, refusing bad input before the first step, and take it to its end."""
 
 import contextlib
-from collections.abc import Sequence
 from dataclasses import replace
 
 from mpi4py import MPI
 
-from ...callbacks import Callback
 from ...case.case import Case
 from ...case.checks.resolution import resolution_warnings
 from ...case.options import petsc_options
@@ -20,7 +18,7 @@ from ..ranks.collective import abort_on_unexpected_error, errors_shared, on_root
 from ..ranks.grid import Grid
 from ..ranks.size_check import check_size
 from ..snes import options_database
-from . import assembly
+from .assembly import Extensions, assemble
 from .flow import Flow
 from .output import Output
 from .progress import Progress
@@ -71,8 +69,17 @@ def _keep_earlier_ground(flow: Flow) -> None:
     flow.move_to(flow.grid)
 
 
-def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence[Callback] = ()) -> Outcome:
-    """Run `case` on all ranks of `comm`. Our errors are raised on every rank alike."""
+def simulate(
+    case: Case,
+    comm: MPI.Comm,
+    reporter: Reporter,
+    extensions: Extensions | None = None,
+    is_brief: bool = False,
+) -> Outcome:
+    """Run `case` on all ranks of `comm`. An InputError or a RunError is raised on every rank alike.
+
+    A brief result has only the first and the last snapshot, which is all that a study needs of a member.
+    """
     if case.options.end_time is None:
         raise InputError("-end_time is missing; say when the run ends")
     with abort_on_unexpected_error(comm), contextlib.ExitStack() as cleanup:
@@ -81,9 +88,9 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
             _ = case.coefficients  # This loads a user's law, which may fail on one rank alone.
         cleanup.enter_context(options_database.options_set(case.petsc_options))
         flow = Flow(case, Grid(case, comm), reporter)
-        output = Output(flow)
+        flow.output = output = Output(flow, is_brief)
         cleanup.callback(output.close)
-        stepper = Stepper(flow, assembly.processes_of(flow), assembly.monitors_of(flow, output, callbacks))
+        stepper = Stepper(flow, *assemble(flow, extensions or Extensions()))
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
         cleanup.enter_context(abort_on_unexpected_error(comm))
@@ -111,8 +118,8 @@ def simulate(case: Case, comm: MPI.Comm, reporter: Reporter, callbacks: Sequence
         with one_rank_first(comm):
             stepper.compile()
         with errors_shared(comm):
-            for part in stepper.parts:
-                part.configure()
+            for component in stepper.components:
+                component.configure()
             warnings = [*case.warnings, *output.warnings, *_check_petsc_options(case)]
         if flow.progress.initial_max_depth <= case.options.h_min:
             warnings.append("the domain is wholly dry, so nothing will happen; see -initial_h")

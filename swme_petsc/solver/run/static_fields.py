@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...case.case import Case
-from ...case.friction.chosen_laws import for_law
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
 from ...mesh import PIECE, Box, blocks, grown, shifted
@@ -139,8 +138,8 @@ class StaticFields:
                     grid.view(array, box)[:] = values
         for name, array in self.fields.items():
             self._sample_into(array, name)
-            array[:] = for_law(name, array)
-        if not (case.bed_law.module or case.bulk_law.module) and {"mu_s", "mu_2"} & self.fields.keys():
+            array[:] = case.for_law(name, array)
+        if not case.friction_module and {"mu_s", "mu_2"} & self.fields.keys():
             self._check_mu_i()
         self.fill_gaps()
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...case.case import FILM_SHARE
 from ...compiled.cache import compile_kernel
 from ...transport.scan import Scan, StateSummary, Thresholds, scan
@@ -20,20 +22,23 @@ class Stepper:
     def __init__(self, flow: Flow, processes: Sequence[Process], monitors: Sequence[Monitor]) -> None:
         self.flow, self.peak_fields = flow, PeakFields(flow)
         self.processes, self.monitors = processes, monitors
-        self.parts = [*processes, self.peak_fields, *monitors]
-        self.arrays = [array for part in self.parts for array in part.arrays]
+        self.components = [*processes, self.peak_fields, *monitors]
+        self.arrays = [array for component in self.components for array in component.arrays]
         # A step on a small grid takes some 50 microseconds, so it asks only the parts that have an answer.
         self._landing = [
-            part.next_time for part in self.parts if type(part).next_time is not Component.next_time
+            item.next_time for item in self.components if type(item).next_time is not Component.next_time
         ]
         self._limiting = [item for item in processes if type(item).longest_step is not Process.longest_step]
+        self._records_face_volumes = any(item.needs_face_volumes for item in self.components)
         self.failure: StepFailed | None = None  #: of this rank alone
 
     def start(self) -> None:
         case, progress = self.flow.case, self.flow.progress
-        self.flow.prepare()
-        for part in self.parts:
-            part.start()
+        self.flow.prepare(self._records_face_volumes)
+        for array in (array for array in self.arrays if array.field):
+            self.flow.static.sample_into(array.values, array.field)
+        for component in self.components:
+            component.start()
         if progress.steps == 0 and progress.initial_max_depth <= case.options.h_min:
             progress.initial_max_depth = max(
                 progress.initial_max_depth, *(item.depth_scale() for item in self.processes)
@@ -47,8 +52,8 @@ class Stepper:
             else case.options.h_min,  # The paper's scheme smooths films too.
             aspect=dx / dy,
         )
-        for part in self.parts:
-            part.prepare()
+        for component in self.components:
+            component.prepare()
 
     def _scan_arguments(self) -> tuple[object, ...]:
         flow, progress = self.flow, self.flow.progress
@@ -67,8 +72,8 @@ class Stepper:
     def compile(self) -> None:
         case = self.flow.case
         self._scan = compile_kernel(scan, Scan(case.model, case.space), *self._scan_arguments())
-        for part in self.parts:
-            part.compile()
+        for component in self.components:
+            component.compile()
 
     def scan(self) -> StateSummary:
         """Fill the ghost cells, update the peaks, and find the cells that the next step must visit."""
@@ -84,10 +89,23 @@ class Stepper:
             dt = process.longest_step(status, dt)
         return dt, until if dt == until - time else min(time + dt, until)
 
+    def _take_up_changes(self, process: Process) -> None:
+        """Check the state after a process, and have the next step visit all cells."""
+        flow = self.flow
+        flow.view(flow.state)[flow.h <= flow.case.options.h_min, 1:] = 0.0
+        flow.mark_changed()
+        for index in np.argwhere(flow.h < 0)[:1]:
+            cell = flow.patch.first + int(index @ (flow.patch.pitch, 1)[-len(index) :])
+            raise StepFailed(
+                f"{type(process).__name__} made the depth negative", cell, "take no more than a cell has"
+            )
+
     def advance(self, dt: float, new_time: float) -> None:
         for process in self.processes:
             try:
                 process.advance(dt, new_time)
+                if not process.marks_its_changes:
+                    self._take_up_changes(process)
             except StepFailed as failure:  # The later processes may need this rank to communicate.
                 self.failure = self.failure or failure
         self.flow.progress.time = new_time
@@ -105,12 +123,12 @@ class Stepper:
             values, array.values = array.values, flow.patch.zeros(*array.values.shape[1:])
             migrate(values, old, flow.grid, array.values)
         flow.static.fill_gaps()
-        flow.prepare()
-        for part in self.parts:
-            part.prepare()
+        flow.prepare(self._records_face_volumes)
+        for component in self.components:
+            component.prepare()
         self.scan()
 
     def destroy(self) -> None:
-        for part in self.parts:
-            part.destroy()
+        for component in self.components:
+            component.destroy()
         self.flow.grid.destroy()

@@ -59,7 +59,7 @@ class TimeLoop:
         if self._ranks_matter:
             self._flow.progress.records["partition"] = self._flow.grid.partition.cuts
         return self._output.checkpoint(
-            reason, [line for part in self._stepper.parts for line in part.report()]
+            reason, [line for item in self._stepper.components for line in item.report()]
         )
 
     def _is_time_to_balance(self, status: Status) -> bool:

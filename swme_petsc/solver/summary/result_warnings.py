@@ -139,7 +139,7 @@ def _narrow_peak(case: Case, progress: Progress, wetted: WettedArea) -> Iterator
 
 
 def result_warnings(
-    case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea
+    case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea, can_continue: bool
 ) -> Iterator[str]:
     options, depth = case.options, case.front_depth(progress.initial_max_depth)
     inflows = [inflow / UNIT for inflow in progress.inflows]
@@ -150,7 +150,7 @@ def result_warnings(
         and progress.time == case.snapshot_times[-1] > 0
         and progress.last_moving == progress.time
     ):
-        cure = "raise -end_time" + ("" if case.is_member else ", with -restart")
+        cure = "raise -end_time" + (", with -restart" if can_continue else "")
         yield f"the flow has not come to rest, so the runout is a lower bound; {cure}"
     if options.stop_at_rest and progress.has_rested:
         speed = _advancing_speed(case, progress, summary, wetted, depth)
