@@ -1,23 +1,51 @@
-"""The two ways a command can go wrong, each with a message meant for the user."""
+"""Define the errors that are reported to the user: bad input, and the failure of a valid run.
+
+Every part of the package raises them. The command line prints their message, and a Python caller can catch
+them as `swme_petsc.InputError` and `swme_petsc.RunError`.
+"""
 
 import shlex
 import sys
 
 
 class InputError(Exception):
-    """The user asked for something we cannot do. The message names the place and the cure."""
+    """An option or an input file is invalid, or asks for something that the solver cannot do.
+
+    The message names the option or the line at fault, and says how to correct it.
+
+    Examples
+    --------
+    >>> import swme_petsc
+    >>> try:
+    ...     swme_petsc.make_case("missing.opts")
+    ... except swme_petsc.InputError as error:
+    ...     print(error)
+    -options_file: cannot read missing.opts: No such file or directory; check the path
+    """
 
 
 class RunError(Exception):
-    """A valid case failed on the way. The message says when and where."""
+    """A valid case failed while it was running. The message says when and where.
+
+    Examples
+    --------
+    A loop over several cases can report a failure and go on:
+
+    >>> import swme_petsc
+    >>> for name in ("small.opts", "large.opts"):
+    ...     try:
+    ...         swme_petsc.run(swme_petsc.make_case(name))
+    ...     except swme_petsc.RunError as error:
+    ...         print(f"{name} failed: {error}")
+    """
 
 
 class WriteError(RunError):
-    """The disk is at fault, and not the case."""
+    """An output file could not be written, so the fault lies with the disk and not with the case."""
 
 
 def import_failure(package: str, error: BaseException) -> InputError:
-    """Why a library does not load, with the command that cures it where that is known."""
+    """Return an error that says why a library does not load, and which command mends it if that is known."""
     cause = " ".join(str(error).split())[:300]
     pip, cure = f"{shlex.quote(sys.executable)} -m pip install", "see docs/installation.md"
     if any(sign in cause for sign in ("dtype size changed", "_ARRAY_API", "numpy.core.multiarray")):

@@ -1,4 +1,8 @@
-"""A regular grid of cells in one or two dimensions, and boxes of its cells."""
+"""Describe a regular grid of cells in one or two dimensions, and rectangular boxes of its cells.
+
+The readers, the solver, the result files and the analysis all address cells by boxes. A box is a tuple of
+slices, so it can index an array directly.
+"""
 
 import itertools
 import math
@@ -9,50 +13,58 @@ import numpy as np
 
 from .arrays import Array
 
-#: Cells in the order of an array's dimensions: (x,) or (y, x). So axis 0, x, is box[-1].
+#: A box has a slice of cells for each dimension of an array, in the order (x,) or (y, x). Axes are numbered
+#: the other way round, so the slice of axis 0, which is x, is box[-1].
 Box = tuple[slice, ...]
 
-#: Cells handled at a time wherever NumPy makes temporary arrays.
+#: This many cells are handled at a time wherever NumPy makes temporary arrays, which limits their memory.
 PIECE = 2**16
 
 
 def pieces(start: int, stop: int, size: int = PIECE) -> Iterator[slice]:
+    """Split the range from `start` to `stop` into consecutive slices of at most `size` items."""
     return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
 
 
 def blocks(box: Box, cells: int = PIECE) -> Iterator[Box]:
-    """Squares of so many cells, or pieces in one dimension."""
+    """Split a box into squares of about `cells` cells each, or into intervals in one dimension."""
     side = max(round(cells ** (1 / len(box))), 1)
     return itertools.product(*(pieces(part.start, part.stop, side) for part in box))
 
 
 def shape_of(box: Box) -> tuple[int, ...]:
+    """Return the number of cells along each dimension of a box. An empty box has a 0 among them."""
     return tuple(max(part.stop - part.start, 0) for part in box)
 
 
 def grown(box: Box, cells: int) -> Box:
+    """Return the box widened by `cells` cells on every side. It may then reach beyond the mesh."""
     return tuple(slice(part.start - cells, part.stop + cells) for part in box)
 
 
 def shifted(box: Box, axis: int, cells: int) -> Box:
-    """Return the box that lies so many cells further along `axis`."""
+    """Return the box moved by `cells` cells along `axis`, which is 0 for x and 1 for y."""
     moved = list(box)
     moved[-1 - axis] = slice(box[-1 - axis].start + cells, box[-1 - axis].stop + cells)
     return tuple(moved)
 
 
 def overlap(first: Box, second: Box) -> Box:
+    """Return the box of the cells that lie in both boxes. It is empty if they do not meet."""
     starts = [max(a.start, b.start) for a, b in zip(first, second, strict=True)]
     return tuple(slice(k, max(k, min(a.stop, b.stop))) for k, a, b in zip(starts, first, second, strict=True))
 
 
 def within(box: Box, outer: Box) -> Box:
-    """`box`, counted from the first cell of `outer`."""
+    """Return `box` counted from the first cell of `outer`, so that it indexes an array that holds `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
 
 
 def hull(box: Box, chosen: np.ndarray) -> Box | None:
-    """The smallest box around the chosen cells of `box`."""
+    """Return the smallest box around the chosen cells, or None if no cell is chosen.
+
+    `chosen` is a Boolean array with an entry for each cell of `box`.
+    """
     if not chosen.any():
         return None
     found = [
@@ -66,34 +78,43 @@ def hull(box: Box, chosen: np.ndarray) -> Box | None:
 
 @dataclass(frozen=True)
 class Mesh:
+    """A regular grid of equal cells, with the extent and the coordinate system that place it on a map.
+
+    `shape` counts the cells in the order of an array's dimensions, which is (x,) or (y, x).
+    """
+
     shape: tuple[int, ...]
-    domain: tuple[float, ...]  #: x0, x1 and, in two dimensions, y0, y1
-    crs: str = ""  #: as WKT
+    domain: tuple[float, ...]  #: The outer edges are x0, x1 and, in two dimensions, y0, y1.
+    #: The coordinate reference system is given as well-known text (WKT), and is empty if it is unknown.
+    crs: str = ""
 
     @property
     def dimensions(self) -> int:
+        """Return the number of horizontal dimensions, which is 1 or 2."""
         return len(self.shape)
 
     @property
     def cells(self) -> int:
+        """Return the total number of cells."""
         return math.prod(self.shape)
 
     @property
     def whole(self) -> Box:
+        """Return the box that holds all cells."""
         return tuple(slice(0, count) for count in self.shape)
 
     @property
     def spacing(self) -> tuple[float, float]:
-        """dx and dy. One dimension stands for a strip of unit width."""
+        """Return the cell sizes dx and dy. A mesh in one dimension is a strip of unit width, so dy is 1."""
         sizes = [(self.domain[2 * k + 1] - self.domain[2 * k]) / n for k, n in enumerate(self.shape[::-1])]
         return sizes[0], (*sizes, 1.0)[1]
 
     def along(self, axis: int, cells: slice, offset: float = 0.5) -> Array:
-        """The coordinates of the centres, or with `offset` 0 of the lower edges."""
+        """Return the coordinates of the cell centres along `axis`, or with `offset` 0 of the lower edges."""
         return self.domain[2 * axis] + (np.arange(cells.start, cells.stop) + offset) * self.spacing[axis]
 
     def part(self, box: Box) -> "Mesh":
-        """The cells of `box`, as a mesh of their own."""
+        """Return the cells of `box` as a mesh of their own."""
         ends = [
             self.domain[2 * axis] + cell * self.spacing[axis]
             for axis, cells in enumerate(box[::-1])
@@ -102,18 +123,21 @@ class Mesh:
         return Mesh(shape_of(box), tuple(ends), self.crs)
 
     def covering(self, domain: tuple[float, ...], slack: float = 1e-6) -> Box:
-        """The cells that a domain reaches into by over `slack` of a cell. They may lie beyond the mesh."""
+        """Return the box of the cells that `domain` reaches into by more than `slack` of a cell's size.
+
+        The box is not clipped, so it may reach beyond the mesh.
+        """
         ends = [(end - self.domain[k & 2]) / self.spacing[k // 2] for k, end in enumerate(domain)]
         pairs = zip(ends[::2], ends[1::2], strict=True)
         return tuple(slice(math.floor(low + slack), math.ceil(high - slack)) for low, high in pairs)[::-1]
 
     def centres(self, box: Box) -> dict[str, Array]:
-        """x and y, as arrays that broadcast to the box."""
+        """Return the cell centres' coordinates under the keys x and y, as arrays that broadcast to `box`."""
         x = {"x": self.along(0, box[-1])}
         return x | {"y": self.along(1, box[0])[:, None]} if self.dimensions == 2 else x
 
     def place(self, box: Box, index: tuple[int, ...] | np.ndarray) -> str:
-        """Of the cell with this index in `box`, for a message."""
+        """Return text such as "x = 12.5, y = 40" for a message. `index` locates the cell within `box`."""
         cells = [slice(part.start + k, part.start + k + 1) for part, k in zip(box, index, strict=True)]
         digits = 6 if max(map(abs, self.domain)) < 1e5 else 9
         return ", ".join(

@@ -1,1 +1,1 @@
-"""What is made from result files: convergence tables, plots and exports."""
+"""Make plots, exports, comparisons and statistics from result files, for the commands and for calibration."""

@@ -1,4 +1,8 @@
-"""A result's peak fields along a line, and the furthest point at which one exceeds a threshold."""
+"""Sample a result's peak fields along a path, and find the furthest point at which one exceeds a threshold.
+
+The command `path` calls this. Stations are the evenly spaced points at which the path is sampled, and the
+corridor is the strip on both sides of the path whose cells count.
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,22 +30,34 @@ _NOTABLE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Runout:
-    distance: float  #: horizontal, along the line from its start
+    """The furthest point along a path at which a peak field exceeds its threshold.
+
+    `drop` is how far that point lies below the start of the path. `is_at_the_end` is true if it falls on the
+    last station, so that the flow may have gone further.
+    """
+
+    distance: float  #: The distance is measured horizontally along the path, from its start.
     point: tuple[float, ...]
     drop: float
     is_at_the_end: bool
 
     @property
     def angle(self) -> float:
+        """Return the runout angle in degrees, whose tangent is the drop over the distance."""
         return math.degrees(math.atan2(self.drop, self.distance))
 
 
 @dataclass(frozen=True)
 class PathProfile:
+    """The horizontal distance, the elevation and the peak fields at each station of a path, and the runout.
+
+    `runout` is None if the threshold is nowhere exceeded.
+    """
+
     distance: Array
-    points: Array  #: [station, axis]
+    points: Array  #: The coordinates of the stations are an array [station, axis].
     elevation: Array
-    peaks: dict[str, Array]  #: the largest within the corridor, at each station
+    peaks: dict[str, Array]  #: Each field has its largest value across the corridor at each station.
     runout: Runout | None
     warnings: tuple[str, ...] = ()
     is_reversed: bool = False  #: This says whether the line was drawn against the flow.
@@ -63,9 +79,10 @@ def _horizontal_distance(result: Result, points: Array, heights: Array) -> Array
 
 
 def _runs_backwards(places: Array, arrivals: Array, heights: Array) -> bool:
-    """Return whether the flow ran against the direction in which `places` rise.
+    """Return whether the flow ran against the direction in which the positions `places` rise.
 
-    It reaches the far places later. If nothing spread, the line is followed from its higher end.
+    The arrival times decide, as a flow reaches the far places later. If they do not differ, the flow is taken
+    to come from the higher end.
     """
     has_arrived, known = np.isfinite(arrivals), heights[np.isfinite(heights)]
     if has_arrived.any() and np.ptp(arrivals[has_arrived]):
@@ -75,7 +92,7 @@ def _runs_backwards(places: Array, arrivals: Array, heights: Array) -> bool:
 
 
 def _runout(distance: Array, points: Array, elevation: Array, station: float | None) -> Runout | None:
-    """`station` may lie between two."""
+    """Return the runout at the index `station`, which may lie between two stations, or None without one."""
     if station is None:
         return None
 
@@ -89,9 +106,12 @@ def _runout(distance: Array, points: Array, elevation: Array, station: float | N
 
 
 def along_x(result: Result, field: str, threshold: float) -> PathProfile:
-    """Return the profile of a result in one dimension, from the end of the domain that the flow came from."""
+    """Return the profile of a one-dimensional result, from the end of the domain that the flow came from.
+
+    The runout is the last cell in which the peak field `field` exceeds `threshold`.
+    """
     elevation = ground_height(result, result.mesh.whole)
-    # Format 1 kept no arrival times, but what lies outside the release was reached later than it.
+    # Files of format 1 have no arrival times, but the cells outside the release were reached later than it.
     arrivals = (
         result.read("arrival_time")
         if "arrival_time" in result.units
@@ -142,10 +162,11 @@ def _first_gap(along: Array, spacing: float) -> float:
 
 
 def along_line(result: Result, vertices: Array, corridor: float, field: str, threshold: float) -> PathProfile:
-    """Return the profile along a line, which is followed in the direction of the flow.
+    """Return the profile of a two-dimensional result along a line, followed in the direction of the flow.
 
-    Each cell within `corridor` of the line counts at the line's nearest point. Where the line bends back past
-    the flow, a cell counts on the limb along which the flow came.
+    Each cell within the distance `corridor` of the line counts at the line's nearest point. Where the line
+    bends back past the flow, a cell counts on the limb along which the flow came. The runout is the furthest
+    point at which the peak field `field` exceeds `threshold`.
     """
     mesh, line, warnings = result.mesh, shapely.LineString(vertices), []
     corridor, (centres, cells) = max(corridor, 0.75 * max(mesh.spacing)), _reached_cells(result)
@@ -195,6 +216,10 @@ def along_line(result: Result, vertices: Array, corridor: float, field: str, thr
 def path_figure(
     first: Result, profiles: Sequence[PathProfile], names: Sequence[str], field: str, threshold: float
 ) -> Figure:
+    """Plot the ground and the peak fields along a path, with a curve and a marked runout for each profile.
+
+    The result `first` gives the units. A dashed line marks `threshold` in the panel of `field`.
+    """
     figure = Figure(figsize=(9, 8.5), layout="constrained")
     ground, *rows = figure.subplots(1 + len(profiles[0].peaks), sharex=True)
     ground.plot(profiles[0].distance, profiles[0].elevation, color="0.3")

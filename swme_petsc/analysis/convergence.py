@@ -1,4 +1,7 @@
-"""Errors and observed orders from the last snapshots of a series of results, read a piece at a time."""
+"""Measure the errors and the observed orders of convergence of a series of results.
+
+The command `converge` calls this. It compares the last snapshots, and reads them a piece at a time.
+"""
 
 import csv
 import itertools
@@ -22,11 +25,17 @@ Exact = Callable[[Mesh, Box, float], Array]
 
 @dataclass(frozen=True)
 class Row:
+    """The error of one field in one norm, at one level of a convergence study.
+
+    `cells` counts the cells along x, `seconds` is the run's solve time, and `moments` is its number of
+    moments.
+    """
+
     cells: int
     field: str
     norm: str
     error: float
-    order: float  #: NaN on the first level, and where the error is only rounding
+    order: float  #: The observed order is NaN on the first level, and where the error is only rounding.
     seconds: float
     moments: int
 
@@ -55,7 +64,7 @@ def _from_finer(result: Result, finer: Result, name: str) -> Reference:
 
 
 def _errors(result: Result, name: str, reference: Reference, piece: int) -> tuple[list[float], list[float]]:
-    """The norms of the error, and the same norms of a rounding error."""
+    """Return the L1, L2 and maximum norms of a field's error, and the same norms of a rounding error."""
     total = squares = largest = size = 0.0
     for box in blocks(result.mesh.whole, piece):
         values = _field(result, name, box)
@@ -68,7 +77,11 @@ def _errors(result: Result, name: str, reference: Reference, piece: int) -> tupl
 
 
 def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments: bool) -> list[Row]:
-    """Compare each result with the formulas in `exact` or, if there are none, with the next result."""
+    """Return the error and the observed order of each field, at each level and in each norm.
+
+    Each result is compared with the exact solutions in `exact` or, if there are none, with the next result.
+    With `over_moments`, the levels differ in their number of moments, and not in their number of cells.
+    """
     moments = max(result.moments for result in results[:-1] or results)
     names = ["h"]
     for mean, moment in (("u", "alpha"), ("v", "beta"))[: results[0].mesh.dimensions]:
@@ -96,6 +109,7 @@ def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments:
 
 
 def table(rows: Sequence[Row], over_moments: bool) -> str:
+    """Return the rows as text for the terminal, with a block for each field and a line for each level."""
     heading = f"{'N' if over_moments else 'cells':>9}" + "".join(f"{norm:>12}{'order':>7}" for norm in NORMS)
     lines = []
     for name, of_field in itertools.groupby(rows, lambda row: row.field):
@@ -109,6 +123,7 @@ def table(rows: Sequence[Row], over_moments: bool) -> str:
 
 
 def write_csv(rows: Sequence[Row], path: Path, over_moments: bool) -> None:
+    """Write the rows as CSV, with a column for the number of moments if the study is `over_moments`."""
     columns = ["cells", "field", "norm", "error", "order", "seconds", *(["moments"] if over_moments else [])]
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")

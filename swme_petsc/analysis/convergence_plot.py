@@ -1,4 +1,4 @@
-"""The log-log plot of a convergence study."""
+"""Draw the log-log plot of a convergence study, for the command `converge`."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from .convergence import NORMS, Row
 
 
 def convergence_figure(rows: Sequence[Row], over_moments: bool) -> Figure:
+    """Plot each field's error over the number of cells, or of moments, with a panel for each norm."""
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     for axes, norm in zip(figure.subplots(1, len(NORMS)), NORMS, strict=True):
         levels = set()

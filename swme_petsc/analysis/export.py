@@ -1,4 +1,7 @@
-"""Results as CSV, and as VTK of the flow in space, written a piece at a time."""
+"""Write a result as a CSV table, or as a VTK file of the flow in space, for the command `export`.
+
+Both are written a piece at a time, which limits the memory that a large result needs.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,13 +18,13 @@ from .section import section
 
 
 def _in_order(box: Box, cells: int) -> Iterable[Box]:
-    """Pieces of whole rows, which follow each other as in the arrays."""
+    """Split a box into pieces of whole rows with about `cells` cells each, in the order of the arrays."""
     rows = max(cells // math.prod(shape_of(box[1:])), 1)
     return ((part, *box[1:]) for part in pieces(box[0].start, box[0].stop, rows))
 
 
 def write_csv(result: Result, snapshots: Sequence[int], path: Path) -> None:
-    """A row for each snapshot and cell, with every digit."""
+    """Write a CSV table with a row for each of the `snapshots` and each cell, in full precision."""
     fixed = [name for name in ("x", "y", "distance", "elevation", "bed") if name in result.units]
     fields = [name for name in (*SNAPSHOT_FIELDS, *ACROSS_FIELDS) if name in result.units]
     names = ["time", *fixed]
@@ -58,7 +61,10 @@ def _flow_in_a_plane(
 def _flow_in_space(
     result: Result, snapshot: int, box: Box, zeta: Array, exaggeration: float, floor: float
 ) -> dict[str, Array]:
-    """Arrays are [y, x, height]. Dry cells lie flat on the ground, and so show it."""
+    """Return the points and fields of a two-dimensional flow in space, as arrays [y, x, height].
+
+    Dry cells lie flat on the ground, and so show it. Ground without data is put at the height `floor`.
+    """
     h, (x, y) = result.read("h", snapshot, *box)[..., None], result.mesh.centres(box).values()
     u, v = (result.velocity(zeta, snapshot, box, component) for component in "uv")
     height, angle = (
@@ -105,7 +111,11 @@ def _write_grid(
 
 
 def write_vtk(result: Result, snapshot: int, layers: int, exaggeration: float, path: Path) -> None:
-    """A binary structured grid on the true slope, with the velocity, h and zeta at its points."""
+    """Write a snapshot as a binary VTK structured grid that lies on the true slope.
+
+    The depth is divided into `layers` and stretched by `exaggeration`. Each point has the velocity, the depth
+    h and the relative height zeta, which is 0 at the bed and 1 at the surface.
+    """
     zeta, two_d = np.linspace(0, 1, layers + 1), result.mesh.dimensions == 2
     box = reached_box(result) if two_d else result.mesh.whole
     sizes = (len(zeta), *shape_of(box)[::-1], 1)[:3]

@@ -1,4 +1,7 @@
-"""Pictures of a calibration: the best fit over the observation, and the misfit over the parameters."""
+"""Draw a calibration: its best fit against the observation, and its misfit over the parameters.
+
+The commands `calibrate` and `plot` save these figures.
+"""
 
 import itertools
 
@@ -43,6 +46,7 @@ def _on_a_map(study: Study) -> Figure:
 
 
 def fit_figure(study: Study) -> Figure:
+    """Draw the best fit of a calibration with the observation, as a profile or as outlines on a map."""
     best = study.best
     figure = _along_a_line(study) if study.mesh.dimensions == 1 else _on_a_map(study)
     title = f"misfit {best.figures['misfit']:.3g}"
@@ -53,7 +57,10 @@ def fit_figure(study: Study) -> Figure:
 
 
 def misfit_figure(study: Study) -> Figure:
-    """Over each parameter, with the range of the good fits, and over the first pairs of them."""
+    """Plot the misfit of a calibration's runs over each parameter, and over the first three pairs of them.
+
+    A band marks the range of each parameter in which the fit is nearly as good as the best.
+    """
     members, ranges, best = study.finished, study.ranges, study.best
     values = {name: np.array([member.number_of(name) for member in members]) for name in ranges}
     limit = best.figures["misfit"] + study.settings["tolerance"]

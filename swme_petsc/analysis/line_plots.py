@@ -1,4 +1,4 @@
-"""Curves of a field over x, and of the velocity over the height."""
+"""Plot fields over x, and profiles of the velocity over the height, for the command `plot`."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _STYLES = ("-", "--", ":", "-.")
 
 
 def _envelope(x: Array, values: Array) -> tuple[Array, Array]:
-    """The smallest and largest value of each group of cells, so that no peak is lost."""
+    """Thin out a long curve to the smallest and largest value of each group of cells, so no peak is lost."""
     if len(x) <= 2 * POINTS:
         return x, values
     starts = np.arange(0, len(x), len(x) // POINTS)
@@ -29,7 +29,10 @@ def lines_figure(
     times: Sequence[float] | None,
     fields: Sequence[str] = ("h", "u_mean", "u_bed"),
 ) -> Figure:
-    """A row for each field and a column for each time, or for each run's last one; runs overlaid."""
+    """Plot the `fields` over x, with a row of panels for each field and a column for each time.
+
+    The runs are overlaid, and `names` label them. Without `times`, each run's last snapshot is shown.
+    """
     columns = len(times or [0])
     figure = Figure(figsize=(3.2 * columns + 2.2, 2.1 * len(fields) + 1), layout="constrained")
     grid = figure.subplots(len(fields), columns, sharex=True, sharey="row", squeeze=False)
@@ -66,7 +69,11 @@ def profiles_figure(
     times: Sequence[float] | None,
     coordinates: Sequence[float],
 ) -> Figure:
-    """Velocity and impact pressure over the height: a column for each x, or each pair of x and y."""
+    """Plot the velocity and the impact pressure over the height, with a column of panels for each point.
+
+    `coordinates` lists the x of each point, or in two dimensions its x and y in turn. Each run and time has a
+    curve. Without `times`, each run's last snapshot is shown.
+    """
     dimensions = results[0].mesh.dimensions
     if len(coordinates) % dimensions:
         raise InputError("-at: give an x and a y for each point, as in -at X1,Y1,X2,Y2")

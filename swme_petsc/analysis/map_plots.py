@@ -1,4 +1,7 @@
-"""Maps of a result over its shaded relief, with contours, the release and a scale."""
+"""Draw maps of a result over its shaded relief, with contours, the outline of the release and a scale bar.
+
+The commands `plot` and `compare` call this, and so do the figures of studies and calibrations.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -22,7 +25,11 @@ _PIXELS = 1000
 
 
 class MapView:
-    """The part of the ground that is shown, and what is drawn on every map of it."""
+    """The part of the ground that a map shows, with methods that draw on Matplotlib's axes.
+
+    A large `box` is thinned out to the pixels of a picture. Arrays that are drawn must match the thinned box,
+    which is the attribute `box`.
+    """
 
     def __init__(self, result: GridFile, box: Box) -> None:
         self.result, self.box = result, thinned(box, _PIXELS)
@@ -36,13 +43,16 @@ class MapView:
         self.aspect = float(np.clip(np.ptp(self.extent[2:]) / np.ptp(self.extent[:2]), 0.2, 2.0))
 
     def outline(self, axes: Any, inside: Any, **style: Any) -> None:
+        """Draw the outline of the cells in which the Boolean array `inside` is true."""
         if inside.any() and not inside.all() and min(inside.shape) > 1:
             axes.contour(self.x, self.y, inside.astype(float), [0.5], **style)
 
     def image(self, axes: Any, values: Any, **style: Any) -> Any:
+        """Draw an array with a value for each shown cell in colour, and return Matplotlib's image."""
         return axes.imshow(values, origin="lower", extent=self.extent, interpolation="nearest", **style)
 
     def draw_ground(self, axes: Any) -> None:
+        """Draw the shaded relief, its contours, the release's outline, a scale bar and the axis labels."""
         result, z = self.result, ground_height(self.result, self.box)
         if min(z.shape) > 1 and np.nanmax(z) > np.nanmin(z):
             north, east = np.gradient(z, self.steps[1], self.steps[0])
@@ -74,6 +84,7 @@ class MapView:
         axes.locator_params(nbins=4)
 
     def figure(self, panels: int) -> tuple[Figure, list[Any]]:
+        """Return a new figure with this many panels, and their axes with the ground already drawn."""
         columns = min(panels, 1 if self.aspect < 0.4 else 2 if self.aspect < 1.2 else 4)
         width, rows = min(6.5 / max(self.aspect, 0.75), 12 / columns), -(-panels // columns)
         figure = Figure(
@@ -87,7 +98,11 @@ class MapView:
 
 
 def _shown(result: Result, box: Box, quantity: Quantity, snapshot: int, depth: float | None) -> Any:
-    """Masked where the flow is thinner than `depth`, by default a fiftieth of the initial one."""
+    """Return the values to draw, masked where the flow is no deeper than `depth`.
+
+    By default, `depth` is a fiftieth of the largest initial depth. Maps of the ground itself are masked only
+    where they have no data.
+    """
     values = quantity(snapshot, box)
     if quantity.name in ("elevation", "cos_theta", "bed"):
         return np.ma.masked_invalid(values)
@@ -122,7 +137,11 @@ def map_figure(
     field: str,
     depth: float | None,
 ) -> Figure:
-    """A panel for each run, and for each time if the field has snapshots."""
+    """Draw a map of `field`, with a panel for each run, and for each time if the field has snapshots.
+
+    The field is hidden where the flow is no deeper than `depth`, by default a fiftieth of its largest initial
+    depth. Without `times`, each run's last snapshot is shown.
+    """
     panels = []
     for result, name in zip(results, names, strict=True):
         view, quantity = MapView(result, reached_box(result)), Quantity(result, field)
@@ -146,6 +165,7 @@ def map_figure(
 def write_map_animation(
     result: Result, times: Sequence[float], field: str, depth: float | None, path: Path
 ) -> None:
+    """Write a GIF of the map of `field` at the `times`, as `map_figure` draws it, on one colour scale."""
     view, quantity = MapView(result, reached_box(result)), Quantity(result, field)
     layers = [_shown(result, view.box, quantity, snapshot, depth) for snapshot in snapshots_at(result, times)]
     figure, (axes,) = view.figure(1)
@@ -160,7 +180,10 @@ def write_map_animation(
 
 
 def outlines_figure(result: GridFile, box: Box, areas: Mapping[str, Flags]) -> Figure:
-    """The first of the `areas` in `box` filled, and the outlines of the others."""
+    """Draw the outlines of named areas on a map, and fill the first of them.
+
+    Each of the `areas` is a Boolean array over the cells of `box`.
+    """
     view = MapView(result, box)
     figure, (axes,) = view.figure(1)
     handles = []

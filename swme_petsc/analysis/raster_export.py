@@ -1,4 +1,7 @@
-"""A field of a result as a raster for a GIS, on the result's own cells."""
+"""Write a map of a result or a study as a raster for a GIS, on the cells of its own grid.
+
+The command `export` calls this.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -15,7 +18,7 @@ NO_DATA = -9999.0
 
 
 def _bands(result: GridFile, layer: MapData) -> Iterator[tuple[int, Array]]:
-    """Rows from north to south, with the number of the first."""
+    """Yield strips of rows from north to south, each with the index of its first row in the raster."""
     rows, columns = result.mesh.shape
     for part in pieces(0, rows, max(16 * PIECE // columns, 1)):
         box = slice(rows - part.stop, rows - part.start), slice(0, columns)
@@ -26,6 +29,7 @@ def _bands(result: GridFile, layer: MapData) -> Iterator[tuple[int, Array]]:
 
 
 def write_geotiff(result: GridFile, layer: MapData, path: Path) -> None:
+    """Write the map `layer` as a compressed GeoTIFF in double precision, with its label, unit and caveat."""
     import rasterio
 
     (rows, columns), (dx, dy), (x0, _, _, y1) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
@@ -56,6 +60,7 @@ def write_geotiff(result: GridFile, layer: MapData, path: Path) -> None:
 
 
 def write_ascii_grid(result: GridFile, layer: MapData, path: Path) -> None:
+    """Write the map `layer` as an ESRI ASCII grid, with nine significant digits."""
     (rows, columns), (dx, dy), (x0, _, y0, _) = result.mesh.shape, result.mesh.spacing, result.mesh.domain
     header = dict(ncols=columns, nrows=rows, xllcorner=x0, yllcorner=y0)
     header |= dict(cellsize=dx) if abs(dx - dy) < 1e-9 * dx else dict(dx=dx, dy=dy)
@@ -68,11 +73,11 @@ def write_ascii_grid(result: GridFile, layer: MapData, path: Path) -> None:
 
 
 def projection_text(result: GridFile) -> str:
-    """For the .prj beside an ASCII grid."""
+    """Return the result's coordinate system as the text of the .prj file beside an ASCII grid."""
     from ..reading.gis.crs import parsed
 
     system = parsed(result.mesh.crs)
-    for dialect in ("WKT1_ESRI", "WKT1_GDAL"):  # Not every system can be written in each.
+    for dialect in ("WKT1_ESRI", "WKT1_GDAL"):  # Not every system can be written in each dialect.
         with contextlib.suppress(RuntimeError):
             if text := system.to_wkt(dialect):
                 return str(text)
@@ -80,7 +85,10 @@ def projection_text(result: GridFile) -> str:
 
 
 def remove_side_files(path: Path) -> None:
-    """What a GIS derived from an earlier raster of this name would be shown in place of the new one."""
+    """Delete the overviews, masks and statistics that a GIS derived from an earlier raster of this name.
+
+    The GIS would otherwise show them in place of the new raster.
+    """
     stale = [Path(f"{path}{suffix}") for suffix in (".ovr", ".aux.xml", ".msk", ".msk.ovr", ".ovr.aux.xml")]
     stale += [path.with_suffix(suffix) for suffix in (".rrd", ".aux") if path.with_suffix(".rrd").exists()]
     for item in stale:

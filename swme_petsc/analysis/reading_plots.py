@@ -1,4 +1,4 @@
-"""What gauges and sections have recorded, over time."""
+"""Plot over time what the gauges and sections of a run have recorded, for the command `plot`."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,10 @@ def _speed(result: Result) -> Array:
 
 
 def readings_figure(results: Sequence[Result], names: Sequence[str], group: str) -> Figure:
-    """A curve for each run and place."""
+    """Plot the readings over time, with a curve for each run and each gauge or section.
+
+    `group` is "gauges" for the depth, speed and impact pressure, or "sections" for the discharge and volume.
+    """
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     rows, first = figure.subplots(3 if group == "gauges" else 2, sharex=True), results[0]
     for result, run in zip(results, names, strict=True):
@@ -48,7 +51,7 @@ def readings_figure(results: Sequence[Result], names: Sequence[str], group: str)
 
 
 def profile_history_figure(result: Result, gauge: str) -> Figure:
-    """The speed and the impact pressure at one gauge, over the height and the time."""
+    """Draw the speed and the impact pressure at one gauge in colour, over the time and the height."""
     names = result.names("gauges")
     if gauge not in names:
         raise InputError(f"-gauge: {result.path} has no {gauge!r}; it has {', '.join(names[:_MOST_LABELS])}")

@@ -1,4 +1,7 @@
-"""Pictures and animations of the flow on its true slope, coloured by u(x, z)."""
+"""Draw and animate a vertical section of the flow on its true slope, coloured by the velocity u(x, z).
+
+The command `plot` calls this, with a one-dimensional result or with a transect of a two-dimensional one.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,9 +23,10 @@ def _sections(result: Result, snapshots: Sequence[int], exaggeration: float) -> 
     cells = slice(None, None, -(-result.cells // POINTS))
     sections = [section(result, snapshot, cells, _ZETA, exaggeration) for snapshot in snapshots]
     for flow in sections if "distance" in result.units and "cos_theta" not in result.units else ():
-        flow.horizontal[:] += result.read("distance", 0) - flow.horizontal[0, 0]  # As in the survey.
+        # Use the coordinates of the surveyed profile.
+        flow.horizontal[:] += result.read("distance", 0) - flow.horizontal[0, 0]
         flow.vertical[:] += result.read("elevation", 0) - flow.vertical[0, 0]
-    for flow in sections:  # A mesh needs finite corners, so there the velocity marks unknown ground.
+    for flow in sections:  # Matplotlib needs finite corners, so a NaN velocity marks unknown ground instead.
         if not (known := np.isfinite(flow.vertical[:, 0])).any():
             raise InputError("-line: the terrain has no data along it; choose another")
         flow.velocity[~known] = np.nan
@@ -33,13 +37,13 @@ def _sections(result: Result, snapshots: Sequence[int], exaggeration: float) -> 
 
 
 def visible_exaggeration(result: Result) -> float:
-    """A round factor that makes the flow some 5 % of the picture."""
+    """Return a round factor of at least 1 that stretches the largest depth to some 5 % of the domain."""
     depth = result.attributes["epsilon"] * result.attributes["max_depth"]
     return max(1.0, float(f"{0.05 * np.ptp(result.attributes['domain']) / depth:.1g}")) if depth else 1.0
 
 
 def _colour_scale(sections: Sequence[Section]) -> Normalize:
-    """Over the part of the flow that can be seen."""
+    """Return a colour scale for the velocities in the part of the flow that is deep enough to be seen."""
     seen = np.concatenate([item.velocity[item.depth >= 0.01 * item.depth.max()] for item in sections])
     return Normalize(min(np.nanmin(seen), 0.0), max(np.nanmax(seen), 1e-12))
 
@@ -99,7 +103,11 @@ def _stretch_note(exaggeration: float) -> str:
 def slope_figure(
     results: Sequence[Result], names: Sequence[str], times: Sequence[float] | None, exaggeration: float
 ) -> Figure:
-    """The flow on its true slope, coloured by u(x, z): a panel for each run and time."""
+    """Draw the flow on its true slope, coloured by u(x, z), with a panel for each run and time.
+
+    `names` label the results, and `exaggeration` stretches the depth. Without `times`, each run's last
+    snapshot is shown.
+    """
     titles, sections = [], []
     for result, name in zip(results, names, strict=True):
         snapshots = snapshots_at(result, times)
@@ -114,7 +122,7 @@ def slope_figure(
 
 
 def write_animation(result: Result, times: Sequence[float], exaggeration: float, path: Path) -> None:
-    """A GIF of the flow on its slope, with one frame and one colour scale throughout."""
+    """Write a GIF of the flow on its slope at the `times`, with the same axes and colour scale throughout."""
     sections = _sections(result, snapshots_at(result, times), exaggeration)
     figure = _slope_figure(result, ["t"], sections[:1], sections, 1)
     axes, colours = figure.axes[0], _colour_scale(sections)

@@ -1,4 +1,7 @@
-"""Pictures of a study: a map over its members, and the distribution of the runout."""
+"""Draw a study: a map of a statistic over its members, and the distribution of the runout.
+
+The command `plot` calls this.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,17 +18,24 @@ _MOST_PANELS = 5
 
 
 def with_caveat(figure: Figure, caveat: str) -> Figure:
+    """Write the caveat in red above the figure, unless it is empty, and return the figure."""
     if caveat:
         figure.suptitle(caveat, color="tab:red", fontsize="small", wrap=True)
     return figure
 
 
 def shown_box(study: Study, *more: Box | None) -> Box:
+    """Return the cells that a map of the study shows.
+
+    These are all cells of a plane. On a terrain they are those around the members' flows and the boxes
+    `more`.
+    """
     reached = [member.box for member in study.finished if member.box[0].stop]
     return framed(study, [*reached, *filter(None, more)]) if "cos_theta" in study.units else study.mesh.whole
 
 
 def study_map_figure(study: Study, layer: MapData) -> Figure:
+    """Draw the map `layer` of a study over the shaded ground, or as a curve over x in one dimension."""
     title = layer.label + {"": "", "1": " [scaled]"}.get(
         layer.unit, f" [{layer.unit.replace('m s-1', 'm/s')}]"
     )
@@ -54,7 +64,7 @@ def study_map_figure(study: Study, layer: MapData) -> Figure:
 
 
 def runout_figure(study: Study) -> Figure:
-    """The probability that each runout is exceeded, and the runout over the options that drive it most."""
+    """Plot the probability of exceeding each runout, and the runout over the options that drive it most."""
     sample, title = Sample(study), label(study, "x", "runout")
     if not sample.members:
         raise InputError(f"no member of {study.path} has a runout; plot a map with -exceeds")
@@ -68,7 +78,7 @@ def runout_figure(study: Study) -> Figure:
         1:-1
     ].clip(0, 1)
     first.plot(beyond, runouts)
-    if sample.is_random:  # Wilson's interval, which does not vanish at 0 and 1.
+    if sample.is_random:  # The band is Wilson's score interval, whose width does not vanish at 0 and 1.
         pseudo = 1.96**2 / sample.draws
         middle, half = beyond + pseudo / 2, np.sqrt(pseudo * beyond * (1 - beyond) + pseudo**2 / 4)
         first.fill_betweenx(

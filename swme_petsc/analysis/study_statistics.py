@@ -1,4 +1,7 @@
-"""The distribution of the runout over a study's members, what drives it, and the members as a table."""
+"""Summarise the runout over the members of a study, find what drives it, and write the members as a table.
+
+The commands `ensemble` and `export` call this, and `study_plots.py` draws its statistics.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +17,10 @@ _RESAMPLES = 1000
 
 
 class Sample:
-    """The runouts of the finished members that have one."""
+    """The runouts and weights of those finished members of a study that have a runout.
+
+    A draw is one set of values of the sampled options. Each scenario of the study is run with every draw.
+    """
 
     def __init__(self, study: Study) -> None:
         self.members = [member for member in study.finished if math.isfinite(runout_of(member.figures))]
@@ -24,18 +30,22 @@ class Sample:
         columns = {
             name: np.array([member.number_of(name) for member in self.members]) for name in study.varied
         }
-        #: The varied options that are numbers.
+        #: These are the members' values of each varied option that is a number.
         self.parameters = {
             name: values
             for name, values in columns.items()
             if np.isfinite(values).all() and len(set(values)) > 1 and not name.endswith("_feature")
         }
-        # Each scenario is run with the same samples, so those are what is drawn at random.
+        # The scenarios share their draws, so the draws and not the members are the random sample.
         self.draws = study.settings.get("members", len(study.members))
         self._draw_of = np.array([(member.number - 1) % self.draws for member in self.members], int)
 
     def statistics(self, counts: Array) -> list[float]:
-        """The mean, and the quantiles of 5, 50 and 95 %, if each draw counts so often."""
+        """Return the weighted mean of the runout and its quantiles of 5, 50 and 95 %.
+
+        `counts` says how often each draw counts: once for the study itself, or as a bootstrap resample has
+        it.
+        """
         weights = self.weights * counts[self._draw_of]
         values, weights = self.values[weights > 0], weights[weights > 0]
         if not len(values):
@@ -44,14 +54,21 @@ class Sample:
         return [float(np.average(values, weights=weights)), *quantiles]
 
     def standard_errors(self) -> Array:
-        """Of the statistics, by the bootstrap. Taking draws as independent errs on the safe side."""
+        """Return the standard errors of the four `statistics`, estimated by the bootstrap.
+
+        It takes the draws as independent, which errs on the safe side.
+        """
         resamples = np.random.default_rng(0).multinomial(
             self.draws, np.full(self.draws, 1 / self.draws), _RESAMPLES
         )
         return np.asarray(np.nanstd([self.statistics(counts) for counts in resamples], axis=0))
 
     def drivers(self) -> tuple[dict[str, float], float]:
-        """The standardised rank regression coefficients, largest first, and the variance explained."""
+        """Return how strongly each varied option drives the runout, and the share of variance explained.
+
+        The measure is the standardised rank regression coefficient, and the largest in size comes first. With
+        too few members or no variation, the result is an empty dictionary and NaN.
+        """
         if not self.parameters or len(self.values) < len(self.parameters) + 2 or not np.ptp(self.values):
             return {}, math.nan
         from scipy.stats import rankdata
@@ -66,6 +83,7 @@ class Sample:
 
 
 def runout_lines(study: Study) -> Iterator[str]:
+    """Yield the lines of a study's summary that give the statistics of the runout and what drives it."""
     sample, unit = Sample(study), " m" if study.units["x"] == "m" else ""
     if len(sample.members) < len(study.finished):
         yield f"runout    {len(study.finished) - len(sample.members)} finished members have none"
@@ -102,6 +120,7 @@ def probability_lines(study: Study) -> Iterator[str]:
 
 
 def write_members_csv(study: Study, path: Path) -> None:
+    """Write a CSV table with a row for each member: its varied options, status, results and messages."""
     varied = study.varied
     figures = list(dict.fromkeys(name for member in study.members for name in member.figures))
     rows = (

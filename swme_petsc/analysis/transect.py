@@ -1,4 +1,8 @@
-"""A result in two dimensions along a straight line, in the guise of one in one dimension."""
+"""Sample a two-dimensional result at points and along a straight line.
+
+The command `plot` uses `Transect` to draw such a result as if it had one dimension. The command `path` gets
+the height of the ground from `heights_at`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +20,11 @@ _ACROSS = {"u_mean": "v_mean", "u_bed": "v_bed", "alpha": "beta"}
 
 
 def main_line(result: Result) -> tuple[float, ...]:
-    """Through the release's centre and the furthest point reached, and on a little within the domain."""
+    """Return the ends x0, y0, x1, y1 of a line through the release's centre and the furthest point reached.
+
+    The line goes on beyond both, as far as the domain allows. If the two points coincide, it runs along x
+    through the middle of the domain.
+    """
     facts, domain = result.attributes, np.reshape(result.mesh.domain, (2, 2))
     start, end = np.array(
         [[facts["release_x"], facts["release_y"]], [facts["front_position"], facts["front_y"]]]
@@ -31,7 +39,10 @@ def main_line(result: Result) -> tuple[float, ...]:
 
 
 def cells_at(result: Result, option: str, x: Any, y: Any) -> tuple[Any, Any]:
-    """The rows and columns that hold these points."""
+    """Return the rows and columns of the cells that hold the points (x, y).
+
+    A point outside the domain raises an InputError that names `option`.
+    """
     x0, x1, y0, y1 = result.mesh.domain
     if not np.all((x0 <= x) & (x <= x1) & (y0 <= y) & (y <= y1)):
         raise InputError(
@@ -45,7 +56,10 @@ def cells_at(result: Result, option: str, x: Any, y: Any) -> tuple[Any, Any]:
 
 
 def _around(mesh: Mesh, points: Array) -> tuple[tuple[Any, Any], Array]:
-    """The rows and columns of the four cell centres around each point, and their weights, as [4, point]."""
+    """Return the rows and columns of the four cell centres around each point, and their bilinear weights.
+
+    Each of the three arrays is indexed as [corner, point].
+    """
     places = (points - mesh.domain[::2]) / mesh.spacing - 0.5
     corners = np.floor(places) + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, None]
     cells = np.clip(corners, 0, np.array(mesh.shape[::-1]) - 1).astype(int)
@@ -53,7 +67,10 @@ def _around(mesh: Mesh, points: Array) -> tuple[tuple[Any, Any], Array]:
 
 
 def _interpolated(values: Array, corners: tuple[Any, Any], weights: Array) -> Array:
-    """From the box around the `corners`. The nearest cells would show a slope as stairs."""
+    """Interpolate bilinearly between the `corners`, given the `values` in the smallest box around them.
+
+    Taking the nearest cell instead would show a slope as stairs.
+    """
     found = values[tuple(cells - cells.min() for cells in corners)]
     known = (weights.T * ~np.isnan(found).T).T
     total = known.sum(axis=0)
@@ -61,7 +78,7 @@ def _interpolated(values: Array, corners: tuple[Any, Any], weights: Array) -> Ar
 
 
 def heights_at(result: Result, points: Array) -> Array:
-    """Of the ground; NaN outside the domain."""
+    """Return the height of the ground at `points`, an array [point, axis], with NaN outside the domain."""
     corners, weights = _around(result.mesh, points)
     box = tuple(slice(cells.min(), cells.max() + 1) for cells in corners)
     inside = ((points >= result.mesh.domain[::2]) & (points <= result.mesh.domain[1::2])).all(axis=1)
@@ -69,7 +86,11 @@ def heights_at(result: Result, points: Array) -> Array:
 
 
 class Transect(Result):
-    """x is the horizontal distance along the line, and u the velocity along it."""
+    """A two-dimensional result along a straight line, which can be read like a one-dimensional result.
+
+    `line` holds the ends x0, y0, x1, y1. In the transect, x is the horizontal distance along the line, and u
+    is the component of the velocity along it.
+    """
 
     def __init__(self, result: Result, line: Sequence[float]) -> None:
         vars(self).update(vars(result))
@@ -86,6 +107,7 @@ class Transect(Result):
         self.units = result.units | {"cos_theta": "1"}
 
     def read(self, name: str, *index: Any) -> Array:
+        """Return a dataset interpolated along the line. `index` selects from it as in `Result.read`."""
         snapshot, whole = index[:1] if name in ("h", *_ACROSS) else (), self._whole
         box = tuple(slice(cells.min(), cells.max() + 1) for cells in self._corners)
         if name == "x":

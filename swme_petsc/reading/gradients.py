@@ -1,7 +1,8 @@
-"""The gradient of the ground at each cell, taken so that a cliff does not tilt the cells beside it.
+"""Compute the gradient of the ground at each cell, so that a cliff does not tilt the cells beside it.
 
-`Elevation` makes each cell's tangent plane from this gradient. Heights are arrays [x] or [y, x], with NaN
-where there is no data. The results hold for the cells that lie at least `REACH` cells from the array's ends.
+`Elevation` makes each cell's tangent plane from this gradient, and the VTK export uses it too. Heights are
+arrays [x] or [y, x], with NaN where there is no data. The results hold for the cells that lie at least
+`REACH` cells from the array's ends.
 """
 
 import itertools

@@ -1,4 +1,7 @@
-"""Named points and lines, from a list of numbers, a table or a GIS file."""
+"""Read named points and lines from a list of numbers, a table or a GIS file.
+
+`case/events.py` reads the gauges and sections with this, and `analysis/path_line.py` the line of a path.
+"""
 
 import collections
 import hashlib
@@ -23,14 +26,17 @@ _NAME_COLUMNS = ("name", "id", "label", "gauge", "section", "station")
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """A set of named points or lines. Iterating over it yields the name and the parts of each."""
+
     names: tuple[str, ...]
-    #: For each place its parts, each as [vertex, axis]. A point is one part of one vertex.
+    #: Each place has one or more parts, which are arrays [vertex, axis]. A point is one part of one vertex.
     parts: tuple[tuple[Array, ...], ...]
-    text: str  #: as an option that reads them again
+    text: str  #: An option with this text reads the same places again.
     warnings: tuple[str, ...] = ()
 
     @property
     def fingerprint(self) -> str:
+        """Return a short text with a checksum, which changes whenever a name or a coordinate does."""
         digest = hashlib.sha256(
             repr([(name, [part.tolist() for part in parts]) for name, parts in self]).encode()
         )
@@ -41,13 +47,16 @@ class Places:
 
 
 def of_coordinates(rows: Array, dimensions: int, text: str, names: list[str] | None = None) -> Places:
-    """A row has the coordinates of a place, vertex after vertex. What has no name gets its number."""
+    """Return a place for each row of `rows`, which lists its coordinates vertex after vertex.
+
+    `text` is the option's text that gave the rows. A place without a name gets its number, counted from 1.
+    """
     names = [printable(name) or str(k) for k, name in enumerate(names or [""] * len(rows), 1)]
     return Places(tuple(names), tuple((row.reshape(-1, dimensions),) for row in rows), text)
 
 
 def _columns(layout: Layout, wanted: tuple[str, ...]) -> tuple[list[int], list[str], int]:
-    """Return the columns with the wanted names, the names of all columns, and the line that has them."""
+    """Return the columns with the wanted names, the names of all columns, and the line that holds them."""
     for line, labels in layout.heading.names:
         words = [words_of(label) for label in labels]
         keys = [
@@ -70,6 +79,10 @@ def _is_unit(cell: str) -> bool:
 
 
 def of_table(path: Path, wanted: tuple[str, ...], dimensions: int) -> Places:
+    """Read a place from each row of a table, and convert its coordinates to metres if a label names a unit.
+
+    `wanted` names the columns of the coordinates, such as x and y, or x0, y0, x1 and y1.
+    """
     layout = Layout.of(path, read_lines(path, MAX_MEGABYTES), fewest=min(len(wanted), 2))
     columns, keys, names_line = _columns(layout, wanted)
     # Below the names, only a row of units may lack its coordinates.
@@ -97,7 +110,11 @@ def of_table(path: Path, wanted: tuple[str, ...], dimensions: int) -> Places:
 
 
 def of_gis_file(path: Path, what: str, mesh: Mesh, option: str = "", layer: str = "") -> Places:
-    """`what` is points or lines. The outline of a polygon is a closed line, with the inside on its right."""
+    """Read the points or lines of a GIS file, in the coordinate system of `mesh`.
+
+    `what` is "points" or "lines". `layer` chooses among the file's layers, and `option` is named in messages.
+    The outline of a polygon counts as a closed line, with the inside on its right.
+    """
     import shapely
 
     from .gis.description import Request
@@ -128,4 +145,5 @@ def of_gis_file(path: Path, what: str, mesh: Mesh, option: str = "", layer: str 
 
 
 def is_gis_file(path: Path) -> bool:
+    """Return whether the file is in a vector format of GIS, such as a shapefile or GeoJSON."""
     return map_format(path) in POLYGONS

@@ -1,7 +1,8 @@
-"""Values on one regular grid, taken to another along one dimension of an array. NaN is missing data.
+"""Resample values from one regular grid to another, along one dimension of an array at a time.
 
-Places are counted in cells of the source, whose cell k reaches from k to k + 1. Each result depends
-on its own place alone, so that it is the same whichever rank asks for it.
+`gis/raster.py`, `case/ground/elevation.py` and `analysis/comparison.py` call this. NaN marks missing data.
+Positions are measured in cells of the source grid, whose cell k reaches from k to k + 1. Each result depends
+on its own position alone, so that it is the same whichever MPI rank asks for it.
 """
 
 import math
@@ -12,7 +13,7 @@ from ..arrays import Array
 
 
 def _shifted(values: Array, cells: int) -> Array:
-    """values[..., k + cells]"""
+    """Return values[..., k + cells] at each index k, with NaN where that lies outside the array."""
     result, count = np.full_like(values, np.nan), values.shape[-1] - abs(cells)
     if count > 0:
         result[..., max(-cells, 0) :][..., :count] = values[..., max(cells, 0) :][..., :count]
@@ -20,12 +21,15 @@ def _shifted(values: Array, cells: int) -> Array:
 
 
 def _either(first: Array, second: Array) -> Array:
-    """The mean of those that are there."""
+    """Return the mean of two arrays. Where one of them is NaN, return the other."""
     return np.where(np.isnan(first), second, np.where(np.isnan(second), first, 0.5 * (first + second)))
 
 
 def rises(values: Array, dimension: int) -> Array:
-    """values[k + 1] - values[k]. Where that is missing, a neighbouring rise stands in, or else 0."""
+    """Return the forward differences values[k + 1] - values[k] along `dimension`.
+
+    A missing difference is replaced by the mean of the neighbouring ones that are known, or else by 0.
+    """
     values = values.swapaxes(dimension, -1)
     steps = _shifted(values, 1) - values
     if (missing := np.isnan(steps)).any():
@@ -34,13 +38,16 @@ def rises(values: Array, dimension: int) -> Array:
 
 
 def central(values: Array, dimension: int) -> Array:
-    """The mean of the rises on both sides of each cell."""
+    """Return the central differences, which are the means of the `rises` on both sides of each cell."""
     steps = rises(values, dimension)
     return 0.5 * (steps + np.roll(steps, 1, dimension))
 
 
 def averaged(values: Array, first: int, edges: Array, dimension: int) -> Array:
-    """The means between `edges`, of `values` from cell `first` on. Over half of each must be there."""
+    """Return the mean of the values between each pair of consecutive `edges`.
+
+    `values` starts at the source cell `first`. A mean is NaN unless more than half of its interval has data.
+    """
     values, low, high = values.swapaxes(dimension, -1), edges[:-1], edges[1:]
     total, weight = np.zeros((2, *values.shape[:-1], len(low)))
     for tap in range(math.ceil(np.diff(edges).max()) + 1):
@@ -53,7 +60,11 @@ def averaged(values: Array, first: int, edges: Array, dimension: int) -> Array:
 
 
 def interpolated(values: Array, first: int, places: Array, dimension: int) -> Array:
-    """By a cubic that is smooth but never overshoots, which would put a dam on top of a cliff."""
+    """Interpolate the values at the positions `places` by a monotone piecewise cubic.
+
+    `values` starts at the source cell `first`. The slopes are limited, because a cubic that overshoots would
+    put a dam on top of a cliff.
+    """
     values = values.swapaxes(dimension, -1)
     ahead = rises(values, -1)
     behind = np.roll(ahead, 1, -1)
@@ -69,11 +80,16 @@ def interpolated(values: Array, first: int, places: Array, dimension: int) -> Ar
 
 
 def blur_reach(width: float) -> int:
+    """Return how many cells on each side `blurred` reads for a standard deviation of `width` cells."""
     return math.ceil(3 * width)
 
 
 def blurred(values: Array, width: float, dimension: int) -> Array:
-    """By a Gaussian of `width` cells. Only pairs on both sides count, so a plane stays one at its edges."""
+    """Smooth the values by a Gaussian whose standard deviation is `width` cells.
+
+    A neighbour counts only if its mirror image on the other side has data too. A plane therefore stays a
+    plane up to the edges of the data.
+    """
     if not width:
         return values
     values = values.swapaxes(dimension, -1)

@@ -1,5 +1,8 @@
-"""Rasters and polygons, read through GDAL, PROJ and shapely. Only `formats` loads none of these."""
+"""Read rasters and vector files of geographic information systems (GIS) through GDAL, PROJ and shapely.
+
+The module `formats` loads none of these libraries, so a case without maps can import it cheaply.
+"""
 
 import os
 
-os.environ["PROJ_NETWORK"] = "OFF"  # PROJ would download the grids of a datum shift.
+os.environ["PROJ_NETWORK"] = "OFF"  # Otherwise PROJ could download the grids of a datum shift.

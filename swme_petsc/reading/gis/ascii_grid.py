@@ -1,6 +1,7 @@
-"""ESRI, GRASS and GeoClaw ASCII grids, checked and put into the one form in which GDAL gets them.
+"""Check ESRI, GRASS and GeoClaw ASCII grids, and rewrite them in the one form that GDAL is given.
 
-Left alone, GDAL takes any word for 0, a short row for a shift, and a header that it half knows for no origin.
+`raster_file.py` calls this. On its own, GDAL reads any word as 0, shifts all values after a short row, and
+loses the origin of a header that it only half understands.
 """
 
 import itertools
@@ -20,7 +21,8 @@ _SYNONYMS = dict(
 _SYNONYMS |= dict(west="xllcorner", south="yllcorner", xlower="xllcenter", ylower="yllcenter")
 _SYNONYMS |= dict(xll="xllcenter", yll="yllcenter", xllcentre="xllcenter", yllcentre="yllcenter")
 _KEYS = {*_SYNONYMS, *_SYNONYMS.values(), "cellsize", "dx", "dy", "north", "east", "type", "multiplier"}
-# With all digits alike, few words differ.
+# The shape of a word is that word with 0 for every digit. A grid has few shapes, so each is checked only
+# once.
 _SHAPES = bytes.maketrans(b"123456789\t\r\nEDd+", b"000000000   eee-")
 _FOR_GDAL = bytes.maketrans(b",Dd", b".ee")
 _RECODED_MEGABYTES, _MOST_TITLES = 256, 10
@@ -34,7 +36,7 @@ def _is_plain(path: Path) -> bool:
 
 
 def _lines(path: Path) -> Iterator[Line]:
-    """In ASCII, however an editor saved them."""
+    """Yield the number and the ASCII bytes of each line that is not blank, whatever the file's encoding."""
     if _is_plain(path):
         with path.open("rb") as file:
             yield from ((number, line) for number, line in enumerate(file, 1) if not line.isspace())
@@ -48,7 +50,7 @@ def _lines(path: Path) -> Iterator[Line]:
 
 
 def _read_header(path: Path) -> tuple[dict[str, Line], Iterator[Line]]:
-    """The value of each key under ESRI's name for it, and the lines that follow."""
+    """Return the header's values under ESRI's names for their keys, and the lines that follow the header."""
     header: dict[str, Line] = {}
     lines = _lines(path)
     for count, (number, line) in enumerate(lines):
@@ -110,7 +112,7 @@ def _esri_header(path: Path, header: dict[str, Line]) -> dict[str, float]:
 
 
 def _without_nulls(header: dict[str, Line], lines: Iterator[Line]) -> Iterator[Line]:
-    """GRASS marks a gap by any word, by default a star."""
+    """Replace the word that marks a gap in a GRASS grid by nan. It may be any word, and is * by default."""
     if "north" not in header:
         return lines
     null = header.get("nodata_value", (0, b"*"))[1]
@@ -121,7 +123,10 @@ def _without_nulls(header: dict[str, Line], lines: Iterator[Line]) -> Iterator[L
 
 
 def _check_marks(path: Path, header: dict[str, Line], examples: dict[bytes, Line]) -> None:
-    """`examples` has a word of each shape. In 1,250 the comma may group thousands, and so may a point."""
+    """Refuse a grid that mixes decimal commas and points, or whose numbers may have thousands separators.
+
+    In 1,250 the comma may separate thousands, and so may a point. `examples` holds one word of each shape.
+    """
     commas, points = ([shape for shape in examples if mark in shape] for mark in (b",", b"."))
     if commas and points:
         number, word = examples[min(commas, points, key=len)[0]]
@@ -144,6 +149,7 @@ def _check_marks(path: Path, header: dict[str, Line], examples: dict[bytes, Line
 
 
 def check_grid(path: Path) -> None:
+    """Refuse an ASCII grid with a faulty header, a word that is no number, or the wrong count of values."""
     header, lines = _read_header(path)
     esri, count = _esri_header(path, header), 0
     examples: dict[bytes, Line] = {}
@@ -167,7 +173,7 @@ def check_grid(path: Path) -> None:
 
 
 def write_for_gdal(path: Path, target: Path) -> None:
-    """A link will do for a grid that is in that form already."""
+    """Write the grid in `path` to `target` in ESRI's form, or link to it if it has that form already."""
     header, lines = _read_header(path)
     esri = _esri_header(path, header)
     with path.open("rb") as file:

@@ -1,4 +1,9 @@
-"""Coordinate reference systems, given as WKT or as a code. An empty one is unknown."""
+"""Compare, check and convert coordinate reference systems through PROJ.
+
+The readers of maps call this, and so does `case/fields/map_system.py`, which chooses the system of a case. A
+system is given as well-known text (WKT) or as a code such as EPSG:32632, and an empty one is unknown. A
+domain is a rectangle (x0, x1, y0, y1).
+"""
 
 import functools
 import math
@@ -21,6 +26,7 @@ pyproj.network.set_network_enabled(False)
 
 @functools.cache
 def parsed(crs: str) -> pyproj.CRS:
+    """Return PROJ's object for a coordinate system, or raise InputError if PROJ does not know it."""
     try:
         return pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
@@ -30,6 +36,7 @@ def parsed(crs: str) -> pyproj.CRS:
 
 
 def name_of(crs: str) -> str:
+    """Return the name of a coordinate system, for a message."""
     return str(parsed(crs).name)
 
 
@@ -39,17 +46,21 @@ def _flat(crs: str) -> pyproj.CRS:
 
 
 def is_undefined(crs: str) -> bool:
-    """Programs write a local or an "undefined" system where they know none."""
+    """Return whether a system is local or "undefined", which is what programs write when they know none."""
     return bool(_flat(crs).is_engineering or _flat(crs).name.lower().startswith("undefined"))
 
 
 def _other_unit(crs: str) -> str:
-    """The name of the horizontal unit, unless that is the metre."""
+    """Return the name of the system's horizontal unit, or "" if that is the metre."""
     axis = _flat(crs).axis_info[0]
     return str(axis.unit_name) if abs(axis.unit_conversion_factor - 1) > 1e-4 else ""
 
 
 def horizontal(path: Path, crs: str) -> str:
+    """Return the horizontal part of the coordinate system of the file `path`, or "" if it is undefined.
+
+    A local system that is not in metres is refused, and so is one that is neither projected nor geographic.
+    """
     if not crs:
         return ""
     if is_undefined(crs):
@@ -64,17 +75,22 @@ def horizontal(path: Path, crs: str) -> str:
 
 
 def vertical_unit(crs: str) -> str:
+    """Return the name of the unit of the system's upward axis, or "" if it has no such axis."""
     upward = [axis for axis in parsed(crs).axis_info if axis.direction == "up"] if crs else []
     return str(upward[0].unit_name) if upward else ""
 
 
 def is_in_feet(crs: str) -> bool:
+    """Return whether the system's horizontal unit is a foot of any kind."""
     return bool(crs and re.search("foot|feet|ft", _other_unit(crs), re.I))
 
 
 @functools.cache
 def transformation(source: str, target: str) -> Callable[..., Any]:
-    """From x, y to x, y. Without `always_xy`, some national grids would swap them."""
+    """Return a function that converts the coordinates x, y from the system `source` to `target`.
+
+    The easting always comes first. Without `always_xy`, some national grids would swap the two.
+    """
     try:
         return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True).transform
     except pyproj.exceptions.ProjError:
@@ -84,7 +100,11 @@ def transformation(source: str, target: str) -> Callable[..., Any]:
 
 
 def coincide(first: str, second: str, domain: Domain) -> bool:
-    """Whether coordinates mean the same in both. One system is written in many ways."""
+    """Return whether coordinates in `domain` mean the same in both systems, or one system is unknown.
+
+    One system can be written in many ways, so two that PROJ finds unequal are compared at the domain's
+    corners.
+    """
     if not first or not second or first == second or parsed(first).equals(parsed(second)):
         return True
     corners = np.array([domain[:2], domain[2:]])
@@ -93,12 +113,15 @@ def coincide(first: str, second: str, domain: Domain) -> bool:
         return bool(abs(np.array(transformation(first, second)(*corners)) - corners).max() < tolerance)
     except InputError:
         if parsed(first).to_epsg() and parsed(first).to_epsg() == parsed(second).to_epsg():
-            return True  # PROJ lacks this projection, and need not know it.
+            return True  # PROJ lacks this projection, but equal codes need no conversion.
         raise
 
 
 def converted_domain(domain: Domain, source: str, target: str) -> Domain:
-    """The smallest domain in `target` around the part of this one that has a place there."""
+    """Return the smallest rectangle in the system `target` around a domain of the system `source`.
+
+    Parts of the domain that cannot be converted are left out. If none can, all four edges are NaN.
+    """
     if coincide(source, target, domain):
         return domain
     x, y = np.meshgrid(np.linspace(domain[0], domain[1], 21), np.linspace(domain[2], domain[3], 21))
@@ -109,7 +132,10 @@ def converted_domain(domain: Domain, source: str, target: str) -> Domain:
 
 
 def guesses_datum_shift(source: str, target: str) -> bool:
-    """Whether PROJ knows no way between two datums that must lie far apart, as their ellipsoids differ."""
+    """Return whether PROJ would have to guess the shift between two datums that lie far apart.
+
+    Datums are taken to lie far apart if their ellipsoids differ in size.
+    """
     sizes = [parsed(crs).ellipsoid.semi_major_metre for crs in (source, target)]
     if abs(sizes[0] - sizes[1]) < 2:
         return False
@@ -121,7 +147,10 @@ def guesses_datum_shift(source: str, target: str) -> bool:
 
 
 def stretch(crs: str, domain: Domain) -> float:
-    """Of the scales along x and y at the centre, measured on the ellipsoid, the one further from 1."""
+    """Return the ratio of a length on the map to that on the ellipsoid, at the centre of the domain.
+
+    Of the ratios along x and along y, the one further from 1 is returned.
+    """
     system, x, y = parsed(crs), np.mean(domain[:2]), np.mean(domain[2:])
     try:
         angles = transformation(crs, system.geodetic_crs.to_wkt())([x, x + 10, x], [y, y, y + 10])
@@ -134,7 +163,7 @@ def stretch(crs: str, domain: Domain) -> float:
 
 
 def why_not_metres(crs: str, domain: Domain) -> str:
-    """Why coordinates are not metres on the ground, or "" if they are."""
+    """Return a phrase that says why the coordinates are not metres on the ground, or "" if they are."""
     if parsed(crs).is_geographic:
         return "is in degrees"
     if unit := _other_unit(crs):
@@ -145,7 +174,7 @@ def why_not_metres(crs: str, domain: Domain) -> str:
 
 
 def utm_zone(path: Path, crs: str, domain: Domain) -> str:
-    """That of the centre, or near a pole the polar system that UTM has there."""
+    """Return the UTM zone of the domain's centre as WKT, or near a pole the polar stereographic system."""
     east, north = transformation(crs, "EPSG:4326")(np.mean(domain[:2]), np.mean(domain[2:]))
     if not (abs(north) <= 90 and abs(east) <= 360):
         raise InputError(f"{path} does not fit the coordinate system that it names; assign the right one")

@@ -1,4 +1,8 @@
-"""Rasters that are made of others: tiles that are joined, and a terrain in another coordinate system."""
+"""Make rasters from other rasters: join tiles, and convert a terrain to another coordinate system.
+
+Cases, studies and comparisons open every raster through `read_raster`. `case/fields/map_system.py` converts
+the terrain.
+"""
 
 import itertools
 import math
@@ -24,14 +28,18 @@ _AGREEMENT = 0.002
 
 @dataclass(frozen=True, eq=False)
 class Mosaic(Raster):
+    """A raster that is joined from tiles whose cells line up."""
+
     tiles: tuple[Raster, ...]
-    paths: tuple[Path, ...]  #: as they were given: a folder, or the tiles
+    paths: tuple[Path, ...]  #: These are the folders or tiles as the user named them.
 
     @property
     def text(self) -> str:
+        """Return the text of an option that reads these tiles again, which lists their paths."""
         return ",".join(str(path.absolute()) for path in self.paths)
 
     def window(self, box: Box) -> Array:
+        """Return the values in a box of cells, each from the first tile that has data there, or else NaN."""
         values = np.full(shape_of(box), np.nan)
         for tile in self.tiles:
             shared = overlap(box, self.mesh.covering(tile.domain))
@@ -42,7 +50,10 @@ class Mosaic(Raster):
 
 
 def _check_overlap(first: Raster, second: Raster) -> None:
-    """A folder may also hold another survey of the same ground, or its hillshade."""
+    """Refuse two tiles that overlap and disagree.
+
+    A folder of tiles may also hold another survey of the same ground, or its hillshade.
+    """
     shared = overlap(first.mesh.whole, first.mesh.covering(second.domain))
     if 0 in shape_of(shared):
         return
@@ -55,7 +66,10 @@ def _check_overlap(first: Raster, second: Raster) -> None:
 
 
 def read_raster(paths: Sequence[Path], request: Request) -> Raster:
-    """A file, or the tiles of several files and folders."""
+    """Open one raster file, or join the tiles in several files and folders into one raster.
+
+    Tiles must share a coordinate system, have cells that line up, and agree where they overlap.
+    """
     files = [item for path in paths for item in (tile_paths(path) if path.is_dir() else [path])]
     tiles = [RasterFile.read(path, request) for path in files]
     if len(tiles) == 1:
@@ -93,11 +107,17 @@ def read_raster(paths: Sequence[Path], request: Request) -> Raster:
 
 @dataclass(frozen=True, eq=False)
 class ConvertedTerrain(Raster):
+    """A terrain that is interpolated onto a grid in another coordinate system as its windows are read."""
+
     original: Raster
 
     @staticmethod
     def of(original: Raster, crs: str) -> "ConvertedTerrain":
-        """On square cells as small as the shorter side of the original's, to two digits."""
+        """Return the terrain `original` on a grid of square cells in the system `crs`.
+
+        The side of a cell is the shorter side of the original's central cell, rounded to two significant
+        digits.
+        """
         x, y, (dx, dy) = np.mean(original.domain[:2]), np.mean(original.domain[2:]), original.mesh.spacing
         east, north = np.array(transformation(original.crs, crs)([x, x + dx, x], [y, y, y + dy]))
         ends = converted_domain(original.domain, original.crs, crs)
@@ -113,8 +133,10 @@ class ConvertedTerrain(Raster):
 
     @property
     def text(self) -> str:
+        """Return the text of an option that reads the original terrain again."""
         return self.original.text
 
     def window(self, box: Box) -> Array:
+        """Return the interpolated heights in a box of the new cells, with NaN where there are no data."""
         with gdal_errors(self.path):
             return reprojection.heights(self.original, self.mesh, box)

@@ -1,6 +1,7 @@
-"""What a map's numbers mean: its coordinate system, unit and missing data. One rule serves all formats.
+"""Work out what a map's numbers mean: its coordinate system, its unit and its marker of missing data.
 
-An option counts first, then what GDAL finds in the file and its side files, then the .prj.
+`raster_file.py` and `features.py` call `describe`, so one rule serves all formats. An option counts first,
+then what GDAL finds in the file and its side files, and last the .prj file.
 """
 
 import math
@@ -25,7 +26,11 @@ _NO_UNIT = ("", "1", "-", "none", "unknown", "unspecified", "dimensionless", "un
 
 @dataclass(frozen=True)
 class Request:
-    """What the options -NAME_crs, -NAME_unit and -NAME_nodata say of a map, and what its option needs."""
+    """What the user's options say about a map, and the unit in which its values are needed.
+
+    `option` is the NAME of the option that gives the map. `crs`, `unit` and `nodata` hold the values of
+    -NAME_crs, -NAME_unit and -NAME_nodata.
+    """
 
     option: str = ""
     wanted_unit: str = "m"
@@ -34,17 +39,22 @@ class Request:
     nodata: float = math.nan
 
     def cure(self, suffix: str, value: str, otherwise: str) -> str:
+        """Return the advice "give -NAME_suffix value" for a message, or `otherwise` if there is no option."""
         return f"give -{self.option}_{suffix} {value}" if self.option else otherwise
 
 
 @dataclass(frozen=True)
 class Description:
-    crs: str  #: horizontal, as WKT; empty if unknown
-    unit: Unit | None  #: of the values, with its size in the wanted unit; None if nothing names one
+    """The coordinate system of a map and the unit of its values, with any warnings about them."""
+
+    crs: str  #: The horizontal coordinate system is given as WKT, and is empty if it is unknown.
+    #: The values' unit comes with its size in the wanted unit. It is None if no usable unit is named.
+    unit: Unit | None
     warnings: tuple[str, ...] = ()
 
     @property
     def factor(self) -> float:
+        """Return the factor that converts the stored values to the wanted unit."""
         return self.unit.size if self.unit else 1.0
 
 
@@ -59,7 +69,7 @@ def _system_in_prj(path: Path, text: str) -> str:
     with rasterio.Env(), rasterio.open(grid, driver="AAIGrid") as data:
         if data.crs:
             return str(data.crs.to_wkt())
-    if re.match(r"projection\s+unknown|\{[0-9a-f-]+\}", text, re.I):  # ArcGIS's ways to name none.
+    if re.match(r"projection\s+unknown|\{[0-9a-f-]+\}", text, re.I):  # ArcGIS writes these for no system.
         return ""
     raise InputError(
         f"the .prj beside {path} is no coordinate system: {excerpt(text)}; assign one anew in a GIS, or "
@@ -68,7 +78,10 @@ def _system_in_prj(path: Path, text: str) -> str:
 
 
 def _z_units(prj: str) -> str:
-    """ArcInfo's Zunits: a name, or the units in a metre."""
+    """Return the unit of height in a .prj in ArcInfo's form, or "" if it names none.
+
+    Its line Zunits holds either a name or the number of units in a metre.
+    """
     match = re.search(r"^zunits\s+(\S+)", prj, re.I | re.M)
     if not match or match[1].lower() == "no":
         return ""
@@ -86,7 +99,11 @@ def _unit(text: str, wanted: str) -> Unit | None:
 
 
 def describe(path: Path, request: Request, own_crs: str, own_unit: str, has_heights: bool) -> Description:
-    """Only a raster `has_heights`, to which a vertical system or Zunits applies."""
+    """Return the coordinate system and the unit of a map, from the options, the file itself and its .prj.
+
+    `own_crs` and `own_unit` are what the file itself names. `has_heights` is true for a raster, whose values
+    may take their unit from a vertical coordinate system or from Zunits in the .prj.
+    """
     prj = prj_text(path)
     crs = request.crs or own_crs
     if not request.crs and prj and (not crs or systems.is_undefined(crs)):

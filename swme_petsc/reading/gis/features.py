@@ -1,4 +1,7 @@
-"""The shapes and attributes of a shapefile, a GeoPackage, GeoJSON or KML, zipped or not."""
+"""Read the shapes and attributes of a shapefile, a GeoPackage, GeoJSON or KML, zipped or not.
+
+The fields of a case and the studies make polygons from these features, and `places.py` points and lines.
+"""
 
 import importlib.util
 import json
@@ -28,7 +31,7 @@ _KML = "http://www.opengis.net/kml/2.2"
 # GDAL looks this far into a file for the signs of other formats.
 _PADDING = 2**16
 _LAYER_KINDS = {"polygons": "Poly|Surf", "lines": "Line|Curve", "points": "Point"}
-_NAME_LENGTH = 10  # Of a column of a shapefile.
+_NAME_LENGTH = 10  # A shapefile keeps only this many letters of a column's name.
 
 Columns = dict[str, Sequence[Any]]
 Contents = tuple[list[Any], Columns, str]
@@ -49,7 +52,10 @@ def _geojson_system(path: Path, member: Any) -> str:
 
 
 def _from_geojson(path: Path) -> Contents:
-    """Read here, as GDAL would follow a link to a coordinate system."""
+    """Return the shapes, the columns and the coordinate system of a GeoJSON file.
+
+    GDAL does not get this format, because it would follow a link to a coordinate system.
+    """
     text = "\n".join(read_lines(path, MAX_MEGABYTES))
     try:
         document = json.loads(JSON_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text, count=1))
@@ -70,7 +76,7 @@ def _from_geojson(path: Path) -> Contents:
 
 
 def _staged_kml(path: Path, staging: Staging) -> Path:
-    """Without its links to other files."""
+    """Write a copy of a KML file without its links to other files, and return the path of the copy."""
     try:
         root = ElementTree.fromstring(path.read_bytes().lstrip())
     except (ElementTree.ParseError, ValueError, LookupError) as error:
@@ -88,6 +94,7 @@ def _staged_kml(path: Path, staging: Staging) -> Path:
 
 
 def _one_of(path: Path, names: list[str], layer: str, request: Request, what: str) -> int:
+    """Return the index of `layer` among the `names`, or of the only layer if none is chosen."""
     chosen = [k for k, name in enumerate(names) if name == layer]
     chosen = chosen or [k for k, name in enumerate(names) if name.lower() == layer.lower() or not layer]
     if not names:
@@ -99,7 +106,7 @@ def _one_of(path: Path, names: list[str], layer: str, request: Request, what: st
 
 
 def _import_pyogrio() -> Any:
-    """It imports pandas, which takes a third of a second, but needs that only beside GeoPandas."""
+    """Import pyogrio without pandas, which takes a third of a second and is needed only beside GeoPandas."""
     if "pandas" in sys.modules or importlib.util.find_spec("geopandas"):
         return importlib.import_module("pyogrio")
     sys.modules["pandas"] = None  # type: ignore[assignment]
@@ -138,6 +145,7 @@ def _from_gdal(path: Path, kind: str, layer: str, request: Request, what: str) -
 
 
 def converted(path: Path, shapes: Any, source: str, target: str) -> Any:
+    """Return the shapes of the file `path`, converted from the coordinate system `source` to `target`."""
     convert = transformation(source, target)
     shapes = shapely.transform(shapes, lambda points: np.column_stack(convert(*points.T)))
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
@@ -147,15 +155,24 @@ def converted(path: Path, shapes: Any, source: str, target: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Features:
+    """The shapes in one layer of a vector file, with the columns of their attribute table."""
+
     path: Path
     description: Description
-    may_be_degrees: bool  #: GeoJSON that names no system should be in degrees, but often is not
+    #: This is true for GeoJSON that names no system and whose coordinates are small enough for degrees. By
+    #: its standard such a file is in degrees, but in practice it often is not.
+    may_be_degrees: bool
     shapes: list[Any]
-    numbers: list[int]  #: of the features, counted from 1 in the file
+    numbers: list[int]  #: Each shape has the number of its feature, counted from 1 in the file.
     columns: Columns
 
     @staticmethod
     def read(path: Path, request: Request, layer: str = "", what: str = "polygons") -> "Features":
+        """Read the features of a file, and leave out those without a shape.
+
+        `what` is "polygons", "lines" or "points". `layer` names the layer to read, and is needed only if
+        several layers hold shapes of that kind.
+        """
         path, kind = path.absolute(), map_format(path)
         check_size(path, MAX_MEGABYTES, f"export the {what} that you need")
         if kind == ZIP:
@@ -176,6 +193,7 @@ class Features:
         return Features(path, description, may_be_degrees, shapes, [k + 1 for k in drawn], columns)
 
     def only(self, number: int, option: str) -> "Features":
+        """Return only the feature with this number. `option` is the option that chose it, for a message."""
         if number not in self.numbers:
             raise InputError(f"{self.path} has no feature {number}; give {option} 1 to {self.numbers[-1]}")
         k = self.numbers.index(number)
@@ -183,7 +201,10 @@ class Features:
         return replace(self, shapes=[self.shapes[k]], numbers=[number], columns=columns)
 
     def shapes_on(self, mesh: Mesh) -> list[Any]:
-        """In the system of `mesh`. A file that names none is taken to be in that."""
+        """Return the shapes in the coordinate system of `mesh`.
+
+        A file that names no system is taken to be in that of the mesh, unless it `may_be_degrees`.
+        """
         crs = "EPSG:4326" if self.may_be_degrees and mesh.crs else self.description.crs
         if crs and not mesh.crs and parsed(crs).is_geographic:
             raise InputError(
@@ -195,13 +216,18 @@ class Features:
         return list(converted(self.path, self.shapes, crs, mesh.crs))
 
     def column_called(self, name: str) -> str | None:
-        """The exact name wins. One that a shapefile has shortened counts only if no other could be meant."""
+        """Return the file's own spelling of the column `name`, or None if it has no such column.
+
+        The exact name wins over one in another letter case. A name that a shapefile has shortened counts only
+        if no other column could be meant.
+        """
         found = [key for key in self.columns if key == name]
         found = found or [key for key in self.columns if key.strip().lower() == name.lower()]
         if not found and len(name) > _NAME_LENGTH and max(map(len, self.columns), default=0) <= _NAME_LENGTH:
             short = name.lower()[:_NAME_LENGTH]
             found = [key for key in self.columns if key.lower() == short]
-            numbered = rf"{re.escape(short[:8])}[_\d]\d|{re.escape(short[:9])}\d"  # As GDAL and ArcGIS do.
+            # GDAL and ArcGIS number the shortened names that would be equal.
+            numbered = rf"{re.escape(short[:8])}[_\d]\d|{re.escape(short[:9])}\d"
             found += [key for key in self.columns if key not in found and re.fullmatch(numbered, key.lower())]
             if [key.lower() for key in found] != [short] and found:
                 found = list(self.columns)
@@ -214,6 +240,10 @@ class Features:
         return found[0] if found else None
 
     def values(self, name: str, option: str) -> list[float]:
+        """Return the number of each feature in the column `name`, converted to the wanted unit.
+
+        `option` is the name of the option that gives the file, for messages.
+        """
         if (key := self.column_called(name)) is None:
             has = (
                 f"it has {', '.join(sorted(self.columns))}"

@@ -1,4 +1,7 @@
-"""Tell a map's format by its content, before any library sees it."""
+"""Tell a map's format by its content, before any GIS library sees the file.
+
+The packages `case`, `studies` and `analysis` call `map_format` to choose the reader for a file.
+"""
 
 import os
 import re
@@ -19,13 +22,13 @@ _SIGNATURES = {
 }
 _MAP_SUFFIXES = ".tif .tiff .vrt .shp .shx .dbf .prj .gpkg .geojson .kml .kmz .gml .zip .nc .img".split()
 _GRID_SIZE = re.compile(r"^[\s\"']*((ncols|cols)\W+\d+\W*|\d+\s+(ncols|mx)\b.*)$", re.M)
-#: What some programs put before the first brace of GeoJSON.
+#: Some programs put such comments before the first brace of GeoJSON.
 JSON_COMMENTS = re.compile(r"(\s|(//|#)[^\n]*\n|/\*.*?\*/)*+", re.S)
 _PROBE_BYTES = 4096
 
 
 def tile_paths(path: Path) -> list[Path]:
-    """The rasters in a folder."""
+    """Return the raster files in a folder, sorted by name and without hidden files."""
     found = (item for item in path.iterdir() if item.suffix.lower() in RASTER_SUFFIXES and item.is_file())
     return sorted(item for item in found if not item.name.startswith("."))
 
@@ -38,7 +41,7 @@ def _text(data: bytes) -> str:
 
 
 def _is_lattice(path: Path, start: str, end: str) -> bool:
-    """Whether a table begins and ends as the rows of a grid do, and so is no profile."""
+    """Return whether a table begins and ends as the rows of an XYZ grid do, and so is no profile."""
     try:
         first, last = (Layout.of(path, lines) for lines in (start.split("\n")[:-1], end.split("\n")[1:]))
     except InputError:
@@ -57,7 +60,11 @@ def _is_lattice(path: Path, start: str, end: str) -> bool:
 
 
 def map_format(path: Path) -> str | None:
-    """One of RASTERS and POLYGONS, or None for what may be a profile."""
+    """Return the format of a file or folder, as one of the names in RASTERS and POLYGONS.
+
+    The result is None for a missing file, and for one that may be a profile. A URL raises InputError, and so
+    does a file that has the suffix of a map but is empty or in no known format.
+    """
     if re.match(r"[a-z0-9+]{2,}:/|/vsi", str(path), re.I):
         raise InputError(f"{path} is no local file; download or unpack it first")
     if os.path.isdir(path):
@@ -91,5 +98,6 @@ def map_format(path: Path) -> str | None:
 
 
 def check_size(path: Path, megabytes: int, cure: str) -> None:
+    """Refuse a file that is larger than `megabytes`, with the advice `cure` in the message."""
     if path.stat().st_size > megabytes * 2**20:
         raise InputError(f"{path} is larger than the limit of {megabytes} MB; {cure}")

@@ -1,4 +1,7 @@
-"""Polygons with a value each, and their exact shares of the cells of a grid."""
+"""Turn polygons with a value each into values on a grid, by the exact share of each cell that they cover.
+
+The fields of a case use this for areas such as a release, and `analysis/comparison.py` for outlines.
+"""
 
 import functools
 import hashlib
@@ -23,24 +26,33 @@ _SMALLEST_SIDE = 8
 
 
 def _areas(shape: Any) -> Any:
-    """The polygons in a shape, mended where its outline crosses itself."""
+    """Return the union of the polygons in a shape, mended where its outline crosses itself."""
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.get_parts(shape))))
     return shapely.union_all([part for part in parts if part.geom_type == "Polygon"])
 
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
+    """A map of polygons with a value each.
+
+    `may_be_degrees` is true if the file names no coordinate system, but may be in longitude and latitude.
+    """
+
     path: Path
     description: Description
     crs: str
     may_be_degrees: bool
-    shapes: tuple[Any, ...]  #: which do not overlap
+    shapes: tuple[Any, ...]  #: The shapes do not overlap each other.
     values: tuple[float, ...]
-    covered: tuple[int, ...] = ()  #: the numbers of the features that lost area to a larger value
+    covered: tuple[int, ...] = ()  #: The features with these numbers lost area to one with a larger value.
 
     @staticmethod
     def of(features: Features, value: float | str, option: str = "") -> "Polygons":
-        """`value` is that of all polygons, or the name of its column. The largest wins an overlap."""
+        """Make polygons from the features of a file. Where they overlap, the largest value wins.
+
+        `value` is either the value of all polygons, or the name of the column that holds their values.
+        `option` is the name of the option that gives the file, for messages.
+        """
         areas = [_areas(shape) for shape in features.shapes]
         for number, shape, area in zip(features.numbers, features.shapes, areas, strict=True):
             if not area.area > 0:
@@ -64,32 +76,42 @@ class Polygons:
 
     @property
     def text(self) -> str:
+        """Return the text of an option that reads these polygons again."""
         return str(self.path)
 
     @property
     def fingerprint(self) -> str:
+        """Return a short text with a checksum, which changes whenever a shape or a value does."""
         digest = hashlib.sha256(b"".join(shapely.to_wkb(self.shapes)) + np.array(self.values).tobytes())
         return f"polygons with checksum {digest.hexdigest()[:12]}"
 
     @property
     def domain(self) -> tuple[float, ...]:
+        """Return the rectangle (x0, x1, y0, y1) around all polygons."""
         return tuple(shapely.total_bounds(self.shapes)[[0, 2, 1, 3]].tolist())
 
     def share_within(self, domain: tuple[float, ...]) -> float:
+        """Return the fraction of the polygons' area that lies within the rectangle `domain`."""
         inside = shapely.intersection(self.shapes, shapely.box(*domain[::2], *domain[1::2]))
         return float(shapely.area(inside).sum() / shapely.area(self.shapes).sum())
 
     def assigned(self, crs: str) -> "Polygons":
+        """Return these polygons declared to be in the system `crs`, without converting their coordinates."""
         return replace(self, crs=crs, may_be_degrees=False)
 
     def in_system(self, crs: str) -> "Polygons":
+        """Return these polygons with their coordinates converted to the system `crs`."""
         if coincide(self.crs, crs, self.domain):
             return self
         shapes = converted(self.path, self.shapes, self.crs, crs)
         return replace(self, crs=crs, shapes=tuple(shapely.make_valid(shapes)))
 
     def lesser_of(self, other: "Polygons", factors: tuple[float, float]) -> "Polygons":
-        """Return where these polygons overlap the others, with the lesser value. The factors scale each."""
+        """Return the areas that these polygons share with `other`, each with the lesser of the two values.
+
+        Before they are compared, the own values are multiplied by `factors[0]`, and the others by
+        `factors[1]`.
+        """
         pairs = shapely.STRtree(other.shapes).query(self.shapes, "intersects").T
         shapes = tuple(_areas(self.shapes[k].intersection(other.shapes[j])) for k, j in pairs)
         values = tuple(min(factors[0] * self.values[k], factors[1] * other.values[j]) for k, j in pairs)
@@ -100,9 +122,10 @@ class Polygons:
         return np.asarray(shapely.bounds(self.shapes).reshape(-1, 4)[:, [0, 2, 1, 3]])
 
     def sample(self, mesh: Mesh, box: Box, outside: float, blends: bool = True) -> Array:
-        """The mean over each cell: one that an outline cuts gets its exact share.
+        """Return the mean value over each cell in a `box` of `mesh`, with `outside` beyond the polygons.
 
-        Unless the quantity `blends`, as a time does not, the polygon that covers most of a cell counts.
+        A cell that an outline cuts gets its exact share. `blends` is false for a quantity that must not be
+        averaged, such as a time. A cell then takes the value of the polygon that covers the most of it.
         """
         total, covered = np.zeros((2, *shape_of(box)))
         west, east, south, north = mesh.part(box).domain
@@ -133,9 +156,10 @@ def _clipped(shape: Any, domain: tuple[float, ...]) -> Any:
 
 
 def _add_shares(shape: Any, mesh: Mesh, square: Box, wanted: Box, shares: Array) -> None:
-    """Set the `shares` of the `wanted` cells in a square, given the part of a shape within it.
+    """Set the fraction that `shape` covers of each `wanted` cell in a square, in the array `shares`.
 
-    The squares follow the shape and not `wanted`, so the rounding is the same on any rank.
+    A large square is split into quarters recursively, and the shape is clipped to each. The squares follow
+    the shape and not `wanted`, so the rounding is the same on any MPI rank.
     """
     here, side = overlap(square, wanted), shape_of(square)[0]
     if shape.is_empty:
@@ -145,7 +169,8 @@ def _add_shares(shape: Any, mesh: Mesh, square: Box, wanted: Box, shares: Array)
     elif side > _SMALLEST_SIDE:
         for quarter in blocks(square, (side // 2) ** 2):
             if 0 not in shape_of(overlap(quarter, wanted)):
-                clip = _clipped if side > 128 else _clipped.__wrapped__  # Each box asks for the large ones.
+                # Only large squares are cached, because every box asks for them again.
+                clip = _clipped if side > 128 else _clipped.__wrapped__
                 _add_shares(clip(shape, mesh.part(quarter).domain), mesh, quarter, wanted, shares)
     else:
         x, y = (mesh.along(axis, slice(part.start, part.stop + 1), 0) for axis, part in enumerate(here[::-1]))

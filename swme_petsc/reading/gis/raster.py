@@ -1,4 +1,7 @@
-"""Values on a regular grid of a map, and their means over the cells of another."""
+"""Define what all rasters share, including how their values are sampled on the cells of another grid.
+
+`raster_file.py` and `derived_rasters.py` implement `Raster`, and the fields of a case call its `sample`.
+"""
 
 import abc
 import math
@@ -19,33 +22,41 @@ _WINDOW_CELLS = 2**20
 
 @dataclass(frozen=True, eq=False)
 class Raster(abc.ABC):
+    """A map of values on a regular grid, which is read one rectangular window at a time."""
+
     path: Path
-    mesh: Mesh  #: its own cells, with x and y rising
+    mesh: Mesh  #: These are the raster's own cells, ordered so that x and y rise.
     description: Description
 
     @abc.abstractmethod
     def window(self, box: Box) -> Array:
-        """The values in a box of its own cells, with NaN for no data and beyond its edges."""
+        """Return the values in a box of the raster's own cells, with NaN in gaps and beyond its edges."""
 
     @property
     def crs(self) -> str:
+        """Return the raster's coordinate system, or "" if it is unknown."""
         return self.mesh.crs
 
     @property
     def domain(self) -> tuple[float, ...]:
+        """Return the raster's outer edges as (x0, x1, y0, y1)."""
         return self.mesh.domain
 
     @property
     def text(self) -> str:
-        """As an option that reads it again."""
+        """Return the text of an option that reads this raster again."""
         return str(self.path)
 
     @property
     def format_2_fingerprint(self) -> str:
-        """What checkpoints of that format knew it by, if they read the same values from it."""
+        """Return the text by which checkpoints of file format 2 identified this raster.
+
+        It is empty if the runs that wrote that format would not have read the same values from the raster.
+        """
         return ""
 
     def assigned(self, crs: str) -> "Raster":
+        """Return this raster declared to be in the system `crs`, without converting its coordinates."""
         return replace(self, mesh=replace(self.mesh, crs=crs))
 
     def _smoothed_window(self, box: Box, smoothing: float) -> Array:
@@ -55,9 +66,11 @@ class Raster(abc.ABC):
         return values[within(box, wider)]
 
     def sample(self, mesh: Mesh, box: Box, gaps: float = math.nan, smoothing: float | None = None) -> Array:
-        """The mean over each cell of `mesh`, with `gaps` for no data.
+        """Return the raster's mean over each cell in a `box` of `mesh`. Missing data count as `gaps`.
 
-        A terrain has a `smoothing`, if only 0. On smaller cells it is interpolated, and gets no terraces.
+        For a terrain, pass `smoothing`, the standard deviation of a Gaussian filter in map units, even if it
+        is 0. Cells that are smaller than the raster's are then interpolated, so that they form no terraces. A
+        raster in another coordinate system is always averaged, without smoothing.
         """
         if not coincide(self.crs, mesh.crs, self.domain):
             return reprojection.means(self, mesh, box, gaps)

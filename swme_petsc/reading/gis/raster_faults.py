@@ -1,4 +1,8 @@
-"""Faults that rasters often have: terraces, and missing data that no header declares."""
+"""Detect the faults that rasters often have: terraces, and missing data that no header declares.
+
+`case/checks/maps.py` calls this to warn the user before a run. A terraced slope is a staircase, whose level
+parts are called treads and whose steps up or down are called risers.
+"""
 
 import collections
 import math
@@ -17,12 +21,12 @@ _BLOCK = 2**18
 _FEWEST_TREADS, _TREAD_SHARE = 4, 0.04
 # Steps with a smaller slope than this brake nothing.
 _GENTLEST_RISER = 0.005
-# The largest values of the usual integer types, which programs fill in.
+# Programs fill gaps with these values, which are rows of nines or the largest of the usual integer types.
 _FILL_VALUES = (255, 9999, 32767, 65535, 99999, 2147483647)
 
 
 def _rounding(z: Array) -> float:
-    """What the heights are rounded to."""
+    """Return the step to which the heights are rounded, which is 1, 0.5, 0.1 or 0.01, or else 0."""
     known = z[np.isfinite(z)][::7]
     sizes = (
         size
@@ -33,7 +37,7 @@ def _rounding(z: Array) -> float:
 
 
 def _tread_cells(z: Array, least_riser: float) -> int:
-    """The usual length of a step along the rows, if many of them are a flight of level treads."""
+    """Return the median length of a step in cells if many rows of `z` are staircases, or else 0."""
     climbs = np.diff(z)
     if not (climbs == 0).any():
         return 0
@@ -49,7 +53,10 @@ def _tread_cells(z: Array, least_riser: float) -> int:
 
 
 def terraces(raster: Raster, box: Box, cell_size: float) -> Iterator[str]:
-    """`cell_size` is that of the raster, in metres."""
+    """Yield a warning if the terrain in `box` has terraces, or has small cells and is rounded to metres.
+
+    `cell_size` is the size of the raster's cells, in metres.
+    """
     is_whole, has_relief = True, False
     for block in blocks(box, _BLOCK):
         z = raster.window(block)
@@ -77,7 +84,11 @@ class _Rim(NamedTuple):
 
 
 def undeclared_gaps(raster: Raster, box: Box, cell_size: float, option: str) -> Iterator[str]:
-    """A marker has a wall all around it. A real sea at 0 meets the land gently somewhere."""
+    """Yield a warning if an elevation in `box` seems to be an undeclared marker of missing data.
+
+    A marker has a wall all around it, whereas a real sea at 0 meets the land gently somewhere. `cell_size` is
+    the raster's, in metres, and `option` is the name of the option that gives the raster.
+    """
     edges: collections.Counter[float] = collections.Counter()
     walls: collections.Counter[float] = collections.Counter()
     highest: dict[float, _Rim] = {}
@@ -112,15 +123,16 @@ def undeclared_gaps(raster: Raster, box: Box, cell_size: float, option: str) -> 
 
 
 class Contents(NamedTuple):
-    """Of the part of a raster that is looked at."""
+    """A summary of the values in a part of a raster: their count, and the two largest distinct ones."""
 
     known_cells: int
-    filled_cells: int  #: those above 0
+    filled_cells: int  #: This many cells have a value above 0.
     largest: float
     second_largest: float
 
     @staticmethod
     def of(raster: Raster, box: Box) -> "Contents":
+        """Summarise the values in a box of the raster's own cells."""
         known = filled = 0
         tops = {-math.inf}
         for block in blocks(box, _BLOCK):
@@ -136,7 +148,12 @@ class Contents(NamedTuple):
         return Contents(known, filled, largest, second)
 
     def fill_value(self, factor: float, is_depth: bool) -> float | None:
-        """The largest value as it is stored, if that looks like a marker."""
+        """Return the largest value as the file stores it if it looks like a marker of missing data, or None.
+
+        A marker is one of the usual fill values, and is over 20 times the next largest value. If the map
+        `is_depth`, any fill value counts unless it is a plausible depth. `factor` converts the stored values
+        to SI.
+        """
         stored = round(self.largest / factor, 6) if self.known_cells else 0
         stands_out = is_depth or self.largest > 20 * self.second_largest > 0
         is_plausible_depth = is_depth and self.largest < 10 and self.second_largest > 0.5 * self.largest

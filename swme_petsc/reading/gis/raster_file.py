@@ -1,4 +1,8 @@
-"""One raster file, of which GDAL reads only the windows that are asked for."""
+"""Read one raster file through GDAL, which loads only the windows that are asked for.
+
+`read_raster` in `derived_rasters.py` calls this for each GeoTIFF, ASCII grid, XYZ grid or VRT. A VRT is
+GDAL's virtual raster, an XML file that joins other files.
+"""
 
 import contextlib
 import functools
@@ -27,9 +31,9 @@ from .side_files import Staging
 MAX_MEGABYTES, MAX_CELLS = 16384, 4 * 10**9
 _CACHE_BYTES = 2**26
 _DRIVERS = {GEOTIFF: "GTiff", ASCII_GRID: "AAIGrid", XYZ: "GTiff", VRT: "VRT"}
-# Many files use these without declaring them, in double or in single precision.
+# Many files mark missing data by these values without declaring them, in double or in single precision.
 _MARKERS = [float(kind(value)) for value in NO_DATA if value < -9000 for kind in (np.float32, float)]
-# All that a VRT needs to join files. Anything else could make GDAL open what we have not seen.
+# These tags are all that a VRT needs to join files. Any other could make GDAL open an unchecked file.
 _VRT_TAGS = """
     VRTDataset SRS GeoTransform VRTRasterBand NoDataValue UnitType Offset Scale SimpleSource ComplexSource
     AveragedSource SourceFilename SourceBand SrcRect DstRect NODATA UseMaskBand ScaleOffset ScaleRatio
@@ -40,6 +44,7 @@ _VRT_IDLE = "Metadata Histograms OverviewList Overview ColorInterp Description S
 
 @contextlib.contextmanager
 def gdal_errors(path: Path) -> Iterator[None]:
+    """Configure GDAL for reading within the context, and turn its errors into an InputError about `path`."""
     try:
         with (
             rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, AAIGRID_DATATYPE="Float64"),
@@ -53,7 +58,7 @@ def gdal_errors(path: Path) -> Iterator[None]:
 class _Opened(NamedTuple):
     data: Any
     staging: Staging
-    sources: list[Path]  #: of a VRT
+    sources: list[Path]  #: These are the files that a VRT joins. Other formats have none.
 
 
 def _staged_vrt(path: Path, staging: Staging, sources: list[Path]) -> Path:
@@ -105,7 +110,10 @@ def _staged(path: Path, staging: Staging, sources: list[Path]) -> Path:
 
 @functools.lru_cache(maxsize=64)
 def _opened(path: Path, reading: object) -> _Opened:
-    """Kept open, as GDAL finds a row of an ASCII grid only by reading all before it."""
+    """Open a raster and keep it open, as GDAL finds a row of an ASCII grid only by reading all before it.
+
+    `reading` only serves as a key of the cache, so that a file that is read anew is also opened anew.
+    """
     staging, sources = Staging(), list[Path]()
     staged = _staged(path, staging, sources)
     return _Opened(rasterio.open(staged, driver=_DRIVERS[str(map_format(path))]), staging, sources)
@@ -127,11 +135,15 @@ def _check(path: Path, data: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class RasterFile(Raster):
-    nodata: float  #: besides the file's own
-    reading: bytes  #: tells this reading of the file from others, between which it may have changed
+    """A raster whose values are read from a single file, one window at a time."""
+
+    nodata: float  #: This value marks missing data, in addition to the file's own marker.
+    #: This random key tells one reading of the file from another, as the file may have changed in between.
+    reading: bytes
 
     @staticmethod
     def read(path: Path, request: Request) -> "RasterFile":
+        """Open and check a raster file, and find its grid, its coordinate system and its unit."""
         path, reading = path.absolute(), np.random.default_rng().bytes(8)
         if not path.is_file():
             raise InputError(f"cannot read {path}: no such file; check the path")
@@ -155,12 +167,14 @@ class RasterFile(Raster):
 
     @property
     def format_2_fingerprint(self) -> str:
+        """Return the file's checksum as checkpoints of format 2 have it, or "" if its unit is converted."""
         if self.description.factor != 1:
             return ""
         with self.path.open("rb") as file:
             return f"a raster with checksum {hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
 
     def window(self, box: Box) -> Array:
+        """Return the values in a box of cells in the wanted unit, with NaN in gaps and beyond the edges."""
         values, inside = np.full(shape_of(box), np.nan), overlap(box, self.mesh.whole)
         if 0 in shape_of(inside):
             return values
@@ -180,7 +194,10 @@ class RasterFile(Raster):
 
 
 def _with_sources(path: Path, own: Description, sources: list[RasterFile]) -> Description:
-    """gdalbuildvrt drops the unit of its files, and does not see every .prj."""
+    """Complete the description of a VRT from the files that it joins.
+
+    The tool gdalbuildvrt drops the unit of its files, and does not see every .prj.
+    """
     if len({source.description.factor for source in sources}) > 1:
         raise InputError(f"the files of {path} have different units; name them as a list instead")
     return replace(own, crs=own.crs or sources[0].mesh.crs, unit=own.unit or sources[0].description.unit)

@@ -1,7 +1,8 @@
-"""A raster on a grid in another coordinate system, by GDAL's warper.
+"""Resample a raster onto a grid in another coordinate system, with GDAL's warper.
 
-Its rounding depends on the window. So it works on fixed squares of the grid, and a cell gets the same
-value whichever rank asks for it.
+`Raster.sample` calls `means`, and `ConvertedTerrain` calls `heights`. The warper's rounding depends on the
+window that it is given. It therefore works on fixed squares of the grid, so that a cell gets the same value
+whichever MPI rank asks for it.
 """
 
 import functools
@@ -18,9 +19,9 @@ from ...arrays import Array
 from ...mesh import Box, Mesh, blocks, grown, overlap, shape_of, within
 from .crs import converted_domain
 
-# The side of a square, in the smaller of the two kinds of cells.
+# A square of heights has this many cells along its side. The size of a square of means is derived from it.
 _SIDE = 256
-# Warping is dear, so a finer raster is first added up to about this many parts along the side of a cell.
+# Warping is slow, so a finer raster is first summed to about this many parts along the side of a cell.
 _PARTS_PER_CELL = 5
 
 
@@ -43,7 +44,7 @@ class Source(Protocol):
 
 
 def covering(raster: Source, domain: tuple[float, ...], crs: str) -> Box:
-    """The raster's cells around a domain of the system `crs`. They may lie beyond its edges."""
+    """Return the box of the raster's cells around a domain of the system `crs`. It may pass their edges."""
     ends = converted_domain(domain, crs, raster.crs)
     return raster.mesh.covering(ends) if np.isfinite(ends).all() else (slice(-9, -9), slice(-9, -9))
 
@@ -54,7 +55,7 @@ def _affine(mesh: Mesh, box: Box) -> Any:
 
 
 def _warp(bands: Any, cells: Mesh, mesh: Mesh, box: Box, method: Any, blank: float) -> Array:
-    """From the values in `cells` to a `box` of `mesh`."""
+    """Warp `bands` from the grid `cells` to a `box` of `mesh`. Cells that get no value hold `blank`."""
     warped = np.full((len(bands), *shape_of(box)), blank)
     with rasterio.Env():
         reproject(
@@ -88,7 +89,7 @@ def _by_squares(square: Callable[[int, int], Array], side: int, box: Box) -> Arr
 
 
 def _squares_for_means(raster: Source, mesh: Mesh) -> tuple[int, int]:
-    """Their side, and how many of the raster's cells along an axis are added up before they are warped."""
+    """Return the side of the squares, and how many raster cells along an axis are summed before warping."""
     centre = tuple(slice(count // 2, count // 2 + 1) for count in mesh.shape)
     per_cell = max(*shape_of(covering(raster, mesh.part(centre).domain, mesh.crs)), 1)
     return max(min(2 * _SIDE // per_cell, _SIDE // 4), 1), max(per_cell // _PARTS_PER_CELL, 1)
@@ -96,7 +97,10 @@ def _squares_for_means(raster: Source, mesh: Mesh) -> tuple[int, int]:
 
 @functools.lru_cache(maxsize=64)
 def _square_of_means(raster: Source, mesh: Mesh, gaps: str, row: int, column: int) -> Array:
-    """`gaps` is text, as NaN would never be found in the cache."""
+    """Return the means in the square of `mesh` that starts at `row` and `column`.
+
+    `gaps` is passed as text, because NaN differs from itself and would never be found in the cache.
+    """
     side, group = _squares_for_means(raster, mesh)
     box = slice(row, row + side), slice(column, column + side)
     source = _aligned(grown(covering(raster, mesh.part(box).domain, mesh.crs), 2), group)
@@ -117,7 +121,7 @@ def _square_of_means(raster: Source, mesh: Mesh, gaps: str, row: int, column: in
 
 
 def means(raster: Source, mesh: Mesh, box: Box, gaps: float) -> Array:
-    """The mean over each cell, weighted by area."""
+    """Return the raster's area-weighted mean over each cell in a `box` of `mesh`, with `gaps` for no data."""
     square = functools.partial(_square_of_means, raster, mesh, repr(gaps))
     return _by_squares(square, _squares_for_means(raster, mesh)[0], box)
 
@@ -140,5 +144,5 @@ def _square_of_heights(raster: Source, mesh: Mesh, row: int, column: int) -> Arr
 
 
 def heights(raster: Source, mesh: Mesh, box: Box) -> Array:
-    """Interpolated smoothly at the centres of the cells."""
+    """Return the raster's values at the cell centres in a `box` of `mesh`, by bounded cubic interpolation."""
     return _by_squares(functools.partial(_square_of_heights, raster, mesh), _SIDE, box)

@@ -1,7 +1,8 @@
-"""Show GDAL a map and its side files in a folder of our own, and nothing else.
+"""Show GDAL a map and its side files, such as the .prj, in a temporary folder that holds nothing else.
 
-GDAL takes some paths for URLs, follows what files name, and misses side files that are spelled otherwise
-or lie beside a link. Under plain names in a temporary folder, none of that can happen.
+`raster_file.py` and `features.py` open their maps in this way. GDAL takes some paths for URLs, follows
+references in files, and misses side files that are spelled otherwise or lie beside a link. Under plain names
+in a temporary folder, none of that can happen.
 """
 
 import os
@@ -22,7 +23,11 @@ _SHAPEFILE_SIDES = ".shx .dbf .cpg".split()
 
 
 def side_file(path: Path, suffix: str) -> Path | None:
-    """As map.tif.prj or map.prj, in any letter case; beside `path`, or else beside what it links to."""
+    """Return the side file of a map that has this suffix, such as map.tif.prj or map.prj, or None.
+
+    It is sought beside `path`, and then beside the file that `path` links to. The suffix may be in capitals,
+    and a .prj or a part of a shapefile may be named in any letter case.
+    """
     for place in dict.fromkeys((path, path.resolve())):
         wanted = [place.name + suffix, place.stem + suffix]
         found = [place.with_name(name) for name in (*wanted, place.stem + suffix.upper())]
@@ -35,13 +40,13 @@ def side_file(path: Path, suffix: str) -> Path | None:
 
 
 def prj_text(path: Path) -> str:
-    """Of the .prj beside a map, however an editor saved it."""
+    """Return the text of the .prj beside a map, however an editor saved it, or "" if there is none."""
     prj = side_file(path, ".prj")
     return "\n".join(filter(None, map(str.strip, read_lines(prj, 1)))) if prj else ""
 
 
 class Staging:
-    """The folder lasts as long as this object."""
+    """A temporary folder in which maps are laid out for GDAL. It is deleted together with this object."""
 
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="swme_map_"))
@@ -49,11 +54,15 @@ class Staging:
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
     def new_name(self, suffix: str) -> Path:
+        """Return a path with this suffix that is not yet used in the folder."""
         self._count += 1
         return self.folder / f"map{self._count}{suffix}"
 
     def beside(self, path: Path, suffix: str) -> Path:
-        """A name with this `suffix` that has the side files of `path`."""
+        """Return a new path with this suffix, and put the side files of `path` beside it under its name.
+
+        The caller creates the file itself.
+        """
         name = self.new_name(suffix)
         for side in _SHAPEFILE_SIDES if suffix == ".shp" else _RASTER_SIDES:
             if found := side_file(path, side):
@@ -66,12 +75,17 @@ class Staging:
         return name
 
     def link(self, path: Path, suffix: str) -> Path:
+        """Link to a map and its side files under a new name with this suffix, and return the link."""
         name = self.beside(path, suffix)
         name.symlink_to(path.resolve())
         return name
 
     def unpack(self, path: Path) -> list[Path]:
-        """The files of an archive. Their folders get numbers, so no name leads out of ours."""
+        """Unpack a zip archive into the folder, and return the paths of its files.
+
+        The archive's own folders get numbered names, so that no path in it can lead out of the temporary
+        folder.
+        """
         folders: dict[str, Path] = {}
         unpacked = []
         try:

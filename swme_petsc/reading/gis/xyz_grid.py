@@ -1,6 +1,8 @@
-"""A table of x, y and a value on a regular grid, in any order. Points that it lacks are missing data.
+"""Read an XYZ grid, which is a table of x, y and a value at the points of a regular grid, in any order.
 
-GDAL's own reader rounds to single precision, and guesses at the order of the points and the decimal mark.
+Points that the table lacks are missing data. `raster_file.py` has the table rewritten as a GeoTIFF here,
+because GDAL's own reader rounds to single precision, and guesses at the order of the points and the decimal
+mark.
 """
 
 import contextlib
@@ -19,7 +21,8 @@ from ..text.table import Layout
 
 MAX_MEGABYTES = 256
 _SAMPLE_LINES = 1000
-# A grid is at least this full, and its points lie this near their places, in cells.
+# The points must fill at least the share _LEAST_FILLED of the grid, and lie within _SLACK of a cell from
+# their grid lines.
 _LEAST_FILLED, _SLACK = 0.02, 0.02
 _NAMES = (
     r"x|e|east\w*|lon\w*|rechts\w*|ost\w*",
@@ -29,7 +32,7 @@ _NAMES = (
 
 
 def _columns(layout: Layout) -> list[int]:
-    """Those of x, y and the value: by their names, or else in this order."""
+    """Return the columns of x, y and the value, found by their names or else taken in this order."""
     labels = [
         (column, words_of(cell)) for _, cells in layout.heading.names for column, cell in enumerate(cells)
     ]
@@ -66,14 +69,14 @@ def _unit(layout: Layout, columns: list[int]) -> str:
 
 
 def _points(path: Path) -> tuple[Array, str]:
-    """As [point, 3], and the unit of the values."""
+    """Return the rows x, y and value as an array [point, 3], and the name of the values' unit."""
     lines = read_lines(path, MAX_MEGABYTES)
     layout = Layout.of(path, lines[:_SAMPLE_LINES])
     columns = _columns(layout)
     data = [row for row in layout.data(columns) if row[1][-1].lower() != "nan"] or layout.data(columns)
     unit, cells = _unit(layout, columns), layout.number_cells(data, columns)
     if not thousands_mark(path, cells, layout.delimiter) and not any("," in cell[1] for cell in cells):
-        with contextlib.suppress(ValueError):  # The usual file, a hundred times faster.
+        with contextlib.suppress(ValueError):  # NumPy reads the usual file a hundred times faster.
             delimiter = None if layout.delimiter == " " else layout.delimiter
             table = np.loadtxt(lines[layout.data(columns)[0][0] - 1 :], delimiter=delimiter, ndmin=2)
             return table[:, columns], unit
@@ -84,7 +87,7 @@ def _points(path: Path) -> tuple[Array, str]:
 
 
 def _places(path: Path, coordinates: Array) -> tuple[Array, float, float]:
-    """Each point's cell along one axis, the first edge and the spacing."""
+    """Return each point's cell index along one axis, the lower edge of the first cell, and the spacing."""
     lines = np.unique(coordinates)
     if len(lines) > 1 and np.isfinite(lines).all():
         counts = np.round(np.diff(lines) / np.median(np.diff(lines)))
@@ -96,7 +99,7 @@ def _places(path: Path, coordinates: Array) -> tuple[Array, float, float]:
 
 
 def write_for_gdal(path: Path, target: Path) -> None:
-    """As a GeoTIFF."""
+    """Write the XYZ grid in `path` to `target` as a GeoTIFF in double precision."""
     points, unit = _points(path)
     (columns, west, dx), (rows, south, dy) = (_places(path, points[:, axis]) for axis in range(2))
     height, width = int(rows.max()) + 1, int(columns.max()) + 1

@@ -1,1 +1,1 @@
-"""Options files, formulas and tables, as editors and spreadsheets save them."""
+"""Read options files, formulas and tables, in the many forms in which editors and spreadsheets save them."""

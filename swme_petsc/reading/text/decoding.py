@@ -1,4 +1,7 @@
-"""Text files as editors and spreadsheets save them."""
+"""Decode text files in the encodings that editors and spreadsheets use, and tidy text for messages.
+
+Every reader of options, tables and text-based maps gets its lines from `read_lines`.
+"""
 
 import codecs
 import re
@@ -19,25 +22,27 @@ _TO_MINUS = dict.fromkeys(map(ord, DASHES), "-")
 
 
 def plain(text: str) -> str:
-    """`text` with an ASCII minus for every dash, and single ASCII spaces."""
+    """Return the text with an ASCII minus for every dash, and with single ASCII spaces between its words."""
     return " ".join(text.translate(_TO_MINUS).split())
 
 
 def printable(text: str) -> str:
-    """With escapes for the bytes of a file's name that are not UTF-8."""
+    """Return the text with backslash escapes for the bytes of a file's name that are not UTF-8."""
     return text.encode("utf-8", "backslashreplace").decode()
 
 
 def excerpt(text: str) -> str:
-    """The user's text, quoted for a one-line message."""
+    """Return the user's text in quotes for a one-line message, shortened to at most 60 characters."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def decode(data: bytes) -> str:
+    """Decode bytes as UTF-8, UTF-16 or UTF-32, or else as the Windows code page 1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    if data.count(0) > len(data) // 4:  # UTF-16 without a mark: ASCII has a zero in every pair.
+    # In UTF-16 without a byte order mark, each ASCII character has a zero byte.
+    if data.count(0) > len(data) // 4:
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
     try:
         return data.decode("utf-8")
@@ -47,6 +52,10 @@ def decode(data: bytes) -> str:
 
 
 def read_lines(path: Path, max_megabytes: int) -> list[str]:
+    """Return the lines of a text file, without line endings and invisible characters.
+
+    A file that is unreadable, binary or larger than `max_megabytes` raises InputError.
+    """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is not a regular file; name a text file")

@@ -1,4 +1,8 @@
-"""Formulas such as `where(0.3 <= x <= 0.5, 0.08, 0)`, checked against an allow-list and never run."""
+"""Evaluate the user's formulas, such as `where(0.3 <= x <= 0.5, 0.08, 0)`, on NumPy arrays.
+
+The package `case` uses them for fields, terrains and time series. A formula is parsed with Python's grammar,
+but it is never run as Python code: only the operators and functions that are listed here are applied.
+"""
 
 import ast
 import functools
@@ -25,7 +29,7 @@ _SAME_IN_NUMPY = (
     "abs sqrt cbrt exp log log10 log2 sin cos tan arcsin arccos arctan sinh cosh tanh "
     "sign floor ceil radians degrees"
 )
-#: name: (function, number of arguments, with 0 for two or more)
+#: Each name maps to its function and its number of arguments, where 0 stands for two or more.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _SAME_IN_NUMPY.split()},
     **{name: (getattr(np, "arc" + name[1:]), 1) for name in ("asin", "acos", "atan")},
@@ -86,7 +90,7 @@ def _is_condition(node: ast.expr) -> bool:
 
 
 def _has_decimal_comma(arguments: list[ast.expr]) -> bool:
-    """Whether a comma stands directly between digits, as in max(0, 0,5 - x)."""
+    """Return whether a comma stands directly between digits, as in max(0, 0,5 - x)."""
     return any(
         right.col_offset - 1 == left.end_col_offset
         and (ast.unparse(left)[-1] + ast.unparse(right)[0]).isdigit()
@@ -140,6 +144,8 @@ def _evaluate(node: ast.expr, names: dict[str, Any], depth: int = 0) -> Any:
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula in the given `variables`. Creating it raises InputError if the text is not valid."""
+
     text: str
     variables: tuple[str, ...] = ("x",)
 
@@ -147,20 +153,22 @@ class Formula:
         self(**dict.fromkeys(self.variables, np.zeros(1)))
 
     def __call__(self, **variables: Any) -> Array:
+        """Evaluate the formula, and return an array of the shape to which the variables broadcast."""
         with np.errstate(all="ignore"):
             result = _evaluate(_parse(self.text), variables | _CONSTANTS)
         return np.full(np.broadcast_shapes(*map(np.shape, variables.values())), result, dtype=float)
 
     @property
     def numbers(self) -> list[float]:
-        """Those that are written in it."""
+        """Return the numbers that are written in the formula, without their signs."""
         nodes = [node for node in ast.walk(_parse(self.text)) if isinstance(node, ast.Constant)]
         return [float(_evaluate(node, {})) for node in nodes]
 
     def uses(self, variable: str) -> bool:
+        """Return whether the variable appears in the formula."""
         return any(getattr(node, "id", None) == variable for node in ast.walk(_parse(self.text)))
 
     @property
     def fingerprint(self) -> str:
-        """The same for texts that differ only in spacing and typography."""
+        """Return the formula in a normal form, which does not depend on its spacing and typography."""
         return ast.unparse(_parse(self.text))

@@ -1,4 +1,7 @@
-"""The text above a table's numbers, and which two columns it points to."""
+"""Interpret the text above a table's numbers, to find the columns of positions and values and their units.
+
+`Layout` in `table.py` makes a `Heading` for each table that it reads.
+"""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ from ...errors import InputError
 from .decoding import excerpt, plain
 from .length_units import Unit, unit_of_label, units_of_title, words_of
 
-Row = tuple[int, list[str]]  # a line number and its cells
+Row = tuple[int, list[str]]  # A row is a line number and the cells of that line.
 
 _POSITION_NAMES = ("x", "s", "distance", "dist", "position", "chainage", "station")
 _NO_MAP_COORDINATES = (
@@ -19,14 +22,20 @@ _NO_MAP_COORDINATES = (
 
 @dataclass(frozen=True)
 class Heading:
+    """The lines of text above the numbers of a table, split into cells."""
+
     path: Path
     lines: list[Row]
-    names: list[Row]  #: the lines whose cells line up with the data
-    numeric: tuple[int, ...]  #: the columns that hold numbers
+    names: list[Row]  #: These lines label the columns, as their cells line up with the data.
+    numeric: tuple[int, ...]  #: These columns hold numbers.
 
     @staticmethod
     def of(path: Path, lines: list[Row], exact_width: int, numeric: tuple[int, ...]) -> "Heading":
-        """Names may hold spaces, so a space-separated line counts only if it has `exact_width` cells."""
+        """Return the heading that `lines` form, and find those among them that label the columns.
+
+        Labels may hold spaces, so a space-separated line counts only if it has `exact_width` cells. For any
+        other delimiter, `exact_width` is 0.
+        """
         names = [row for row in lines if len(row[1]) > max(numeric) and exact_width in (0, len(row[1]))]
         return Heading(path, lines, names, numeric)
 
@@ -34,19 +43,25 @@ class Heading:
         return [(column, words_of(cell)) for _, cells in self.names for column, cell in enumerate(cells)]
 
     def quoted(self) -> str:
+        """Return the heading's last line as a remark in brackets for a message, or "" if there is none."""
         return "".join(f" (line {line} has {excerpt(', '.join(cells))})" for line, cells in self.lines[-1:])
 
     def _called(self, name: str) -> set[int]:
+        """Return the columns that `name` picks, either as their label or as a number counted from 1."""
         if re.fullmatch(r"[1-9][0-9]{0,5}", name):
             return {int(name) - 1}
         wanted, cells = words_of(name), self._cells()
-        for of_the_unit in range(5):  # So many words may follow the name.
+        for of_the_unit in range(5):  # This many words of a unit may follow the name.
             found = {column for column, words in cells if words[: -of_the_unit or None] == wanted}
             if found:
                 break
         return found
 
     def columns_chosen(self, choice: str, option: str) -> tuple[int, int]:
+        """Return the two columns that the user chose by name or number, as in "s,z" or "1,4".
+
+        `choice` is the text of the option `option`.
+        """
         found = [self._called(plain(part)) for part in choice.split(",")]
         if len(found) != 2 or any(len(match) != 1 for match in found) or found[0] == found[1]:
             raise InputError(
@@ -56,7 +71,11 @@ class Heading:
         return found[0].pop(), found[1].pop()
 
     def columns_named(self, value_names: tuple[str, ...], option: str) -> tuple[int, int]:
-        """Return the columns with the usual names. Of just two columns of numbers, neither needs a name."""
+        """Return the columns of the position and the value, found by their usual labels.
+
+        `value_names` are the usual labels of the value. If just two columns hold numbers, neither needs a
+        label.
+        """
         position_names: tuple[str, ...] = _POSITION_NAMES
         first_words = [(column, words[0]) for column, words in self._cells()]
         # Beside y and a third column, x is a map coordinate and no distance along the path.
@@ -68,7 +87,7 @@ class Heading:
         if len(self.numeric) == 2:
             position = position or {min(set(self.numeric) - value, default=self.numeric[0])}
             value = value or set(self.numeric) - position
-        # Such as one column with decimal commas, which looks like two.
+        # A lone name suggests a single column with decimal commas, which looks like two columns.
         lone_name = any(len(cells) == 1 and cells[0].lower() in value_names for _, cells in self.lines[-1:])
         if len(position) != 1 or len(value) != 1 or position == value or lone_name:
             has_no_distance = len(self.numeric) > 2 and not position
@@ -79,7 +98,10 @@ class Heading:
         return position.pop(), value.pop()
 
     def units(self, columns: tuple[int, int], titles: list[tuple[int, str]]) -> list[tuple[Unit, int] | None]:
-        """Of each of the two columns, with the line that names it. A label overrides a title."""
+        """Return the unit of each of the two columns with the line that names it, or None if it has none.
+
+        A unit in a column's label overrides one in the `titles` above the table.
+        """
         found: list[tuple[Unit, int] | None] = [None, None]
         labelled = {line for line, _ in self.names}
         for line, title in titles:

@@ -1,4 +1,7 @@
-"""The unit that a column's label, or a title above the table, gives to its numbers."""
+"""Find the unit of length or speed that a column's label, or a title above a table, gives to its numbers.
+
+The readers of profiles, places and maps call this. Time series have their own rules in `series_units.py`.
+"""
 
 import math
 import re
@@ -38,7 +41,10 @@ _VERTICAL = r"z|h|b|elev\w*|altitudes?|heights?|depths?|thickness\w*|vertical\w*
 
 
 def words_of(label: str) -> list[str]:
-    """Split at anything but letters and digits, and inside distanceKm."""
+    """Return the words of a label in lower case, or [""] if it has none.
+
+    The label is split at anything but letters and digits, and before a capital as in distanceKm.
+    """
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower()) or [""]
 
 
@@ -48,7 +54,7 @@ def _unit(text: str) -> Unit:
 
 
 def unit_of_label(label: str) -> Unit | None:
-    """Return the last unit in a label. One in brackets counts first, as in "Kilometre post (m)"."""
+    """Return the last unit in a label, or None. A unit in brackets wins, as in "Kilometre post (m)"."""
     for part in re.findall(r"[\[(]([^\])]*)", label):
         if "/" in part and (size := unit_size(part, "m/s")):
             return Unit(part, size)
@@ -60,7 +66,10 @@ def unit_of_label(label: str) -> Unit | None:
 
 
 def units_of_title(title: str) -> tuple[Unit | None, Unit | None]:
-    """Of the position and the value. "Three Mile Creek" and "at km 12" name none."""
+    """Return the units that a title gives to the positions and to the values, with None where it gives none.
+
+    Titles such as "Three Mile Creek" and "at km 12" name no unit.
+    """
     text = " ".join(words_of(re.sub(r"[\[(]", " in ", title)))
     position = value = None
     lead = rf"in|units?|einheit(?:en)?|{_HORIZONTAL}|{_VERTICAL}"

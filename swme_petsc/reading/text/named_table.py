@@ -1,4 +1,7 @@
-"""A table of text and numbers under a row of names, however a spreadsheet saved it."""
+"""Read a table of text and numbers under a row of column names, however a spreadsheet saved it.
+
+`studies/member_plans.py` reads the table of a study's scenarios with this.
+"""
 
 import csv
 import re
@@ -13,7 +16,7 @@ from .number_marks import is_number, thousands_mark, to_number
 from .table import MAX_MEGABYTES, TOTAL
 from .values import NUMBER
 
-# Of two that fit equally well, the first wins: in a single column, a comma is a decimal mark.
+# Of two delimiters that fit equally well, the first wins. So in a single column, a comma is a decimal mark.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 30
 _UNIT = re.compile(r"(?<=\w)\s*[\[(（](.*)[\])）]\s*$")
@@ -35,6 +38,7 @@ def _rows(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _with_plain_numbers(path: Path, rows: list[Row], columns: list[int], delimiter: str) -> None:
+    """Rewrite the numbers of the `columns` in place, with decimal points and no thousands separators."""
     cells = [(line, plain(row[k]), k) for line, row in rows for k in columns if is_number(plain(row[k]))]
     thousands, by_line = thousands_mark(path, cells, delimiter), dict(rows)
     for line, text, k in cells:
@@ -57,9 +61,11 @@ def read_named_table(
     is_numeric: Callable[[str], bool],
     size_of_unit: Callable[[str, str], float],
 ) -> list[tuple[int, dict[str, str]]]:
-    """Return each row's line and its cells by name. The row with the most known names holds them.
+    """Return the line number of each row of data, with its cells as text under the names of their columns.
 
-    `size_of_unit(name, unit)` gives the factor for a column whose label names a unit, or refuses that unit.
+    The header is the row in which `is_known` accepts the most names. In the columns whose name `is_numeric`
+    accepts, the numbers are rewritten with decimal points. `size_of_unit(name, unit)` gives the factor for a
+    column whose label names a unit, or refuses that unit.
     """
     lines = read_lines(path, MAX_MEGABYTES)
     tables = {delimiter: _rows(lines, delimiter) for delimiter in _DELIMITERS}

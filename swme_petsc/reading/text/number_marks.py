@@ -1,4 +1,8 @@
-"""Numbers with decimal points or commas, and with the marks that group their thousands."""
+"""Read numbers that have a decimal point or a decimal comma, and perhaps thousands separators.
+
+The readers of tables and of GIS attributes call this. A number such as 1,250 is ambiguous on its own, so
+`thousands_mark` decides from all numbers of a file together.
+"""
 
 import re
 from pathlib import Path
@@ -7,9 +11,9 @@ from ...errors import InputError
 from .decoding import excerpt
 from .values import NUMBER
 
-Cell = tuple[int, str, int]  # line, text, column
+Cell = tuple[int, str, int]  # A cell is its line number, its text and its column.
 
-# Each of these can be read in one way only.
+# A number that matches _SPACED or _GROUPED can be read in one way only, unlike one that matches _EITHER_WAY.
 _SPACED = re.compile(r"[+-]?\d{1,3}(['’´` ]\d{3})+([.,]\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}\{mark}\d{{3}}((\{mark}\d{{3}})+|(\{mark}\d{{3}})*\{decimal}\d+)")
@@ -19,16 +23,22 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def is_number(text: str) -> bool:
+    """Return whether the text is a number, with either decimal mark and any thousands separators."""
     plain = NUMBER.fullmatch(text.replace(",", ".", 1)) and not text.endswith(",")
     return bool(plain or any(pattern.fullmatch(text) for pattern in (_SPACED, *_GROUPED.values())))
 
 
 def to_number(text: str, thousands: str) -> float:
+    """Return the value of a number. `thousands` is its file's separator, as `thousands_mark` finds it."""
     return float(re.sub(f"['’´` {thousands}]", "", text).replace(",", "."))
 
 
 def thousands_mark(path: Path, cells: list[Cell], delimiter: str, place: str = "line") -> str:
-    """The comma or point that groups thousands in these numbers, or "". Refuse what is in doubt."""
+    """Return the comma or point that separates thousands in these numbers, or "" if neither does.
+
+    Numbers that are ambiguous, or that mix decimal commas and points, raise InputError. `place` is the word
+    that its message puts before a cell's line number.
+    """
     marked = {mark: [cell for cell in cells if mark in cell[1]] for mark in ",."}
     for mark, decimal in (",.", ".,"):
         proven = [cell for cell in marked[mark] if _GROUPED[mark].fullmatch(cell[1])]
@@ -54,7 +64,10 @@ def thousands_mark(path: Path, cells: list[Cell], delimiter: str, place: str = "
 
 
 def _fits_in(groups: list[Cell], cells: list[Cell], mark: str) -> bool:
-    """Whether thousands suit the rest of their columns. Among small numbers, 1.234 is a slip of the hand."""
+    """Return whether numbers in the thousands suit the rest of their columns.
+
+    Among numbers below 100, a lone 1.234 more likely has a mistyped decimal mark.
+    """
     for column in {cell[2] for cell in groups}:
         others = [abs(to_number(text, mark)) for _, text, k in cells if k == column and mark not in text]
         if 0 < max(others, default=0) < 100:

@@ -1,7 +1,8 @@
 """Collect options from PETSc's sources, in PETSc's order, with nested files expanded.
 
-PETSc's own reader rejects or misreads files as many editors save them, and forgets where an
-option came from. We read the same syntax, and hand PETSc the clean result.
+The commands call `collect`, and the Python interface calls `expand`. PETSc's own reader rejects or misreads
+files as many editors save them, and forgets where an option came from. This module reads the same syntax, and
+PETSc later gets the clean result.
 """
 
 import os
@@ -35,6 +36,10 @@ def _line_entries(line: str, place: Entry) -> list[Entry]:
 
 
 def text_entries(lines: list[str], name: str, place: Entry) -> Iterator[Entry]:
+    """Yield the options in the lines of an options file. A line that starts with % or ! is a comment.
+
+    `name` is the file's name for messages, and `place` is the template from which each entry is made.
+    """
     for number, line in enumerate(lines, 1):
         origin = f"{name}, line {number}"
         if not line.lstrip().startswith(("%", "!")):
@@ -42,7 +47,7 @@ def text_entries(lines: list[str], name: str, place: Entry) -> Iterator[Entry]:
 
 
 def _yaml_entries(text: str, name: str, place: Entry) -> Iterator[Entry]:
-    """As in PETSc, nested keys are joined by _, and lists of values by commas."""
+    """Yield the options in YAML text. As in PETSc, nested keys are joined by _, and lists by commas."""
     import yaml
 
     def walk(node: Any, path: tuple[str, ...], line: int, depth: int) -> Iterator[Entry]:
@@ -76,6 +81,8 @@ def _yaml_entries(text: str, name: str, place: Entry) -> Iterator[Entry]:
 
 @dataclass
 class _Collector:
+    """A growing list of options, which expands options files and applies PETSc's prefixes and aliases."""
+
     entries: list[Entry] = field(default_factory=list)
     prefixes: list[str] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)
@@ -135,7 +142,10 @@ class _Collector:
 
 
 def expand(entries: list[Entry]) -> list[Entry]:
-    """`entries` with the content of each options file after the entry that names it."""
+    """Return the entries with the content of each options file inserted after the entry that names it.
+
+    Prefixes and aliases are applied. Entries from PETSC_OPTIONS and petscrc files come first.
+    """
     collector = _Collector()
     collector.add([entry for entry in entries if entry.is_shared])
     collector.prefixes.clear()
@@ -144,7 +154,10 @@ def expand(entries: list[Entry]) -> list[Entry]:
 
 
 def collect(arguments: Sequence[str]) -> list[Entry]:
-    """The options of petscrc files, the environment and the command line. Later ones win."""
+    """Return the options of the petscrc files, the environment and the command line, in this order.
+
+    `arguments` are the words of the command line. Of two entries with the same name, the later one counts.
+    """
     variable = Entry("", origin="PETSC_OPTIONS", is_shared=True)
     entries = _line_entries(" ".join(os.environ.get("PETSC_OPTIONS", "").splitlines()), variable)
     if in_yaml := os.environ.get("PETSC_OPTIONS_YAML"):

@@ -18,15 +18,15 @@ _REMARK = re.compile(r"^in |[ ,]+(?:since|after|from|elapsed|ab|seit|nach)\b.*",
 
 
 class FoundUnit(NamedTuple):
-    """A unit that a file names."""
+    """A unit that a file names, with the factor that converts it to an SI unit."""
 
     text: str
-    size: float  #: This is its size in `wanted`.
-    wanted: str  #: This is the one among the wanted units that has its dimension.
+    size: float  #: This factor converts the file's numbers to the unit `wanted`.
+    wanted: str  #: Of the SI units that the caller accepts, this one has the same dimension.
 
 
 def converted(text: str, wanted: Sequence[str]) -> FoundUnit | None:
-    """Return the unit that the whole text names, if it has the dimension of a wanted one."""
+    """Return the unit that the whole text names, or None unless it converts to one of the `wanted` units."""
     sizes = ((unit_size(_REMARK.sub("", text.strip()), unit), unit) for unit in wanted)
     return next((FoundUnit(text, size, unit) for size, unit in sizes if size), None)
 
@@ -49,7 +49,11 @@ def _unknown(label: str, wanted: Sequence[str]) -> InputError:
 
 
 def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
-    """Return the unit in a column's label. `names` are what the column itself may be called, such as h."""
+    """Return the unit in a column's label, or None if it names none.
+
+    `names` are what the column itself may be called, so that a depth h is not taken for hours. A unit that
+    cannot be converted to one of the `wanted` units raises InputError.
+    """
     label = plain(label)
     # A number in brackets counts the columns, as in TELEMAC's Q(1).
     brackets = [part for part in re.findall(r"[\[(]((?:[^\[\]()]|\([^()]*\))*)", label) if not part.isdigit()]
@@ -74,9 +78,10 @@ def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> Fo
 
 
 def unit_in_title(title: str, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
-    """Return the unit that a title gives to a column. In "a storm of 2 hours" it gives none.
+    """Return the unit that a title above the table gives to a column, or None.
 
-    A unit of several parts, such as l/s, speaks for itself. Any other must follow one of the `names`.
+    A unit must follow one of the column's `names`, as in "time in hours", so "a storm of 2 hours" gives none.
+    Only a unit of discharge, such as l/s, also counts on its own. A unit that cannot be converted is ignored.
     """
     for phrase, before in _phrases(re.sub(r"[\[\]()]", " ", plain(title)[:500])):
         lead = [word.lower() for word in before if word.lower() not in ("", "in", "is", "are", "unit")][-1:]

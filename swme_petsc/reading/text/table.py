@@ -1,4 +1,8 @@
-"""Read two columns of a profile file, however it was saved, or say what is wrong with it."""
+"""Read a table of numbers, however it was saved, or say what is wrong with it.
+
+`read_table` reads a profile of values over a distance, for the fields of a case and for observed deposits.
+`Layout` finds the delimiter, the heading and the data, and also serves time series, places and XYZ grids.
+"""
 
 import collections
 import csv
@@ -23,7 +27,8 @@ _DELIMITERS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 1000
 # In a table of up to this many rows of round numbers, the last may equal the sum of the others by chance.
 _SUM_BY_CHANCE = 6
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")  # But not a spreadsheet's #DIV/0!
+# A comment starts with % or #. A spreadsheet's error value, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")
 TOTAL = re.compile(
     r"(grand |sub)?(totale?s?|sum|summe|somme|gesamt\w*|mean|average|mittel(wert)?|min|max|count|σ):?",
     re.I,
@@ -34,20 +39,23 @@ NO_DATA = {-999.0, -999.9, -999.25, -9999.0, -9999.9, -9999.99, -99999.0, -99999
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A function of one variable from a file: a profile over distance, or a series over time."""
+
     path: Path
-    positions: Array  #: ascending
+    positions: Array  #: The distances or times are in ascending order.
     values: Array
-    lines: tuple[int, int]  #: those of the first and the last position
-    notes: tuple[str, ...] = ()  #: for the header: what was converted
+    lines: tuple[int, int]  #: The first and the last position stand in these lines of the file.
+    notes: tuple[str, ...] = ()  #: The notes tell the user what was converted, in the header of a run.
     warnings: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:
-        """As an option that reads it again."""
+        """Return the text of an option that reads this table again, which is its absolute path."""
         return str(self.path.resolve())
 
     @property
     def fingerprint(self) -> str:
+        """Return a short text with a checksum, which changes whenever a position or a value does."""
         digest = hashlib.sha256(self.positions.tobytes() + self.values.tobytes())
         return f"a table with checksum {digest.hexdigest()[:12]}"
 
@@ -59,7 +67,7 @@ def _unquoted(cell: str) -> str:
 
 
 def _without_comment(line: str) -> str:
-    """Return the line without a comment at its end. In "Mast # 1", 10 the sign is part of a name."""
+    """Return the line without a comment at its end. The # in a name such as "Mast # 1" starts no comment."""
     for match in re.finditer(r"\s#\s", line):
         before, after = line[: match.start()], line[match.end() :]
         follows_a_number = re.search(r"(^|[\s,;|])[-+]?[\d.]+([eE][-+]?\d+)?[\s,;|\"]*$", before)
@@ -73,7 +81,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     # A no-break space groups thousands, unless it is all that separates the cells.
     if re.search(r"\S[ \t;|]+\S", line):
         line = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))", "'", line)
-    if delimiter == " ":  # A unit belongs to its name.
+    if delimiter == " ":  # Keep a unit in the same cell as the name before it.
         line = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", plain(line))
         if not re.fullmatch(rf"(({ANY_UNIT})( |$))+", line, re.I):
             line = re.sub(rf"(?<=[^\W\d]) (?:in )?({ANY_UNIT})(?= |$)", r"_\1", line, flags=re.I)
@@ -117,7 +125,8 @@ def _find_layout(
         )
     if not votes:
         raise InputError(f"{path} has no line with two numbers; it needs a position and a value column")
-    # In "0,1 850.5" either mark may part the cells. The first line, which may hold names, then decides.
+    # In "0,1 850.5" the comma or the space may be the delimiter. The first line, which may hold names, then
+    # decides.
     return max(
         votes,
         key=lambda layout: (
@@ -147,7 +156,7 @@ def _number(path: Path, cell: Cell, thousands: str, is_value: bool) -> float:
 
 
 def _drop_totals(path: Path, data: list[Row]) -> list[str]:
-    """Remove the closing rows that sum the others up, and say so."""
+    """Remove the closing rows that are labelled as a total or a mean, and return a warning for each."""
     warnings = []
     while len(data) > 2 and (labels := list(filter(TOTAL.fullmatch, data[-1][1]))):
         warnings.append(f"{path}, line {data.pop()[0]}: {excerpt(labels[0])} is no point, and is skipped")
@@ -172,7 +181,7 @@ def _in_metres(table: Table, units: list[tuple[Unit, int] | None], is_si: bool) 
 
 
 def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
-    """A comma or a space inside a number splits it, and shifts the cells after it."""
+    """Refuse a row with too many numbers. A comma or a space in a number splits it and shifts the rest."""
     named = max((len(cells) for _, cells in headers), default=0)
     width = named or min(len(cells) for _, cells in data)
     for line, cells in data:
@@ -185,22 +194,26 @@ def _check_widths(path: Path, headers: list[Row], data: list[Row]) -> None:
 
 @dataclass(frozen=True)
 class Layout:
-    """How the lines of a table fall into comments, a heading and rows of cells."""
+    """The structure of a text table: its delimiter, its heading, and its rows split into cells."""
 
     path: Path
     delimiter: str
-    numeric: tuple[int, ...]  #: the columns that hold numbers
+    numeric: tuple[int, ...]  #: These columns hold numbers.
     heading: Heading
     rows: list[Row]
-    start: int  #: the first of the rows that has numbers in just those columns
-    texts: list[tuple[int, str]]  #: all lines and comments
-    is_stamp: Callable[[str], bool]  #: This tells the dates and clock times, which count as numbers.
+    start: int  #: This indexes the first of the `rows` that has numbers in exactly the `numeric` columns.
+    texts: list[tuple[int, str]]  #: These are all lines that are not blank, comments too, with their numbers.
+    is_stamp: Callable[[str], bool]  #: This recognises dates and clock times, which count as numbers.
 
     @staticmethod
     def of(
         path: Path, texts: list[str], fewest: int = 2, is_stamp: Callable[[str], bool] = _no_stamp
     ) -> "Layout":
-        """A line of data has at least the `fewest` numbers: one or two."""
+        """Detect the layout of a table from its lines, `texts`.
+
+        `fewest` is the least count of numbers in a line of data, and is 1 or 2. `is_stamp` recognises the
+        cells that hold a date or a clock time.
+        """
         lines = [(number, line) for number, line in enumerate(texts, 1) if line.strip()]
         comments = [(number, line.lstrip()[1:]) for number, line in lines if _COMMENT.match(line)]
         lines = [(number, _without_comment(line)) for number, line in lines if not _COMMENT.match(line)]
@@ -216,16 +229,22 @@ class Layout:
         return Layout(path, delimiter, numeric, heading, rows, start, sorted(comments + lines), is_stamp)
 
     def data(self, columns: Sequence[int]) -> list[Row]:
-        """Below the last line of text, a line with a number in one of the `columns` is data, if broken."""
+        """Return the rows of data.
+
+        They include the rows directly above the first complete one that have a number in one of the
+        `columns`. A damaged first row is thus reported, and not skipped as a title.
+        """
         start = self.start
         while start and set(columns) & set(_numeric_columns(self.rows[start - 1][1], self.is_stamp)):
             start -= 1
         return self.rows[start:]
 
     def titles(self, data: list[Row]) -> list[tuple[int, str]]:
+        """Return the lines and comments above the first row of `data`, with their line numbers."""
         return [line for line in self.texts if line[0] < data[0][0]]
 
     def number_cells(self, data: list[Row], columns: Sequence[int]) -> list[Cell]:
+        """Return the cells of the `columns`, row after row, and refuse any that holds no number."""
         cells = [_cell(self.path, row, column) for row in data for column in columns]
         if self.delimiter in ", ":
             _check_widths(self.path, self.heading.names, data)
@@ -234,9 +253,10 @@ class Layout:
     def numbers(
         self, columns: Sequence[int], of_stamps: Sequence[int] = ()
     ) -> tuple[list[Row], Array, list[str]]:
-        """Return the rows of data, their numbers as [column, row], and warnings.
+        """Return the rows of data, their numbers as an array [column, row], and warnings.
 
         The last of the `columns` holds the values. `of_stamps` are the columns of dates and clock times.
+        Markers of missing data are refused, and a closing row of totals is dropped, refused or warned of.
         """
         path, data = self.path, self.data([*columns, *of_stamps])
         warnings = _drop_totals(path, data)
@@ -261,7 +281,12 @@ class Layout:
 
 
 def read_table(path: Path, choice: str, option: str, value_names: tuple[str, ...], is_si: bool) -> Table:
-    """`choice` is the text of `option`, such as `s,z` or `1,4`. Without it, names decide."""
+    """Read a profile of values over a distance, converted to SI units and sorted by rising distance.
+
+    `choice` is the text of the option `option`, such as "s,z" or "1,4", and picks the two columns. If it is
+    empty, the labels decide, and `value_names` are the usual labels of the values. Unless the case `is_si`, a
+    unit that needs converting is refused.
+    """
     layout = Layout.of(path, read_lines(path, MAX_MEGABYTES))
     heading = layout.heading
     columns = heading.columns_chosen(choice, option) if choice else heading.columns_named(value_names, option)

@@ -1,7 +1,8 @@
 """Read a table of times and values, such as a hydrograph, as gauging stations and other programs write it.
 
-`case/fields/series.py` calls `read_time_table`. The times may be numbers, or dates and clock times in one
-or two columns. A column is taken as the time only if its label or its content shows that it is one.
+`case/events.py` calls `read_time_table`. The times may be numbers, or dates and clock times in one or two
+columns. The time is found by its label or its content. Failing that, it is the first of just two columns of
+numbers, unless that column counts the rows or is named as the values are.
 """
 
 import re
@@ -34,20 +35,20 @@ _VALUE_NAMES = {
 }
 _ANY_VALUE_NAMES = ("value", "wert", "valeur", "valore")
 _UNIT_COLUMN = re.compile(r"(\w+[ _])?units?([ _]\w+)*|\w*einheit|unité", re.I)
-#: The USGS labels a column with the code of its parameter, which fixes the unit.
+#: The US Geological Survey (USGS) labels a column with the code of its parameter, which fixes the unit.
 _USGS_PARAMETERS = {"00060": "discharge (ft3/s)", "00061": "discharge (ft3/s)", "00065": "stage (ft)"}
 
 
 class TimeTable(NamedTuple):
-    """A series with its times in seconds and its values in SI."""
+    """A time series that was read from a file, with its times in seconds and its values in SI units."""
 
     table: Table
-    unit: str  #: This is the wanted unit that the values have, or "" if the file names none.
+    unit: str  #: The values were converted to this one of the wanted units. It is "" if the file names none.
 
 
 @dataclass(frozen=True)
 class _Columns:
-    """The labels and cells of a table, by column."""
+    """A view of a table that gives its labels and cells column by column."""
 
     layout: Layout
     data: list[Row]
@@ -71,7 +72,7 @@ class _Columns:
         return stamp_of(timestamps.spelled_out(cell, self.is_called(column, _DATE_NAMES)))
 
     def stamped(self) -> dict[int, Stamp]:
-        """Return the columns that hold dates or clock times, each with that of its first whole row."""
+        """Return the columns of dates or clock times, each with its stamp in the first complete row."""
         cells = self.layout.rows[self.layout.start][1]
         return {k: stamp for k in self.layout.numeric if (stamp := self.stamp(k, cells[k]))}
 
@@ -80,6 +81,7 @@ class _Columns:
 
 
 def _layout(path: Path) -> Layout:
+    """Return the layout of a table. If most lines hold dates or clock times, these count as numbers."""
     lines = read_lines(path, MAX_MEGABYTES)
     sample = [line for line in lines[-200:] if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     if 2 * sum(map(timestamps.holds_a_stamp, sample)) <= len(sample):
@@ -88,7 +90,7 @@ def _layout(path: Path) -> Layout:
     names = [
         (line, [_USGS_PARAMETERS.get(re.sub(r"^\d+_(\d{5})(_\d{5})?$", r"\1", cell), cell) for cell in cells])
         for line, cells in layout.heading.names
-        if not all(re.fullmatch(r"\d+[sdn]", cell) for cell in cells)  # The USGS gives the widths in a row.
+        if not all(re.fullmatch(r"\d+[sdn]", cell) for cell in cells)  # A USGS file has a row of widths.
     ]
     return replace(layout, heading=replace(layout.heading, names=names))
 
@@ -106,7 +108,7 @@ def _has_clock_digits(columns: _Columns, column: int) -> bool:
 
 
 def _looks_like_elapsed_time(columns: _Columns, column: int) -> bool:
-    """Return whether a column without a time's name is one all the same. A count of the rows is not."""
+    """Return whether a column that is not labelled as a time may be one. A row counter may not."""
     cells = columns.cells(column)
     counts = all(map(str.isdigit, cells)) and (np.diff(list(map(int, cells))) == 1).all()
     is_a_counter = columns.is_called(column, _COUNTER_NAMES) or (counts and columns.layout.heading.names)
@@ -138,6 +140,7 @@ def _names_a_time_unit(label: str) -> bool:
 
 
 def _value_column(columns: _Columns, of_time: Sequence[int], quantity: str, option: str) -> int:
+    """Return the column of the values, by its label or as the only one left beside the columns `of_time`."""
     free = [k for k in columns.numbers() if k not in of_time]
     named = [k for k in free if columns.is_called(k, _VALUE_NAMES[quantity])]
     named = named or [k for k in free if columns.is_called(k, _ANY_VALUE_NAMES)]
@@ -174,7 +177,7 @@ def _is_clock(columns: _Columns, column: int, has_date: bool) -> bool:
 
 
 def _stamp_columns(columns: _Columns, time: int) -> list[int]:
-    """Return the one or two columns of the date and the clock time, or none if `time` counts units."""
+    """Return the one or two columns of the date and the clock time, or none if `time` holds elapsed times."""
     first = columns.stamped()
     dates = [k for k, stamp in first.items() if stamp.seconds is None]
     clocks = [k for k, stamp in first.items() if not stamp.date]
@@ -191,6 +194,7 @@ def _stamp_columns(columns: _Columns, time: int) -> list[int]:
 
 
 def _stamps_in(columns: _Columns, column: int, may_be_empty: bool) -> Iterator[Stamp]:
+    """Yield the date and the clock time in each cell of a column, and refuse a cell that holds neither."""
     label, is_date = columns.label(column), columns.is_called(column, _DATE_NAMES)
     has_minutes_first = bool(re.search(r"(?<![h:])mm?:ss?|min:s", label, re.I))
     has_hours = columns.is_called(column, ("hour", "stunde")) and "hhmm" not in label.lower()
@@ -211,6 +215,7 @@ def _stamps_in(columns: _Columns, column: int, may_be_empty: bool) -> Iterator[S
 
 
 def _seconds_of_stamps(columns: _Columns, of_time: list[int]) -> Array:
+    """Return the seconds since the first row, from the dates and clock times in the columns `of_time`."""
     # Some tables give the date only where it changes.
     parts = [list(_stamps_in(columns, column, column != of_time[-1])) for column in of_time]
     zones = [columns.cells(k) for k, cell in enumerate(columns.data[0][1]) if timestamps.is_zone(cell)]
@@ -223,7 +228,7 @@ def _seconds_of_stamps(columns: _Columns, of_time: list[int]) -> Array:
 
 
 def _unit_of(columns: _Columns, column: int, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
-    """Return the unit of a column. Its label overrides a title."""
+    """Return the unit of a column, or None. A unit in its label overrides one in a title above the table."""
     layout, found = columns.layout, None
     for line, title in layout.titles(columns.data):
         if line not in dict(layout.heading.names):
@@ -235,7 +240,10 @@ def _unit_of(columns: _Columns, column: int, wanted: Sequence[str], names: Seque
 
 
 def _unit_in_a_column(columns: _Columns, wanted: Sequence[str]) -> FoundUnit | None:
-    """Return the unit that each row names in a column of its own, as in the files of the Swiss FOEN."""
+    """Return the unit that each row names in a column of units, or None if there is no such column.
+
+    The Swiss Federal Office for the Environment writes its files in this way.
+    """
     for column in range(len(columns.data[0][1])):
         if column not in columns.layout.numeric and _UNIT_COLUMN.fullmatch(columns.label(column)):
             cells = columns.cells(column)
@@ -282,10 +290,24 @@ def _check_rows(columns: _Columns, times: Array, values: Array, quantity: str) -
 def read_time_table(
     path: Path, choice: str, option: str, quantity: str, wanted: Sequence[str], is_si: bool
 ) -> TimeTable:
-    """Read a series. A time may repeat, which makes a jump.
+    """Read a time series from a table, and convert it to seconds and SI units.
 
-    `choice` is the text of the option `option`, which picks the two columns. `quantity` is discharge, depth
-    or speed, and its values may have the dimension of any of the `wanted` units.
+    Dates and clock times are counted from the first row. A time may repeat, which makes the values jump.
+
+    Parameters
+    ----------
+    path : Path
+        The file to read.
+    choice : str
+        The names or numbers of the two columns, as in "time,Q" or "1,3". If it is empty, they are detected.
+    option : str
+        The name of the option that gives `choice`, for messages.
+    quantity : str
+        What the values are: "discharge", "depth" or "speed".
+    wanted : sequence of str
+        The SI units that the values may be converted to. The first with the right dimension is taken.
+    is_si : bool
+        Whether the case is in SI units. A scaled case refuses dates, and units that need converting.
     """
     layout = _layout(path)
     columns = _Columns(layout, layout.rows[layout.start :])

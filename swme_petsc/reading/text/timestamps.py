@@ -1,7 +1,8 @@
 """Read the dates and clock times of a time series as seconds from its first row.
 
-`time_table.py` calls this. The ISO, German, British and American ways to write them are all read. Nothing is
-guessed: if two readings of the dates would give different times, the file is refused.
+`time_table.py` calls this. The ISO, German, British and American ways to write them are all read. If the day
+or the month could come first, and the two orders would give different rising times, the file is refused. A
+year of two digits is always taken to come last, and a date such as 02.06.2031 to start with its day.
 """
 
 import datetime
@@ -43,10 +44,10 @@ _STAMP = re.compile(
 
 
 class Stamp(NamedTuple):
-    """The time of one row, as it is written."""
+    """The date, the clock time and the time zone of one row of a table."""
 
-    date: str  #: This is empty if the row has a clock time alone.
-    seconds: float | None  #: These count from midnight, and are None if the row has a date alone.
+    date: str  #: The date is kept as it is written. It is empty if the row has a clock time alone.
+    seconds: float | None  #: The seconds count from midnight. They are None if the row has a date alone.
     zone: str = ""
 
 
@@ -63,7 +64,7 @@ def holds_a_stamp(text: str) -> bool:
 
 
 def is_zone(text: str) -> bool:
-    """Return whether the text names a time zone that we know."""
+    """Return whether the text is the abbreviation of a known time zone, such as CET."""
     return text in _ZONES
 
 
@@ -75,9 +76,10 @@ def clock_of_digits(text: str) -> float | None:
 
 
 def spelled_out(cell: str, is_date: bool) -> str:
-    """Return a date that is written as a number in the ISO way, and any other cell as it is.
+    """Rewrite a date that is written as a number in ISO form, and return any other cell as it is.
 
-    203106021400 is always a date. 20310602 and a spreadsheet's 48001.5 are only if the column `is_date`.
+    203106021400 is always a date. 20310602 and a spreadsheet's day count 48001.5 are dates only if `is_date`
+    says that the column is labelled as one.
     """
     digits = re.fullmatch(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?", cell)
     if digits and (digits[4] or is_date):
@@ -108,7 +110,7 @@ def stamp_of(cell: str, has_minutes_first: bool = False) -> Stamp | None:
 
 
 def _day_number(date: str, is_day_first: bool) -> int | None:
-    """Return the count of days in the calendar, or None if there is no such date."""
+    """Return the date as a count of days since the year 1, or None if there is no such date."""
     numbers = re.findall(r"\d+", date)
     if name := re.search(r"[^\W\d_]+", date):
         day, year = numbers
@@ -166,7 +168,11 @@ def _with_dates(path: Path, lines: Sequence[int], dates: list[str], seconds: Arr
 
 
 def elapsed_seconds(path: Path, lines: Sequence[int], stamps: Sequence[Stamp], label: str) -> Array:
-    """Return the time of each row after the first. A row without a date has that of the row above it."""
+    """Return the seconds from the first row to each row. A row without a date has that of the row above it.
+
+    `lines` are the rows' line numbers, for messages. `label` is that of the column of dates, which may say
+    whether the day or the month comes first.
+    """
     seconds = np.array([stamp.seconds or 0.0 for stamp in stamps])
     if len({stamp.zone for stamp in stamps}) > 1:
         seconds -= [_zone_seconds(path, line, stamp.zone) for line, stamp in zip(lines, stamps, strict=True)]

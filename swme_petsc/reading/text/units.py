@@ -1,8 +1,8 @@
-"""Convert the units that users' files name into those of our options.
+"""Convert the units that the user's files name into the units of the solver's options.
 
 Every reader of tables, series, maps and scenarios gets its factors here. This module only sorts out how
-people spell units. Pint knows their sizes and dimensions, and it is imported only for a unit that is not
-the wanted one already. Pint gets one name at a time, because its own parser would evaluate arithmetic.
+people spell units. The library Pint knows their sizes and dimensions, and it is imported only for a unit that
+is not the wanted one already. Pint gets one name at a time, because its own parser would evaluate arithmetic.
 """
 
 import collections
@@ -13,11 +13,11 @@ import unicodedata
 from fractions import Fraction
 from typing import Any
 
-#: A unit as the powers of its parts, such as {"meter": 3, "second": -1}.
+#: A unit is stored as the powers of its parts, such as {"meter": 3, "second": -1}.
 Powers = dict[str, int]
 
 _METRE = r"met(?:er|re)[ns]?"
-#: These spellings count in any letter case. Pint alone would take "M" for molar and "MIN" for nothing.
+#: These spellings count in any letter case. Pint alone would take "M" for molar, and would not know "MIN".
 _SPELLINGS = {
     rf"m|masl|mamsl|{_METRE}": "meter",
     rf"kms?|kilo{_METRE}": "kilometer",
@@ -49,7 +49,7 @@ _SPELLINGS = {
     r"rad|radians?": "radian",
     r"%": "percent",
 }
-#: These stand for units of several parts.
+#: These abbreviations and phrases are rewritten before a unit is split into its parts.
 _ABBREVIATIONS = {
     r"(?:ft|feet|foot)[ _-]?us|us[ _-]?(?:survey[ _-])?(?:ft|feet|foot)|survey[ _-](?:ft|feet|foot)": "ftus",
     r"m ?(?:[üu]\W*[am]|a\W*s\W*l)": "m",
@@ -78,7 +78,10 @@ def _known_name(word: str) -> str | None:
 
 
 def _readings(text: str, common_only: bool) -> list[Powers]:
-    """Return the ways to read a unit. "l s" may be a product, or litres per second with the stroke lost."""
+    """Return the possible meanings of a unit. "l s" may be a product, or litres per second without the slash.
+
+    With `common_only`, a unit has no meaning unless all of its parts are in `_SPELLINGS`.
+    """
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("**", "^").strip(" .")
     for pattern, meaning in _ABBREVIATIONS.items():
         text = re.sub(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", meaning, text, flags=re.I)
@@ -124,7 +127,7 @@ def _in_base_units(powers: Powers) -> tuple[float, Any] | None:
             return None
         if size is None:  # This is a unit with an offset, such as a temperature.
             return None
-        # A checkpoint knows a table by its converted values, so these roundings must never change.
+        # A checkpoint identifies a table by its converted values, so the rounding here must never change.
         factor = float(size ** abs(power)) if math.log10(size).is_integer() else float(size) ** abs(power)
         if power > 0:
             numerator *= factor
@@ -135,15 +138,15 @@ def _in_base_units(powers: Powers) -> tuple[float, Any] | None:
 
 
 def is_common_unit(text: str) -> bool:
-    """Return whether the text spells a unit that we expect in a label, whatever its dimension."""
+    """Return whether the text spells a unit that is common in the labels of tables, of any dimension."""
     return bool(_readings(text, common_only=True))
 
 
 @functools.cache
 def unit_size(text: str, wanted: str) -> float | None:
-    """Return how many `wanted` units one unit `text` is, as 0.001 for "l/s" and "m^3/s".
+    """Return the factor from the unit `text` to the unit `wanted`, such as 0.001 from "l/s" to "m^3/s".
 
-    The result is None if the unit is unknown or has another dimension. An empty `wanted` is a pure number.
+    The result is None if the unit is unknown or has another dimension. An empty `wanted` means a pure number.
     """
     if re.sub(r"[\s^*·]", "", text).lower() in (re.sub(r"[\s^]", "", wanted).lower() or "-", wanted or "1"):
         return 1.0
