@@ -1,4 +1,8 @@
-"""What kernels are written with: a SIMD number type, specialisation and a disk cache."""
+"""Provide the tools that kernels are written with: a SIMD number type, specialisation and a disk cache.
+
+A kernel is a function that Numba compiles to machine code and that loops over a rank's cells. The packages
+`physics`, `layout`, `transport` and `implicit` are written with these tools. Start reading at `lanes.py`.
+"""
 
 import numba
 

@@ -1,8 +1,9 @@
-"""Turn an `@inlined` function and a Spec into a kernel, cached on disk.
+"""Compile an `@inlined` function and a Spec into a kernel, and cache it on disk.
 
-A kernel's file name holds a digest of everything its machine code depends on: our sources,
-the Spec, the versions of Python, Numba and NumPy, and the processor. So a stale kernel is never
-found, and jobs that share a cache can only ever write the same thing to the same file.
+The solver gets all its kernels from `compile_kernel`. A kernel's path holds digests of everything that its
+machine code depends on: our sources, the Spec, the versions of Python, Numba and NumPy, and the processor. So
+a stale kernel is never found, and jobs that share a cache can only ever write the same thing to the same
+file.
 """
 
 import contextlib
@@ -29,15 +30,16 @@ from .specialise import CHECKED, JIT_OPTIONS, Spec
 _KERNEL_FOLDERS = ("compiled", "physics", "layout", "transport", "implicit")
 _UNROLL_LIMIT, _LLVM_DEFAULT = "-unroll-threshold-aggressive", 300
 
-_loaded: list[Any] = []  # Keeps their machine code alive.
+_loaded: list[Any] = []  # This keeps the machine code of the kernels from the cache alive.
 
-# Each kernel is a copy of `_entry` with values of its own for these two.
+# Each kernel is a copy of `_entry` that has its own values for these two globals.
 _FUNCTION: Any = None
 _SPEC: Any = None
 
 
 @functools.cache
 def _build_digest() -> str:
+    """Return a digest of what all kernels depend on: the sources, the versions and the processor."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
     for folder in _KERNEL_FOLDERS:
@@ -49,7 +51,11 @@ def _build_digest() -> str:
 
 
 def cache_folder() -> Path | None:
-    """The first place we may write to, or None when every run must compile afresh."""
+    """Return the folder for cached kernels, or None if none is writable and each run must compile.
+
+    The first choice is SWME_CACHE_DIR, NUMBA_CACHE_DIR or else the user's cache folder. The fallback lies in
+    the temporary folder.
+    """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.environ.get("SWME_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     fallback = Path(tempfile.gettempdir(), f"swme_petsc-{os.getuid()}")
@@ -57,7 +63,7 @@ def cache_folder() -> Path | None:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            # Anyone can plant the fallback, and a cache holds code that we would run.
+            # The fallback must be our own: anyone could create it, and a cache holds code that we would run.
             if folder != fallback or folder.lstat().st_uid == os.getuid():
                 return folder / _build_digest()
     return None
@@ -65,7 +71,10 @@ def cache_folder() -> Path | None:
 
 @contextlib.contextmanager
 def _compiler_settings(spec: Spec) -> Iterator[None]:
-    """Settings of the whole process, so they are undone for the user's own code."""
+    """Set up LLVM and the garbage collector for compiling, and restore them afterwards.
+
+    These settings hold for the whole process, so they would otherwise affect the user's own code.
+    """
     collects = gc.isenabled()
     gc.disable()  # The compiler makes millions of objects, and each collection visits them all.
     llvmlite.binding.set_option("", f"{_UNROLL_LIMIT}={3000 if spec.unroll_fully else _LLVM_DEFAULT}")
@@ -78,9 +87,10 @@ def _compiler_settings(spec: Spec) -> Iterator[None]:
 
 
 def _with_room_on_the_stack(function: Callable[..., Any], argument: Any) -> Any:
-    """Python maps and unmaps its stack in small chunks, which costs the deeply recursive compiler a tenth.
+    """Return function(argument), called from a frame that reserves a large Python stack.
 
-    One huge frame makes it map a chunk that has room for all of that.
+    Python maps and unmaps its stack in small chunks, which costs the deeply recursive compiler a tenth of its
+    time. One huge frame makes Python map a chunk that has room for the whole recursion.
     """
     return function(argument)
 
@@ -94,7 +104,8 @@ def _entry(*arguments: Any) -> Any:
 
 @functools.cache
 def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...]) -> Any:
-    # Globals, not a closure: Numba would key its cache on a pickle of that, which varies.
+    """Return the entry point of a kernel, loaded from the cache or else compiled."""
+    # We use globals, because Numba would key its cache on a pickle of a closure, which varies between runs.
     kernel = types.FunctionType(_entry.__code__, globals() | {"_FUNCTION": function, "_SPEC": spec})
     # The name becomes both the cache file and the linker symbol, so it must be unique.
     variant = hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
@@ -105,8 +116,8 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
         dispatcher = numba.njit(
             cache=cache, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **JIT_OPTIONS
         )(kernel)
-        # Numba's own way to the cache first loads all of its NumPy support, which we do not use
-        # and which takes longer than the rest of our start-up. This shortcut is private to it.
+        # Numba's usual look-up first loads all of its NumPy support, which we do not use and which takes
+        # longer than the rest of our start-up. This shortcut uses private attributes, which may be missing.
         with contextlib.suppress(AttributeError):
             if found := dispatcher._cache._load_overload(packed, dispatcher.targetctx):
                 _loaded.append(found)
@@ -120,7 +131,7 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
     users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return build(cache=True)
-    except (OSError, EOFError, pickle.UnpicklingError):  # A full disk, or a file cut short.
+    except (OSError, EOFError, pickle.UnpicklingError):  # The disk is full, or a file was cut short.
         for damaged in folder.glob(f"*/*{kernel.__name__}*"):
             with contextlib.suppress(OSError):
                 damaged.unlink()
@@ -132,10 +143,10 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
 def compile_kernel(
     function: Callable[..., Any], spec: Spec, *examples: Any, lazily: bool = False
 ) -> Callable[..., Any]:
-    """`function(spec, ...)` in machine code, for arguments of the same types as `examples`.
+    """Return `function(spec, ...)` as machine code, for arguments of the same types as `examples`.
 
-    The kernel does not check the types again: that would cost as much as a step of a small case.
-    One that most runs never call can be compiled `lazily`, at its first call.
+    The kernel is called without `spec`. It does not check the types again, as that would cost as much as a
+    step of a small case. A kernel that most runs never call can be compiled `lazily`, at its first call.
     """
     signature = tuple(numba.typeof(example) for example in examples)
     entry = functools.cache(lambda: _compile(function, spec, signature))

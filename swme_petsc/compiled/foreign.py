@@ -1,7 +1,8 @@
 """Call a separately compiled function, given by its address, on a pack of cells.
 
-Users' friction laws come in this way, so no cached kernel ever contains one. The function is C's
-`void f(double table[][WIDTH])`. It finds an argument in each row but the first, and fills that.
+Users' friction laws come in this way, so no cached kernel ever contains one. `case/friction/user_laws.py`
+compiles them, and `physics.laws.custom` calls them. In C the function is `void f(double table[][WIDTH])`. It
+reads one argument from each row but the first, and writes its result to the first.
 """
 
 import ctypes
@@ -18,7 +19,10 @@ from .storage import INDEX
 
 
 def call_at(address: int, varying: tuple[Lanes, ...], parameters: tuple[Lanes, ...]) -> Lanes:
-    """The function at `address`, of (*varying, *parameters)."""
+    """Return f(*varying, *parameters), where f is the compiled function at `address`.
+
+    This body serves calls from Python, on floats or arrays. Kernels use `_lower_call_at` instead.
+    """
     function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
     arguments = np.broadcast_arrays(0.0, *varying, *parameters)
     size = arguments[0].size
@@ -35,7 +39,7 @@ def _type_call_at(context: Any) -> Any:
 
 
 def _caller(module: Any, count: int) -> Any:
-    """Emit the call as a pure function of its arguments, so that it is dropped where its value is unused."""
+    """Emit the call as a pure function of its arguments, so that LLVM drops it if its value is unused."""
     kind = ir.FunctionType(VECTOR, [ir.IntType(64), *[VECTOR] * count])
     caller = cgutils.get_or_insert_function(module, kind, f"call_at_{count}")
     if caller.is_declaration:
@@ -66,7 +70,11 @@ def _lower_call_at(context: Any, builder: Any, signature: Any, args: Any) -> Any
 
 @intrinsic(prefer_literal=True)
 def fill_table(typing: Any, table: Any, function: Any, count: Any) -> Any:
-    """For the side that is called: set the first row to function(arguments) in each lane, and return it."""
+    """Set the first row of `table` to function(arguments) in each lane, and return that row.
+
+    This is the callee's side of `call_at`. `function` takes one tuple of `count` floats, which come from the
+    other rows.
+    """
     kind = types.UniTuple(types.float64, count.literal_value)
     called = typing.resolve_function_type(function, (kind,), {})
 

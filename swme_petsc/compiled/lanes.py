@@ -1,8 +1,9 @@
-"""`Lanes`: one float64 for each of WIDTH neighbouring cells, as a Numba number type.
+"""Define `Lanes`, a Numba number type that holds one float64 for each of WIDTH neighbouring cells.
 
-A formula written for one cell runs on WIDTH cells at once, with `where` in place of `if`.
-Lanes never mix and nothing is reassociated, so a cell's result does not depend on its
-neighbours in the pack: that is why results are the same on any number of ranks.
+Those cells are called a pack, and each has one lane of a vector register. All kernels compute with this type:
+a formula written for one cell runs on a whole pack, with `where` in place of `if`. Lanes never mix and no sum
+is reordered, so a cell's result does not depend on its neighbours in the pack. That is why results are the
+same on any number of ranks.
 
 Outside Numba the same functions take floats or NumPy arrays.
 """
@@ -19,12 +20,15 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-#: The numbers in a cache line. Arrays are laid out in these on any processor, so a cluster may mix them.
+#: A cache line holds this many numbers. Arrays are laid out in whole lines whatever WIDTH is, so a cluster
+#: may mix processors.
 LINE = 8
-#: As many as a vector register holds. With more, the kernels would run out of registers.
+#: A pack has as many cells as a vector register holds. With more, the kernels would run out of registers.
 WIDTH = 8 if "+avx512f" in get_host_cpu_features() else 4
 
+#: This is one number for each cell of a pack.
 Lanes: TypeAlias = Any
+#: This is one truth value for each cell of a pack.
 Mask: TypeAlias = Any
 
 DOUBLE = ir.DoubleType()
@@ -56,7 +60,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
-    """Emit the vector of the chosen elements of `first` followed by `second`."""
+    """Emit a vector of the elements `picks`, which are counted through `first` and then `second`."""
     return builder.shuffle_vector(first, second, ir.VectorType(INT32, len(picks))(picks))
 
 
@@ -68,7 +72,7 @@ def _spread(context: Any, builder: Any, source: Any, target: Any, value: Any) ->
 
 
 def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
-    """Teach Numba `function` with `signature`; plain numbers are spread over the lanes."""
+    """Teach Numba to compile `function` with `signature`. Plain numbers are spread over the lanes."""
     is_operator = function.__module__ in ("_operator", "builtins")
 
     def fits(given: Any, wanted: Any) -> bool:
@@ -108,7 +112,7 @@ def _elements(builder: Any, vector: Any) -> list[Any]:
 
 
 def from_elements(builder: Any, elements: list[Any]) -> Any:
-    """Emit the vector of WIDTH scalars."""
+    """Emit a vector that holds the WIDTH scalars `elements`."""
     vector = VECTOR(ir.Undefined)
     for k, element in enumerate(elements):
         vector = builder.insert_element(vector, element, INT32(k))
@@ -126,55 +130,62 @@ def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def spread(value: float) -> Lanes:
-    """The same value in every lane."""
+    """Return `value` in every lane."""
     return value
 
 
 def where(condition: Mask, if_true: Lanes, if_false: Lanes) -> Lanes:
+    """Return `if_true` in the lanes where `condition` holds, and `if_false` in the others."""
     return np.where(condition, if_true, if_false)
 
 
 def maximum(a: Lanes, b: Lanes) -> Lanes:
-    """The larger value. A NaN in `a` survives, so put the computed value first."""
+    """Return the larger value in each lane. A NaN in `a` survives, so put the computed value first."""
     return np.maximum(a, b)
 
 
 def minimum(a: Lanes, b: Lanes) -> Lanes:
-    """The smaller value. A NaN in `a` survives."""
+    """Return the smaller value in each lane. A NaN in `a` survives, so put the computed value first."""
     return np.minimum(a, b)
 
 
 def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
-    """a b + c, in one instruction where the processor has it."""
+    """Return a b + c, in one fused instruction where the processor has it."""
     return a * b + c
 
 
 def sqrt(value: Lanes) -> Lanes:
+    """Return the square root in each lane."""
     return np.sqrt(value)
 
 
 def cbrt(value: Lanes) -> Lanes:
+    """Return the cube root in each lane. A kernel computes it one lane at a time."""
     return np.cbrt(value)
 
 
 def log(value: Lanes) -> Lanes:
+    """Return the natural logarithm in each lane. A kernel computes it one lane at a time."""
     return np.log(value)
 
 
 def any_lane(condition: Mask) -> bool:
+    """Return whether `condition` holds in at least one lane."""
     return bool(np.any(condition))
 
 
 def largest_lane(value: Lanes) -> float:
+    """Return the largest value of all lanes."""
     return float(np.max(value))
 
 
 def sum_of_lanes(value: Lanes) -> float:
+    """Return the sum over all lanes."""
     return float(np.sum(value))
 
 
 def lane_numbers() -> Lanes:
-    """0, 1, ..., WIDTH - 1."""
+    """Return the number of each lane: 0, 1, ..., WIDTH - 1."""
     return np.arange(float(WIDTH))
 
 
@@ -183,7 +194,7 @@ class _PureAttributes(ir.FunctionAttributes):
 
 
 def mark_pure(function: Any) -> None:
-    """Let LLVM merge calls with the same arguments, and drop those whose value is unused."""
+    """Mark an LLVM function as pure, so that equal calls are merged and unused ones are dropped."""
     function.attributes = _PureAttributes([*function.attributes, "readnone", "nounwind", "willreturn"])
 
 
@@ -227,5 +238,5 @@ _define(lane_numbers, LANES(), lambda builder: VECTOR([float(k) for k in range(W
 
 @intrinsic
 def lane(typing: Any, value: Any, number: Any) -> Any:
-    """The value in one lane."""
+    """Return the value in lane `number` as a float."""
     return types.float64(LANES, types.intp), lambda context, builder, _, args: builder.extract_element(*args)

@@ -1,7 +1,8 @@
-"""Numba's compiler, without the work that kernels do not need. Only the time to compile depends on this.
+"""Trim Numba's compiler of the work that kernels do not need. This affects only the time to compile.
 
-A kernel calls some fifty `@inlined` functions. Numba would optimise each, link all that it calls into it and
-make machine code of it, at every level of the calls. Here that is done once, for the kernel.
+A kernel calls some fifty `@inlined` functions. At every level of the calls, Numba would optimise each
+function, link its callees into it and make machine code of it. Here that is done once, for the kernel.
+`cache.py` and `specialise.py` use these compilers.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.datamodel.models import TupleModel, UniTupleModel
 from numba.extending import register_model
 
-# Numba's passes for what kernels do not use: closures, with, raise and array expressions.
+# These passes of Numba handle what kernels do not use: closures, `with`, `raise` and array expressions.
 _IDLE_PASSES = """
     WithLifting InlineClosureLikes RewriteDynamicRaises MakeFunctionToJitFunction InlineInlinables
     FindLiterallyCalls LiteralUnroll LiteralPropagationSubPipelinePass InlineOverloads NopythonRewrites
@@ -28,11 +29,11 @@ class _Library(JITCodeLibrary):
 
 
 class _PartLibrary(_Library):
-    """The code of an `@inlined` function, which is only ever linked into a kernel."""
+    """A part library holds the code of an `@inlined` function, which is only ever linked into a kernel."""
 
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
-        self.called: dict[Any, None] = {}  #: the libraries of all that it calls, at any depth
+        self.called: dict[Any, None] = {}  #: These are the libraries of its callees, at any depth.
 
     def add_linking_library(self, library: Any) -> None:
         self.called |= {library: None} | getattr(library, "called", {})
@@ -42,7 +43,7 @@ class _PartLibrary(_Library):
         for function in module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
                 function.linkage = "linkonce_odr"
-        # Numba wants to store a pointer in each environment, so the engine gets just these.
+        # Numba stores a pointer in each of its NumbaEnv globals, so the JIT engine gets only those.
         names = [item.name for item in module.global_variables if "NumbaEnv" in item.name]
         stub = "\n".join(f'@"{name}" = common global i8* null' for name in names)
         self._final_module = llvm.parse_assembly(f"{self._codegen._create_empty_module(self.name)}\n{stub}")
@@ -54,20 +55,23 @@ class _KernelLibrary(_Library):
             super().add_linking_library(part)
 
     def _optimize_final_module(self) -> None:
-        manager = self._codegen._module_pass_manager(loop_vectorize=False)  # Lanes do that.
+        manager = self._codegen._module_pass_manager(loop_vectorize=False)  # Lanes are vectors already.
         passes, *builder = manager if isinstance(manager, tuple) else [manager]  # Numba 0.61 has no builder.
         passes.run(self._final_module, *builder)
 
 
 def _callers_first(library: Any) -> list[Any]:
-    """The linker drops a function that nothing calls yet."""
+    """Return a library and its callees, callers first, as the linker drops what nothing calls yet."""
     return sorted(
         [library, *getattr(library, "called", ())], key=lambda part: -len(getattr(part, "called", ()))
     )
 
 
 class _PassedWhole:
-    """Numba would take a tuple apart for each call, down to the strides of its arrays."""
+    """A data model with this mixin passes a named tuple as one argument.
+
+    Numba would otherwise take the tuple apart for each call, down to the strides of its arrays.
+    """
 
     def get_argument_type(self: Any) -> Any:
         return self.get_value_type()
@@ -91,11 +95,12 @@ _pass_ours_whole(types.NamedUniTuple, UniTupleModel)
 
 
 class KernelCompiler(CompilerBase):
-    """For the function that Python calls."""
+    """The kernel compiler handles the function that Python calls, and links all its callees into it."""
 
     library_class: type[_Library] = _KernelLibrary
 
     def define_pipelines(self) -> list[Any]:
+        """Return Numba's nopython pipeline without the idle passes, and give it our own code library."""
         self.state.library = self.library_class(
             self.state.targetctx.codegen(), self.state.func_id.func_qualname
         )
@@ -107,6 +112,6 @@ class KernelCompiler(CompilerBase):
 
 
 class PartCompiler(KernelCompiler):
-    """For an `@inlined` function."""
+    """The part compiler handles an `@inlined` function, and leaves its optimisation to the kernel."""
 
     library_class = _PartLibrary

@@ -1,7 +1,8 @@
-"""Compile one readable function for each choice of N, model and laws.
+"""Let one readable function be compiled separately for each choice of N, model and laws.
 
-A `Spec` is a frozen dataclass of such choices. Inside an `@inlined` function every attribute
-of a Spec argument is a constant: loops over N unroll, and a branch not taken is not compiled.
+A `Spec` is a frozen dataclass of such choices. Inside an `@inlined` function every attribute of a Spec
+argument is a constant: loops over N unroll, and a branch not taken is not compiled. Every kernel, and every
+function that a kernel calls, is marked `@inlined`.
 """
 
 import hashlib
@@ -24,7 +25,7 @@ from .pipeline import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: Whether kernels check every index, and raise IndexError. That makes them several times slower.
+#: If this is true, kernels check every index and raise IndexError. That makes them several times slower.
 CHECKED = os.environ.get("SWME_CHECK_BOUNDS", "0") not in ("", "0")
 
 #: Division by zero gives inf as in NumPy; kernels allocate nothing, so they count no references.
@@ -33,15 +34,19 @@ JIT_OPTIONS = {"error_model": "numpy", "_nrt": False, "boundscheck": CHECKED}
 
 @dataclass(frozen=True)
 class Spec:
-    """Choices fixed at compile time. Fields hold only names, numbers and other Specs."""
+    """A Spec holds choices that are fixed at compile time, as names, numbers and other Specs only."""
 
     @property
     def unroll_fully(self) -> bool:
-        """Whether to unroll ten times more than LLVM would. That is faster, but can take minutes."""
+        """Return whether to raise LLVM's limit on unrolling loops tenfold.
+
+        The kernel is then faster, but can take minutes to compile.
+        """
         return False
 
     @property
     def digest(self) -> str:
+        """Return a short hash of the class's name and the choices, which names the compiled code."""
         return hashlib.sha256(repr((type(self).__name__, astuple(self))).encode()).hexdigest()[:16]
 
 
@@ -58,7 +63,7 @@ lower_constant(_SpecType)(lambda context, builder, kind, spec: context.get_dummy
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _FoldSpecs(FunctionPass):
-    """Replace `spec.attribute` by its value, ahead of Numba's pruning of dead branches."""
+    """The pass replaces `spec.attribute` by its value, before Numba prunes dead branches."""
 
     _name = "fold_specs"
 
@@ -86,7 +91,7 @@ class _FoldSpecs(FunctionPass):
 
 
 class OnStack(types.Type):
-    """A pointer to memory that ends with the function that made it."""
+    """A value of this Numba type points to stack memory, which ends with the function that made it."""
 
 
 def _holds_stack_memory(kind: Any) -> bool:
@@ -96,7 +101,10 @@ def _holds_stack_memory(kind: Any) -> bool:
 
 @register_pass(mutates_CFG=False, analysis_only=True)
 class _RefuseStackResults(FunctionPass):
-    """Such a result would be right with one version of LLVM, and garbage with the next."""
+    """The pass refuses a function that returns stack memory.
+
+    Such a result would be right with one version of LLVM, and garbage with the next.
+    """
 
     _name = "refuse_stack_results"
 

@@ -1,6 +1,8 @@
-"""Where `Lanes` are kept: small stack arrays, and loads from and stores to NumPy arrays.
+"""Keep `Lanes` in small arrays on the stack, and move them from and to NumPy arrays.
 
-Callers pad their arrays so that a whole pack always fits. Only the checked mode makes sure of it.
+All kernels reach their data through these functions. Callers pad their arrays so that a whole pack always
+fits; that is verified only if SWME_CHECK_BOUNDS is set. An `@intrinsic` exists only in kernels, where it is
+called without its first argument, `typing`.
 """
 
 import operator
@@ -17,7 +19,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .lanes import DOUBLE, INT32, LANES, LINE, VECTOR, WIDTH, shuffle
 from .specialise import CHECKED, OnStack
 
+#: This is a short list of Lanes, from `slots` or `slots_of`.
 Slots: TypeAlias = Any
+#: This is a table of numbers from `zeroed_rows`, which is read and written a pack at a time.
 Rows: TypeAlias = Any
 INDEX = ir.IntType(64)
 
@@ -42,9 +46,9 @@ class _PointerModel(models.PrimitiveModel):
 
 
 def slots(count: int) -> Slots:
-    """A zeroed list of `count` Lanes. In a kernel the count must be known when compiling.
+    """Return a zeroed list of `count` Lanes. In a kernel, the count must be known at compile time.
 
-    It is on the stack of the function that makes it, which therefore cannot return it.
+    The list lies on the stack of the function that makes it, which therefore cannot return it.
     """
     return [0.0] * count
 
@@ -71,9 +75,11 @@ def _lower_slots(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def zeroed_rows(typing: Any, shape: Any) -> Any:
-    """The Spec's named tuple `counts`, with that many rows of its `length` for each member.
+    """Return a named tuple of zeroed tables on the stack, whose sizes the Spec `shape` gives.
 
-    `rows[k, p]` is the pack of row k that starts at any p, from -1 on. They last as long as `slots` do.
+    The tuple has the type of `shape.counts`. Each member has as many rows as its count there, and each row
+    holds `shape.length` numbers. `rows[k, p]` is the pack of row k that starts at place p, for any p from -1
+    on. Like `slots`, the tables end with the function that makes them.
     """
     counts, length = shape.spec.counts, shape.spec.length
     kind = types.NamedTuple([_RowsType(count, length) for count in counts], type(counts))
@@ -86,7 +92,7 @@ def zeroed_rows(typing: Any, shape: Any) -> Any:
 
 
 def _index_type(container: Any, index: Any) -> Any:
-    """`rows[p]` is short for `rows[0, p]`."""
+    """Return the type of an index into slots or rows, or None. `rows[p]` is short for `rows[0, p]`."""
     if isinstance(container, _RowsType) and isinstance(index, types.BaseTuple):
         return types.UniTuple(types.intp, 2)
     return types.intp if isinstance(container, _SlotsType | _RowsType) else None
@@ -148,7 +154,7 @@ def _lower_setitem(context: Any, builder: Any, signature: Any, args: Any) -> Any
 
 
 def _packs_in(context: Any, builder: Any, kind: Any, array: Any, start: Any, packs: int = 1) -> Any:
-    """The address of array.flat[start], where so many packs are to be read or written."""
+    """Emit the address of array.flat[start], from which `packs` packs are to be read or written."""
     view = context.make_array(kind)(context, builder, array)
     _check(context, builder, start, 0, builder.sub(view.nitems, INDEX(packs * WIDTH)))
     return _pack_at(builder, view.data, start)
@@ -156,7 +162,7 @@ def _packs_in(context: Any, builder: Any, kind: Any, array: Any, start: Any, pac
 
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
-    """array.flat[start : start + WIDTH]"""
+    """Return array.flat[start : start + WIDTH] as Lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_packs_in(context, builder, array, *args), align=8)
@@ -166,7 +172,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
-    """array.flat[start : start + WIDTH] = value"""
+    """Set array.flat[start : start + WIDTH] to `value`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _packs_in(context, builder, array, *args[:2]), align=8)
@@ -184,7 +190,7 @@ def _loaded_type(kind: Any) -> Any:
 
 @intrinsic
 def at_cells(typing: Any, values: Any, start: Any) -> Any:
-    """The tuple `values`, with each array in it, at any depth, replaced by its pack at `start`."""
+    """Return the tuple `values` with each array in it, at any depth, replaced by its pack at `start`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def loaded(kind: Any, value: Any) -> Any:
@@ -214,9 +220,10 @@ def _permute(builder: Any, vectors: list[Any], order: Any) -> list[Any]:
 
 
 def _riffles(count: int) -> list[Any]:
-    """Orders that, one after another, turn WIDTH cells of `count` fields into `count` packs.
+    """Return permutations that, in turn, transpose WIDTH cells of `count` variables into `count` packs.
 
-    A riffle of two halves costs one instruction a vector; doing all at once costs up to WIDTH - 1.
+    A riffle, which interleaves two halves, costs one instruction for each vector. The whole transposition at
+    once would cost up to WIDTH - 1.
     """
     elements = np.arange(WIDTH * count)
     if count < 4:
@@ -248,19 +255,23 @@ def _transposer(array: Any, variables: Any, loading: bool) -> Any:
 
 @intrinsic
 def load_cells(typing: Any, array: Any, cell: Any, variables: Any) -> Any:
-    """fields[k] = array[cell : cell + WIDTH, k], for an array with one column per slot."""
+    """Set variables[k] = array[cell : cell + WIDTH, k], for an array with one column for each slot."""
     return _transposer(array, variables, loading=True)
 
 
 @intrinsic
 def store_cells(typing: Any, array: Any, cell: Any, variables: Any) -> Any:
-    """array[cell : cell + WIDTH, k] = fields[k], for an array with one column per slot."""
+    """Set array[cell : cell + WIDTH, k] = variables[k], for an array with one column for each slot."""
     return _transposer(array, variables, loading=False)
 
 
 @intrinsic(prefer_literal=True)
 def prefetch_cells(typing: Any, array: Any, cell: Any, columns: Any) -> Any:
-    """Ask the processor to start fetching array[cell : cell + WIDTH]. Any `cell` is harmless."""
+    """Ask the processor to start fetching array[cell : cell + WIDTH].
+
+    `columns` is the number of values in a cell, and must be known at compile time. A `cell` out of bounds is
+    harmless.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data, start = context.make_array(array)(context, builder, args[0]).data, builder.mul(args[1], args[2])
@@ -269,7 +280,7 @@ def prefetch_cells(typing: Any, array: Any, cell: Any, columns: Any) -> Any:
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for line in range(-(-columns.literal_value * WIDTH // LINE)):
             address = builder.gep(data, [builder.add(start, INDEX(line * LINE))])
-            # For reading, into the second cache, as data.
+            # The three constants ask for a read, into the level 2 cache, of data.
             builder.call(prefetch, [builder.bitcast(address, byte), INT32(0), INT32(2), INT32(1)])
         return context.get_dummy_value()
 
@@ -280,7 +291,7 @@ def prefetch_cells(typing: Any, array: Any, cell: Any, columns: Any) -> Any:
 
 @intrinsic
 def slots_of(typing: Any, array: Any, pack: Any) -> Any:
-    """array[pack] as slots, without a copy, for an array of shape (packs, slots, WIDTH)."""
+    """Return array[pack] as slots, without a copy, for an array of shape (packs, slots, WIDTH)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         view = context.make_array(array)(context, builder, args[0])

@@ -1,7 +1,8 @@
-"""The block-diagonal Jacobian of the implicit friction step, and its solve.
+"""Form and solve the block-diagonal Jacobian of the implicit friction step.
 
-Blocks are symmetric positive definite. They follow from the stiffnesses that the last residual left
-in the batch, and are cheaper to form again than to store.
+Each cell has one symmetric positive definite block. The blocks follow from the stiffnesses that the last
+residual left in the batch, and are cheaper to form again than to store. `solver/snes/jacobian.py` and
+`newton.py` call these functions.
 """
 
 from ..arrays import Array
@@ -13,13 +14,16 @@ from .batch import UNCONVERGED, Batch, Implicit
 
 @inlined
 def triangle_entry(i: int, j: int) -> int:
-    """Where entry j <= i of a triangle is kept."""
+    """Return the place of the entry (i, j), with j <= i, in a lower triangle that is stored by rows."""
     return i * (i + 1) // 2 + j
 
 
 @inlined
 def block_row(implicit: Implicit, stiffness: Slots, k: int, row: Slots) -> None:
-    """row[l] = J[k, l] for l <= k."""
+    """Set row[l] = J[k, l] for l <= k, where J is the block that the samples' `stiffness` gives.
+
+    J is the Hessian of the function in `gradient.py`: the inertia, plus a term for each sample.
+    """
     space = implicit.space
     axis, i = divmod(k, space.velocities)
     for other in range(axis + 1):
@@ -39,7 +43,7 @@ def block_row(implicit: Implicit, stiffness: Slots, k: int, row: Slots) -> None:
 
 @inlined
 def _factorise(implicit: Implicit, stiffness: Slots, factor: Slots) -> None:
-    """L D L^T without pivoting, with 1 / D on the diagonal."""
+    """Set `factor` to the L D L^T factors of a block, without pivoting and with 1 / D on the diagonal."""
     row = slots(implicit.block_size)
     for i in range(implicit.block_size):
         block_row(implicit, stiffness, i, row)
@@ -56,7 +60,7 @@ def _factorise(implicit: Implicit, stiffness: Slots, factor: Slots) -> None:
 
 @inlined
 def solve_pack(implicit: Implicit, batch: Batch, pack: int, y: Slots) -> None:
-    """y = J^-1 y; 0 in frozen cells."""
+    """Overwrite y with J^-1 y for one pack, and with 0 in the cells that have converged."""
     n, factor = implicit.block_size, slots(implicit.block_entries)
     unconverged = slots_of(batch.cells, pack)[UNCONVERGED] > 0.0
     _factorise(implicit, slots_of(batch.stiffness, pack), factor)
@@ -74,11 +78,16 @@ def solve_pack(implicit: Implicit, batch: Batch, pack: int, y: Slots) -> None:
 
 @inlined
 def is_unconverged(batch: Batch, pack: int, packs: int) -> bool:
+    """Return whether `pack` is among the `packs` in use, and has a cell that has not converged."""
     return pack < packs and any_lane(slots_of(batch.cells, pack)[UNCONVERGED] > 0.0)
 
 
 @inlined
 def solve_blocks(implicit: Implicit, batch: Batch, packs: int, right_side: Array, solution: Array) -> None:
+    """Set `solution` to J^-1 `right_side` for the whole batch, and to 0 in converged or unused cells.
+
+    Both vectors are indexed [cell of the batch, unknown]. The first `packs` packs are in use.
+    """
     for pack in range(len(batch.origins)):
         y = slots(implicit.unknowns)
         if is_unconverged(batch, pack, packs):

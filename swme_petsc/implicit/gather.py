@@ -1,4 +1,7 @@
-"""Gather wet cells into a batch for the implicit friction solve, and deliver their results."""
+"""Gather wet cells into a batch for the implicit friction solve, and write their results back.
+
+`solver/snes/friction.py` calls `gather`, and `newton.py` calls `deliver` for each cell that converges.
+"""
 
 from typing import NamedTuple
 
@@ -32,26 +35,29 @@ from .batch import (
 
 # Below these fractions of a cell's velocity scale a yield stress fades linearly to 0.
 _BED_CREEP, _BULK_CREEP = 1e-14, 1e-9
-# The least velocity scale. Ahead of a wave velocities underflow, and have no digits to converge in.
+# This is the least velocity scale. Ahead of a wave, velocities underflow and have no digits to converge in.
 _SLOWEST = 1e-80
 #: Friction changes no mean velocity by more than the energy norm of the target, which is below this
 #: many velocity scales for every N.
 STOPPING_IMPULSE = 4.0
 # The centrifugal term is not extrapolated by more than this share of gravity.
 _LARGEST_EXTRAPOLATION = 0.5
-# Not the law's slope: that of a user's law is too noisy for the guess to be accepted.
+# The first guess evaluates the law at this share of the target speed too. It does not use the law's
+# derivative, since that of a user's law is too noisy for the guess to be accepted.
 _BELOW = 1 - 2.0**-10
 
 
 class Problem(NamedTuple):
-    """One solve of a step."""
+    """A problem holds the arrays and the duration of one implicit solve."""
 
-    state: Array  #: U at the start of the step
-    target: Array  #: (h, v) for FIRST_OF_TWO and otherwise U, before friction and then after it
-    stage: Array  #: for LAST_OF_TWO, the result of the first
-    share: Array  #: for LAST_OF_TWO, the part of dt that is left to it
-    dt: float
-    which: int
+    state: Array  #: This is U at the start of the step.
+    #: This is the state before friction, which the solve overwrites with its result. It holds (h, v) for
+    #: FIRST_OF_TWO, and otherwise U.
+    target: Array
+    stage: Array  #: For LAST_OF_TWO, this is the result of the first solve.
+    share: Array  #: For LAST_OF_TWO, this is each cell's share of dt that is left to the solve.
+    dt: float  #: Friction acts for this long, or in LAST_OF_TWO for `share` times this.
+    which: int  #: This is ONLY, FIRST_OF_TWO or LAST_OF_TWO.
 
 
 @inlined
@@ -73,10 +79,11 @@ def _lag(
     newer: Slots,
     cell: Slots,
 ) -> None:
-    """Freeze what would spoil the convexity, given the velocities before the step and after the first solve.
+    """Freeze the load and any velocity-weakening factor in `cell`, as they would spoil the convexity.
 
-    The first solve of two takes the centrifugal term GAMMA dt too early. The last makes up for that by
-    taking it as much too late, which keeps the step of second order.
+    `old` holds the velocities before the step, and `newer` those after the first solve if that is done. The
+    first solve of two takes the centrifugal term GAMMA dt too early. The last makes up for that by taking it
+    as much too late, which keeps the step of second order.
     """
     space = implicit.space
     if space.curved:
@@ -97,7 +104,11 @@ def _lag(
 
 @inlined
 def _quadratic_guess(implicit: Implicit, c: Coefficients, cell: Slots, goal: Lanes) -> Lanes:
-    """The solution for the parabola that meets the law at rest, at the target and just below it."""
+    """Return a first guess for N = 0, by solving the step with a parabola in place of the law.
+
+    The parabola meets the law at rest, at the target speed |goal| and just below it. So the guess is exact
+    for Coulomb, Voellmy and Manning beds.
+    """
     speed, response = abs(goal), cell[RESPONSE]
     at_rest = response * stress_size(implicit.bed, c, cell[DEPTH], 0.0, spread(0.0))[0]
     gain = response * stress_size(implicit.bed, c, cell[DEPTH], 0.0, speed)[0] - at_rest
@@ -113,6 +124,7 @@ def _quadratic_guess(implicit: Implicit, c: Coefficients, cell: Slots, goal: Lan
 
 @inlined
 def _set_scales(implicit: Implicit, c: Coefficients, cell: Slots, goal: Slots, guess: Slots) -> None:
+    """Set a pack's velocity scale and creep speeds in `cell`, from its target `goal` and its `guess`."""
     scale = shear_scale = spread(0.0)
     for k in range(implicit.unknowns):
         size = maximum(abs(goal[k]), abs(guess[k]))
@@ -145,7 +157,11 @@ def _take_pack(
     goal: Slots,
     guess: Slots,
 ) -> None:
-    """Linear laws start from 0, which loses the fewest digits, and others from the latest velocities."""
+    """Set a pack's slots `cell`, its target `goal` and its first `guess`, from its state `new`.
+
+    Linear laws start from 0, which loses the fewest digits. Other laws start from `_quadratic_guess` for N =
+    0, and otherwise from the latest velocities.
+    """
     space = implicit.space
     variables, v = slots(space.variables), slots(space.components)
     old, newer = slots(space.components), slots(space.components)
@@ -215,7 +231,10 @@ def gather(
     x: Array,
     tile: int,
 ) -> tuple[int, int]:
-    """Fill the batch from `tile` on; return the number of packs, and the first tile left over or -1."""
+    """Fill the batch with wet packs from tile number `tile` on, and set `x` to their first guesses.
+
+    Return the number of packs, and the first tile that did not fit, or -1 if all did.
+    """
     space = implicit.space
     new, guess, packs = slots(space.variables), slots(implicit.unknowns), 0
     reach = REACH if problem.which == FIRST_OF_TWO else 0
@@ -249,7 +268,11 @@ def deliver(
     target: Array,
     which: int,
 ) -> None:
-    """Write the `ready` lanes of x to `target`. What only creeps below a yield stress is exactly at rest."""
+    """Convert the `ready` lanes of a pack's unknowns x to the state, and write them to `target`.
+
+    The state is (h, v) if `which` is FIRST_OF_TWO, and otherwise U. Material that only creeps below a yield
+    stress is set exactly to rest.
+    """
     space, solved = implicit.space, implicit.solved
     variables, v, cell = slots(space.variables), slots(space.components), slots_of(batch.cells, pack)
     shear = sliding = spread(0.0)

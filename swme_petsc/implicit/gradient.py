@@ -1,7 +1,8 @@
-"""The function that the implicit friction step minimises: its gradient, and Newton's model of it.
+"""Evaluate the gradient of the function that the implicit friction step minimises, and linearise it.
 
-In each cell, backward Euler minimises a strictly convex function: the kinetic energy of
-v - target plus the work of the stresses. The residual is its gradient in x = (u_bed, alpha).
+In each cell, backward Euler minimises a strictly convex function: the kinetic energy of v - target plus dt /
+h times the dissipation potential of the stresses. The residual is its gradient in x = (u_bed, alpha).
+`newton.py` calls these functions.
 """
 
 from ..compiled.lanes import (
@@ -21,7 +22,8 @@ from .batch import BED_CREEP, BULK_CREEP, DEPTH, LAGGED_SPEED, RESPONSE, SCALE, 
 from .gather import STOPPING_IMPULSE
 
 _ROUNDING = 4 * 2.0**-53
-# A smooth law has no direction at rest. Its square is still a normal number.
+# A smooth law takes no speed or shear as less than this, since rest has no direction. The square of this
+# number does not underflow.
 _TINY_MOTION = 1e-150
 
 Vector = tuple[Lanes, Lanes]
@@ -29,7 +31,7 @@ Vector = tuple[Lanes, Lanes]
 
 @inlined
 def _linear_model(implicit: Implicit, stiffness: Slots, sample: int, motion: Vector) -> Vector:
-    """The sample's stiffness times `motion`."""
+    """Return the product of a sample's stiffness with the vector `motion`."""
     k = sample * implicit.entries_per_sample
     if not implicit.coupled:
         return stiffness[k] * motion[0], stiffness[k] * motion[1]
@@ -52,11 +54,12 @@ def _impulse(
     intercepts: Slots,
     informed: bool,
 ) -> Vector:
-    """The velocity change by the stress at one node. Also update Newton's linear model of it.
+    """Return dt / h times the stress at one node, and update its `stiffness` and `intercepts`.
 
-    At a yield stress the true derivative sends Newton back and forth across the kink. So, as in
-    a primal-dual method, a sample is stiffened along its motion by as much as its stress exceeds what
-    the last model predicted (if `informed`). That term vanishes at the solution.
+    `motion` is the bed velocity, or the shear at the node. At a yield stress, the true derivative sends
+    Newton's method back and forth across the corner. So, as in the primal-dual method of Chan, Golub and
+    Mulet (1999), a sample is stiffened along its motion by as much as its stress exceeds what the last linear
+    model predicted. That term vanishes at the solution. `informed` says whether there is such a model.
     """
     space = implicit.solved
     sample = 0 if layer.is_bed else 1 + node
@@ -74,9 +77,8 @@ def _impulse(
     if not (layer.is_nonsmooth or space.two_d):
         stiffness[k] = slope
         return where(motion[0] < 0.0, -stress, where(motion[0] > 0.0, stress, 0.0)), stress
-    if (
-        layer.is_bed and layer.is_nonsmooth
-    ):  # More than stops the cell would change nothing, and only cost digits.
+    # An impulse beyond that which stops the cell would change nothing, and would only cost digits.
+    if layer.is_bed and layer.is_nonsmooth:
         enough = STOPPING_IMPULSE * cell[SCALE]
         stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
     inverse = 1.0 / size
@@ -93,7 +95,8 @@ def _impulse(
         excess = stress - maximum(minimum(along, stress), -stress) if informed else spread(0.0)
     slope, moves = multiply_add(excess, inverse, maximum(slope, 0.0)), size > creep
     if space.two_d:
-        # Within the disc of bearable stresses the step must lead straight to rest, and stay a descent.
+        # Where the predicted stress lies within the disc of stresses that the law can bear, the Newton step
+        # must lead straight to rest, and must remain a direction of descent.
         holds = turning * turning < excess * (2.0 * stress - excess)
         cross = where(holds, -turning * inverse, 0.0)
         across = where(
@@ -124,8 +127,19 @@ def energy_gradient(
     intercepts: Slots,
     informed: bool,
 ) -> None:
+    """Set `gradient` to the residual of a pack at the unknowns x, in units of velocity.
+
+    With r = u_mean - target_0, the entries of each component are
+
+        for u_bed:    r + dt tau_bed / h,
+        for alpha_i:  (alpha_i - target_i) / (2i + 1) - r + dt / h sum_k w_k phi_i'(zeta_k) tau_k.
+
+    `cell` is the pack's part of `Batch.cells`. `stiffness` and `intercepts` get the new linear model of each
+    stress, and `informed` says whether they hold that of the last iterate.
+    """
     space, bulk = implicit.solved, implicit.bulk
-    second, h = space.components - space.velocities, cell[DEPTH]  # Read once, so that 1 / h is found once.
+    # Reading h only once lets LLVM compute 1 / h only once.
+    second, h = space.components - space.velocities, cell[DEPTH]
     for start in range(0, space.components, space.velocities):
         surplus = x[start] - target[start]
         for k in range(start + 1, start + space.velocities):
@@ -151,7 +165,7 @@ def energy_gradient(
 
 @inlined
 def rounding_error(implicit: Implicit, cell: Slots, x: Slots, stiffness: Slots) -> Lanes:
-    """What is left of a residual when x is right to the last digit."""
+    """Return an estimate of the residual that rounding leaves when x is right to the last digit."""
     space = implicit.solved
     error = space.velocities * cell[SCALE]
     if implicit.bulk.active:

@@ -1,6 +1,8 @@
-"""The residual and the line search of the implicit friction step, for a whole batch.
+"""Evaluate the residual and safeguard the Newton steps of the implicit friction solve, for a whole batch.
 
 Each cell converges, and is then frozen, on its own, so its batch and rank make no difference.
+`solver/snes/friction.py` calls these kernels from the SNES. Their vectors are indexed [cell of the batch,
+unknown], the first `packs` packs are in use, and a Newton step leads from x to x - step.
 """
 
 from typing import NamedTuple
@@ -23,11 +25,13 @@ _BISECTIONS = 50
 
 
 class Convergence(NamedTuple):
-    rtol: float
-    atol: float
-    stol: float  #: a Newton step is the last if it changes no speed or shear rate by this share
-    result: Array  #: the problem's target
-    which: int
+    """A Convergence says when a cell has converged, and where its result goes."""
+
+    rtol: float  #: This is the tolerance on a cell's residual, relative to its velocity scale.
+    atol: float  #: This is the absolute tolerance, in units of velocity.
+    stol: float  #: A Newton step is the last if it changes no speed or shear rate by this share.
+    result: Array  #: This is the problem's `target`, to which converged cells are written.
+    which: int  #: This is ONLY, FIRST_OF_TWO or LAST_OF_TWO.
 
 
 @inlined
@@ -41,11 +45,11 @@ def _examine(
     x: Slots,
     gradient: Slots,
 ) -> None:
-    """Set the gradient, with 0 for frozen cells.
+    """Set a pack's `gradient` at x, and deliver and freeze its converged cells, whose gradient is 0.
 
-    A cell goes to the result the moment it converges, since some SNES types would move it again.
-    A guess that knows nothing of this solve counts only once Newton has `stepped`: a slow change
-    would be lost for good.
+    A cell goes to the result the moment it converges, since some SNES types would move it again. A first
+    guess that has not solved for friction is accepted only once Newton's method has `stepped`. Otherwise a
+    change that is slower than the tolerance would be lost for good.
     """
     cell, target = slots_of(batch.cells, pack), slots_of(batch.targets, pack)
     stiffness, intercepts = slots_of(batch.stiffness, pack), slots_of(batch.intercepts, pack)
@@ -76,7 +80,10 @@ def residual(
     unknowns: Array,
     residuals: Array,
 ) -> int:
-    """Fill `residuals`, and count the cells not yet converged."""
+    """Set `residuals` at the `unknowns`, and return the number of cells that have not converged.
+
+    Cells that converge are written to the result. `stepped` says whether a Newton step has been taken.
+    """
     x, count = slots(implicit.unknowns), spread(0.0)
     for pack in range(len(batch.origins)):
         gradient = slots(implicit.unknowns)
@@ -97,7 +104,7 @@ def _squared(space: Space, vector: Vector) -> Lanes:
 def _stays_linear(
     space: Space, layer: StressTerm, cell: Slots, share: float, motion: Vector, step: Vector
 ) -> Mask:
-    """Whether the step changes the motion by less than this share, or keeps it below the yield stress."""
+    """Return where a step changes the motion by less than this `share`, or keeps it below the creep."""
     before = _squared(space, motion)
     holds = _squared(space, step) < share * share * before
     if layer.yields:
@@ -117,9 +124,9 @@ def _finish_if_small(
     x: Slots,
     step: Slots,
 ) -> None:
-    """Deliver x - step where every stress is nearly linear along the step.
+    """Deliver x - step, and freeze the cell, where every stress is nearly linear along the step.
 
-    Its error is then of the order of its square, and a residual that said so would double the work.
+    The error is then of the order of the step's square, and a residual to confirm that would double the work.
     """
     space, bulk, cell = implicit.solved, implicit.bulk, slots_of(batch.cells, pack)
     second, small = space.components - space.velocities, cell[UNCONVERGED] > 0.0
@@ -149,7 +156,7 @@ def finish_small_steps(
     unknowns: Array,
     steps: Array,
 ) -> int:
-    """Return the number of cells that are left."""
+    """Finish the cells whose Newton step is within `stol`, and return the number of cells that are left."""
     x, step, count = slots(implicit.unknowns), slots(implicit.unknowns), spread(0.0)
     for pack in range(packs):
         if is_unconverged(batch, pack, packs):
@@ -162,10 +169,10 @@ def finish_small_steps(
 
 @inlined
 def _shorten(implicit: Implicit, c: Coefficients, batch: Batch, pack: int, x: Slots, step: Slots) -> None:
-    """Cut each cell's Newton step, x - step, at the minimum along it.
+    """Shorten each cell's Newton step to the minimum of its convex function along x - s step, 0 < s <= 1.
 
-    By convexity the slope along the step changes sign once, so bisection finds it. We keep the
-    far end of the bracket, so that a kink that stopped the step is seen as crossed.
+    By convexity the slope along the step changes sign once, so bisection finds it. We keep the far end of the
+    bracket, so that a corner that stopped the step is seen as crossed.
     """
     trial, gradient = slots(implicit.unknowns), slots(implicit.unknowns)
     cell, target, unused = (
@@ -199,10 +206,13 @@ def search_lines(
     unknowns: Array,
     steps: Array,
 ) -> None:
-    """Safeguard the steps of the first of the `iterations`, and go on to those of the last.
+    """Take the Newton iterations from iterations[0] to iterations[1] inclusive, pack by pack.
 
-    These are the very steps that the SNES would take. But it would pass over the whole batch each
-    time, for the few cells that sit on a kink.
+    `unknowns` and `steps` come in as those of the first iteration, and leave as those of the last, whose step
+    the SNES takes. From FREE_ITERATIONS on, a line search shortens each step.
+
+    These are the very steps that the SNES would take. But it would pass over the whole batch each time, for
+    the few cells that sit on a corner of their law.
     """
     x, step = slots(implicit.unknowns), slots(implicit.unknowns)
     for pack in range(packs):

@@ -1,11 +1,15 @@
-"""Sums without rounding, so that the order of their terms, and hence the rank count, leaves no trace."""
+"""Add floats without rounding, so that a sum depends neither on its order nor on the number of ranks.
+
+The significand of each term is added, as an integer, to a bin for its exponent. `transport/mass.py` sums the
+mass that crosses the boundaries in this way, and the solver's output collects the totals.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.specialise import inlined
 
-#: A total is a whole number of 1 / UNIT.
+#: A total is an integer, which must be divided by UNIT to give the sum.
 UNIT = 2**1075
 _LOW_BITS = 26
 
@@ -13,12 +17,16 @@ ExactSums = NDArray[np.int64]
 
 
 def new_sums(count: int) -> ExactSums:
-    """[index, binary exponent]: the sums of the high and the low bits of the terms' digits."""
+    """Return `count` empty sums, as an array [sum, binary exponent, half].
+
+    The two halves add up the high and the low bits of the significands, so that neither overflows.
+    """
     return np.zeros((count, 2048, 2), np.int64)
 
 
 @inlined
 def add_exactly(sums: ExactSums, index: int, value: float) -> None:
+    """Add `value` to sum number `index`, without rounding."""
     bits = np.float64(value).view(np.int64)
     exponent, digits = (bits >> 52) & 2047, bits & (2**52 - 1)
     digits = (digits + 2**52 if exponent > 0 else digits) * (-1 if bits < 0 else 1)
@@ -27,7 +35,7 @@ def add_exactly(sums: ExactSums, index: int, value: float) -> None:
 
 
 def take_totals(sums: ExactSums) -> list[int]:
-    """Each sum's total. They are left empty."""
+    """Return the total of each sum as a multiple of 1 / UNIT, and reset the sums to zero."""
     totals = [0] * len(sums)
     for index, exponent, is_low in np.argwhere(sums).tolist():
         totals[index] += int(sums[index, exponent, is_low]) << (exponent + _LOW_BITS * (1 - is_low))

@@ -1,4 +1,8 @@
-"""The shifted Legendre polynomials phi_i on [0, 1], with phi_i(0) = 1, and their integrals."""
+"""Evaluate the shifted Legendre polynomials phi_i on [0, 1], with phi_i(0) = 1, and their integrals.
+
+The velocity profile is u(zeta) = u_mean + sum_i alpha_i phi_i(zeta). The models and the friction terms build
+their constant tables from these functions, and results use them to evaluate profiles.
+"""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -8,7 +12,7 @@ from ..arrays import Array
 
 
 def gauss_rule(nodes: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights on [0, 1]."""
+    """Return the nodes and weights of the Gauss-Legendre rule on [0, 1]."""
     points, weights = legendre.leggauss(nodes) if nodes else (np.zeros(0), np.zeros(0))
     return (points + 1) / 2, weights / 2
 
@@ -19,22 +23,28 @@ def _evaluate(series: Array, zeta: ArrayLike) -> Array:
 
 
 def values(moments: int, zeta: ArrayLike) -> Array:
-    """phi_i(zeta_k) as [k, i], for i = 0..N."""
+    """Return phi_i(zeta_k) as an array [k, i], for i = 0..N."""
     return _evaluate(np.eye(moments + 1), zeta)
 
 
 def derivatives(moments: int, zeta: ArrayLike) -> Array:
-    """phi_i'(zeta_k) as [k, i]."""
+    """Return phi_i'(zeta_k) as an array [k, i], for i = 0..N."""
     return _evaluate(legendre.legder(np.eye(moments + 1), scl=-2), zeta)
 
 
 def inverse_norms(moments: int) -> Array:
-    """2i + 1, which is 1 / integral of phi_i^2."""
+    """Return 2i + 1 for i = 0..N, which is the inverse of the integral of phi_i^2."""
     return np.arange(1, 2 * moments + 2, 2, dtype=float)
 
 
 def coupling_tensors(moments: int) -> tuple[Array, Array]:
-    """A_ijk = (2i+1) int phi_i phi_j phi_k and B_ijk = (2i+1) int phi_i' (int_0^zeta phi_j) phi_k."""
+    """Return the tensors A and B that couple the moments (Kowalski and Torrilhon 2019).
+
+    With integrals over 0 < zeta < 1, they are
+
+        A_ijk = (2i+1) int phi_i phi_j phi_k,
+        B_ijk = (2i+1) int phi_i' (int_0^zeta phi_j) phi_k.
+    """
     zeta, weights = gauss_rule(3 * moments // 2 + 2)
     phi = values(moments, zeta)
     integrals = _evaluate(legendre.legint(np.eye(moments + 1), lbnd=1, scl=-0.5), zeta)

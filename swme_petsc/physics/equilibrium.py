@@ -1,7 +1,8 @@
-"""Steady uniform flow: the profile at which friction carries the weight of a layer.
+"""Find the steady uniform flow in which friction carries the weight of a layer down a plane.
 
-The bed must bear the whole load, which fixes the bed velocity. The bulk must bear the load above
-each height, which fixes the moments. So the two are found one after the other.
+The load is the shear stress that gravity and the surface stress exert. The bed must bear all of it, which
+fixes the bed velocity. The bulk must bear the load above each height, which fixes the moments. So the two are
+found one after the other. `case/case.py` calls `find_equilibrium`.
 """
 
 from dataclasses import dataclass
@@ -16,39 +17,45 @@ from .friction import Friction, StressTerm, stress_size
 from .models import Model
 from .stability import Stability, analyse_stability
 
-_EQUAL = 1e-7  # Stresses this close, relatively, balance: an angle cannot be typed exactly.
+# Two stresses balance if they differ by less than this share, since an angle cannot be typed exactly.
+_EQUAL = 1e-7
 _FASTEST = 1e30
 
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """An equilibrium describes a steady uniform flow, or says why none exists."""
+
     exists: bool
-    description: str  #: what the state is like, or why there is none
-    velocities: Array  #: u_mean, alpha_1, ..., alpha_N; NaN if none exists
-    stability: Stability | None = None  #: None unless the state is isolated
+    description: str  #: This says what the flow is like, or why there is none.
+    velocities: Array  #: These are u_mean, alpha_1, ..., alpha_N. They are NaN if no equilibrium exists.
+    stability: Stability | None = None  #: This is None if there is no equilibrium, or a whole family.
 
     def velocity(self, zeta: ArrayLike) -> Array:
-        """u at the heights zeta, from 0 at the bed to 1 at the surface."""
+        """Return u at the heights `zeta`, which run from 0 at the bed to 1 at the surface."""
         return basis.values(len(self.velocities) - 1, zeta) @ self.velocities
 
 
 class _NoBalance(Exception):
-    pass
+    """Friction cannot balance the load, for the reason in the message."""
 
 
 def _stress(layer: StressTerm, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
-    """|tau| and its derivative at each node of the layer."""
+    """Return |tau| and its derivative at each node of a stress term, as arrays of the shape of `size`."""
     stress, slope = stress_size(layer, c, h, layer.heights, size)
     return stress + 0 * size, slope + 0 * size
 
 
 def _bearing_rates(layer: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
-    """The motion at which each node bears its load, and whether any motion would do."""
+    """Return the speed or shear at which each node bears its load, and whether any value would do.
+
+    The values are found by bisection, and are 0 where the yield stress holds the load.
+    """
     low, high = np.full(len(load), 1 / _FASTEST), np.full(len(load), _FASTEST)
     at_rest, at_most = _stress(layer, c, h, 0 * low)[0], _stress(layer, c, h, high)[0]
     if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
         return 0 * low, True
-    if layer.velocity_weakening:  # Such a layer may either rest or flow. We look for the flow.
+    if layer.velocity_weakening:  # Such a law may allow both rest and flow. We look for the flow.
         rates = np.geomspace(1e-14, 1e4, 3601)
         stresses = stress_size(layer, c, h, layer.heights, rates[:, None])[0]
         low, at_rest = rates[stresses.argmin(axis=0)], stresses.min(axis=0)
@@ -72,10 +79,10 @@ def _bearing_rates(layer: StressTerm, c: Coefficients, h: float, load: Array) ->
 
 
 def _moments(bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Array) -> Array:
-    """The moments whose stress has the same projections as `load`.
+    """Return the moments whose bulk stress has the same projections on the basis as `load`.
 
-    They minimise a convex function. Newton's method, with the kink at zero shear rounded off
-    less and less, starts from the polynomial nearest to the exact shear `rates`.
+    They minimise a convex function. Newton's method starts from the polynomial nearest to the exact shear
+    `rates`. The corner of the stress at zero shear is smoothed, by less in each round.
     """
     probes = bulk.probes[:, 1:]
     tests = probes.T * bulk.weights
@@ -100,12 +107,12 @@ def _moments(bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Ar
                 step /= 2
             alpha = alpha - step
         if rounding < 2e-10 * abs(rates).max() and abs(probes @ alpha).min() < 1e3 * rounding:
-            break  # In a plug, less rounding would only amplify rounding errors.
+            break  # In a plug, less smoothing would only amplify rounding errors.
     return alpha
 
 
 def _balance(friction: Friction, c: Coefficients, h: float) -> tuple[Array, str]:
-    """The velocities, and what about them is arbitrary."""
+    """Return the steady velocities, and a phrase for what can be chosen freely in them, if anything."""
     bed, bulk = friction.bed, friction.bulk
     load = np.array([c.downslope * h + c.surface_stress])
     v, arbitrary = np.zeros(friction.velocities), []
@@ -144,7 +151,10 @@ def _balance(friction: Friction, c: Coefficients, h: float) -> tuple[Array, str]
 
 
 def find_equilibrium(model: Model, friction: Friction, c: Coefficients, h: float) -> Equilibrium:
-    """`model` and `friction` are those of one dimension."""
+    """Return the steady uniform flow of depth h, with its stability if it is not one of a family.
+
+    `model` and `friction` must be those of one dimension.
+    """
     try:
         with np.errstate(all="ignore"):
             v, arbitrary = _balance(friction, c, h)

@@ -1,10 +1,11 @@
-"""Projection of any bed law and any bulk law onto the moments.
+"""Project any bed law and any bulk law onto the moments.
 
-The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau). In two
-dimensions a stress has its law's size, and the direction of the vector that it follows.
+The source of h v_i is (2i+1) ((-1)^i tau_surface - tau_bed - integral of phi_i' tau). In two dimensions the
+law gives the size of a stress, and the velocity or shear that it follows gives the direction. The explicit
+source, the implicit solves and the equilibria all evaluate the laws through this module.
 
-The bed cannot grip harder than the bulk can bear: a real flow would slip in a thin sheet just above
-it. A polynomial cannot form that sheet, so the bed stress is limited in its place.
+The bed cannot grip harder than the bulk can bear: a real flow would slip in a thin sheet just above it. A
+polynomial cannot form that sheet, so the bed stress is limited instead.
 """
 
 import math
@@ -23,119 +24,153 @@ from .coefficients import Coefficients
 from .laws import BED_LAWS, BULK_LAWS, INFINITE_SHEAR, Law, Stress
 from .space import Space, length
 
-# A bulk law that reaches this friction coefficient has no bound worth the name.
+# A bulk law that reaches this friction coefficient counts as unbounded.
 _LARGEST_COEFFICIENT = 100.0
 
 
 @dataclass(frozen=True)
 class StressTerm(Spec):
-    """One law and the heights at which it is sampled: the bed, or the bulk's quadrature nodes."""
+    """A stress term is one law with the heights at which it is evaluated.
+
+    These nodes are zeta = 0 for the bed, and the points of a Gauss rule for the bulk.
+    """
 
     name: str
     moments: int
     is_bed: bool
-    nodes: int
-    limited_by: str = ""  #: for the bed, the bulk law whose largest stress it cannot exceed
-    lagged: bool = False  #: whether a falling factor is frozen, which keeps an implicit step convex
-    by_slip_ratio: bool = False  #: whether this is a share of the bed law `name`, as in `slip_ratio.py`
+    nodes: int  #: The law is evaluated at this many heights: 1 for the bed, and 0 if there is no law.
+    limited_by: str = ""  #: For the bed, this names the bulk law whose largest stress it cannot exceed.
+    #: If this is true, a velocity-weakening factor is frozen, which keeps an implicit step convex.
+    lagged: bool = False
+    #: If this is true, the term is derived from the bed law `name`, as `slip_ratio.py` describes.
+    by_slip_ratio: bool = False
 
     @property
     def has_bed_law(self) -> bool:
+        """Return whether `name` is a bed law, as it also is for a bulk with a slip ratio."""
         return self.is_bed or self.by_slip_ratio
 
     @property
     def law(self) -> Law:
+        """Return the law's entry in BED_LAWS or BULK_LAWS."""
         return (BED_LAWS if self.has_bed_law else BULK_LAWS)[self.name]
 
     @property
     def stress(self) -> Callable[..., Stress]:
+        """Return the law's function, which gives the stress and its derivative in SI."""
         return self.law.stress
 
     @property
     def limiting_stress(self) -> Callable[..., Stress]:
+        """Return the function of the bulk law that limits this bed stress."""
         return BULK_LAWS[self.limited_by or "none"].stress
 
     @property
     def limited(self) -> bool:
+        """Return whether a bulk law limits this stress."""
         return bool(self.limited_by)
 
     @property
     def active(self) -> bool:
+        """Return whether the term exerts any stress."""
         return self.nodes > 0
 
     @property
     def yields(self) -> bool:
+        """Return whether the law may have a yield stress."""
         return self.law.yields
 
     @property
     def velocity_weakening(self) -> bool:
+        """Return whether the law has a factor that falls as the speed rises."""
         return self.law.velocity_weakening
 
     @property
     def linear(self) -> bool:
+        """Return whether the stress is proportional to the speed or shear."""
         return self.law.linear and not self.limited
 
     @property
     def is_nonsmooth(self) -> bool:
-        """Whether the stress has a corner: at rest, or where it meets its limit."""
+        """Return whether the stress has a corner: at rest, or where it meets its limit."""
         return self.yields or self.limited
 
     @property
     def follows_shear(self) -> bool:
+        """Return whether the stress takes its rate and sign from du/dzeta rather than from u."""
         return not self.is_bed if self.by_slip_ratio else self.law.follows == "shear"
 
     @property
     def dissipative(self) -> bool:
-        """Whether the stress opposes the motion it works on, making an implicit step convex."""
+        """Return whether the stress opposes the motion that it does work on.
+
+        That motion is the sliding for the bed, and the shear for the bulk. Only such a term makes an implicit
+        step a convex problem.
+        """
         return self.active and self.follows_shear != self.is_bed
 
     @property
     def velocities(self) -> int:
+        """Return N + 1, the number of velocities along one axis."""
         return self.moments + 1
 
     @property
     def first_probed(self) -> int:
-        """The mean velocity has no shear."""
+        """Return the first i for which v_i enters the rate: 1 for a shear, as the mean has none."""
         return int(self.follows_shear)
 
     @property
     def first_tested(self) -> int:
-        """The bulk stress does not act on the mean velocity."""
+        """Return the first i for which the stress acts on v_i: 1 for the bulk, which spares the mean."""
         return int(not self.is_bed)
 
     @cached_property
     def profile_constant(self) -> float:
+        """Return K_N of `slip_ratio.py` for a bulk with a slip ratio, and otherwise NaN."""
         if self.is_bed or not self.by_slip_ratio:
             return math.nan
         return slip_ratio.profile_constant(self.moments, self.nodes)
 
     @cached_property
     def heights(self) -> Array:
+        """Return the height zeta of each node."""
         return np.zeros(self.nodes) if self.is_bed else basis.gauss_rule(self.nodes)[0]
 
     @cached_property
     def weights(self) -> Array:
+        """Return the quadrature weight of each node, which is 1 for the bed."""
         return basis.gauss_rule(self.nodes)[1]
 
     @cached_property
     def probes(self) -> Array:
-        """[k] . v is u or du/dzeta at node k, whichever the law follows."""
+        """Return the matrix whose row k, times v, is u or du/dzeta at node k, as the law follows."""
         return (basis.derivatives if self.follows_shear else basis.values)(self.moments, self.heights)
 
     @cached_property
     def tests(self) -> Array:
-        """[k, i]: how much the stress at node k takes from h v_i."""
+        """Return the matrix whose entry [k, i] is what a unit stress at node k takes from h v_i.
+
+        It holds the weighted test functions: (2i+1) phi_i(0) for the bed, and (2i+1) w_k phi_i'(zeta_k) for
+        the bulk.
+        """
         shapes = (basis.values if self.is_bed else basis.derivatives)(self.moments, self.heights)
         return shapes * self.weights[:, None] * basis.inverse_norms(self.moments)
 
 
 @dataclass(frozen=True)
 class Friction(Spec):
+    """The friction of a case consists of a stress term for the bed and one for the bulk."""
+
     bed: StressTerm
     bulk: StressTerm
 
     @staticmethod
     def of(moments: int, bed: str, bulk: str, nodes: int, limit_bed: bool = True) -> "Friction":
+        """Return the friction for the named laws, with `nodes` Gauss points in the bulk.
+
+        A linear bulk law gets N nodes, which are exact, and N = 0 has no bulk term. With `limit_bed`, a
+        bounded bulk law limits the bed stress.
+        """
         if bulk == "none" or moments == 0:
             bulk, nodes = "none", 0
         elif BULK_LAWS[bulk].linear:
@@ -147,14 +182,17 @@ class Friction(Spec):
 
     @staticmethod
     def by_slip_ratio(moments: int, law: str, nodes: int) -> "Friction":
-        """Both layers from one bed law. The slip ratio is then the only bulk parameter."""
+        """Return friction that derives both terms from one bed law.
+
+        The slip ratio is then the only bulk parameter.
+        """
         return Friction(
             StressTerm(law, moments, True, 1, by_slip_ratio=True),
             StressTerm(law, moments, False, nodes, by_slip_ratio=True),
         )
 
     def part(self, dissipative: bool) -> "Friction":
-        """Only the laws that can, or only those that cannot, be taken implicitly."""
+        """Return only the dissipative terms, which can be taken implicitly, or only the others."""
         return Friction(
             *(
                 layer
@@ -166,22 +204,24 @@ class Friction(Spec):
 
     @property
     def active(self) -> bool:
+        """Return whether the bed or the bulk exerts any stress."""
         return self.bed.active or self.bulk.active
 
     @property
     def velocities(self) -> int:
+        """Return N + 1, the number of velocities along one axis."""
         return self.bed.velocities
 
     @property
     def can_hold(self) -> bool:
-        """Whether material can rest on a slope: every way of moving meets a yield stress."""
+        """Return whether material can rest on a slope: every way of moving must meet a yield stress."""
         layers = (self.bed, self.bulk) if self.bed.moments else (self.bed,)
         return all(layer.yields and layer.dissipative for layer in layers)
 
 
 @inlined
 def probe(layer: StressTerm, node: int, v: Slots, start: int) -> Lanes:
-    """u or du/dzeta at a node, for the component that starts at v[start]."""
+    """Return u or du/dzeta at a node, as the law follows, for the component that starts at v[start]."""
     total = layer.probes[node, layer.first_probed] * v[start + layer.first_probed]
     for i in range(layer.first_probed + 1, layer.velocities):
         total = multiply_add(layer.probes[node, i], v[start + i], total)
@@ -190,7 +230,11 @@ def probe(layer: StressTerm, node: int, v: Slots, start: int) -> Lanes:
 
 @inlined
 def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
-    """|tau| and its derivative, in the case's units, where |u| or |du/dzeta| is `size`."""
+    """Return |tau| at the height zeta = `height`, and its derivative by `size`, in the case's units.
+
+    `size` is |u| or |du/dzeta|, whichever the law follows. This function converts to and from SI, and applies
+    the slip ratio and the limit on the bed stress.
+    """
     depth = c.metres_per_depth * h
     to_rate, scale = spread(c.si_per_velocity), spread(c.stress_per_pascal)
     pressure = c.pascal_per_depth * (1.0 - height) * h
@@ -204,7 +248,7 @@ def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, siz
                 c.bulk_parameters[0], layer.profile_constant, height
             )
     elif layer.follows_shear:
-        to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # The callers have 1/h already.
+        to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # LLVM reuses the caller's 1 / h.
     if layer.velocity_weakening:
         lag = (c.lagged_speed if layer.lagged else size) * to_rate
         stress, slope = layer.stress(size * to_rate, pressure, depth, lag, *c.bed_parameters)
@@ -222,6 +266,7 @@ def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, siz
 def _subtract_stress(
     space: Space, layer: StressTerm, c: Coefficients, h: Lanes, v: Slots, force: Slots
 ) -> None:
+    """Subtract the projection of one term's stress from `force`, node by node."""
     for node in range(layer.nodes):
         motion = probe(layer, node, v, 0), probe(layer, node, v, space.components - space.velocities)
         rate = length(space, motion[0], motion[1])
@@ -240,7 +285,10 @@ def _subtract_stress(
 
 @inlined
 def add_friction(space: Space, friction: Friction, c: Coefficients, h: Lanes, v: Slots, force: Slots) -> None:
-    """Add the bed and bulk terms of the source to `force`. What does not move feels none."""
+    """Add the bed and bulk terms of the source to `force`, which has the order of v.
+
+    The stress is 0 at a node whose velocity or shear, whichever the law follows, is 0.
+    """
     if friction.bed.active:
         _subtract_stress(space, friction.bed, c, h, v, force)
     if friction.bulk.active:
@@ -249,13 +297,13 @@ def add_friction(space: Space, friction: Friction, c: Coefficients, h: Lanes, v:
 
 @inlined
 def surface_force(c: Coefficients, i: int) -> float:
-    """The surface stress's term in the source of h v_i."""
+    """Return (2i+1) (-1)^i tau_surface, the surface stress's term in the source of h v_i."""
     return (2 * i + 1) * (1 - 2 * (i % 2)) * c.surface_stress
 
 
 @inlined
 def yield_stress(friction: Friction, c: Coefficients, h: Lanes) -> Lanes:
-    """The largest stress that the foot of a column at rest can bear."""
+    """Return the largest stress that the foot of a column at rest can bear, in the bed and the bulk."""
     weakest = stress_size(friction.bed, c, h, 0.0, spread(0.0))[0]
     if friction.bulk.active:
         weakest = minimum(weakest, stress_size(friction.bulk, c, h, 0.0, spread(0.0))[0])
@@ -263,7 +311,11 @@ def yield_stress(friction: Friction, c: Coefficients, h: Lanes) -> Lanes:
 
 
 def bed_limit(bed: StressTerm, c: Coefficients) -> tuple[float, bool]:
-    """The limit as a friction coefficient, infinite if it never acts, and whether it acts even at rest."""
+    """Return the bulk's limit on the bed stress, and whether it acts even at rest.
+
+    The limit is given as a friction coefficient for a depth of 0.1 m, and is infinite if it never acts. The
+    header of a run reports it.
+    """
     h, speeds = 0.1 / c.metres_per_depth, np.array([0.0, 1e9])
     with np.errstate(all="ignore"):
         asked, borne = (

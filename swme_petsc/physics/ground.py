@@ -1,8 +1,10 @@
-"""The geometry of the ground at a cell, as the kernels need it.
+"""Give the kernels the geometry of the ground at a pack of cells.
 
-Velocities are kept in the tangent plane tipped level about its contour line, so that their length
-is the true speed. All of that frame follows from the `tilt` t = grad z / sqrt(1 + J), where
-J = 1 / cos(theta) = 1 + |t|^2 is the ground's area over the map's.
+A velocity is tangent to the ground. Its components are taken after the tangent plane has been tipped level
+about its contour line, so that their length is the true speed. That frame follows entirely from the tilt t =
+grad z / sqrt(1 + J), where J = 1 / cos(theta) = 1 + |t|^2 is the area of the ground over its area on the map.
+
+`solver/run/static_fields.py` fills the arrays, and the kernels in `transport` and `implicit` read them.
 """
 
 from typing import NamedTuple
@@ -19,29 +21,40 @@ _LEAST_LOAD = 1e-12
 
 
 class Ground(NamedTuple):
-    """A rank's arrays, as [cell] or [component, cell]. A plane has `rise` alone."""
+    """The ground is held in a rank's arrays, which are indexed [cell] or [component, cell].
 
-    rise: Array  #: how much the ground climbs to the next cell along each axis
-    tilt: Array
-    cosine: Array
-    curvature: Array  #: K(v) = [0] u^2 + [1] u v + [2] v^2
-    face_area_ratio: Array  #: how much wider the cell's faces are than on a plane; 0 where there is no data
+    On a plane only `rise` is filled, and the others are empty.
+    """
+
+    rise: Array  #: The ground climbs by this much to the next cell along each axis.
+    tilt: Array  #: This is t = grad z / sqrt(1 + J), with one component for each axis.
+    cosine: Array  #: This is cos(theta), where theta is the angle of the ground.
+    #: With these components k, the centrifugal acceleration is K(u, v) = k_0 u^2 + k_1 u v + k_2 v^2.
+    curvature: Array
+    #: The cell's faces are wider by this factor than on a plane of the same tilt, which shortens the time
+    #: step. It is at least 1, or 0 where the elevation has no data.
+    face_area_ratio: Array
 
 
 @inlined
 def component(array: Array, component: int, cell: int) -> Lanes:
+    """Return one component of an array [component, cell], for the pack that starts at `cell`."""
     return load(array, component * array.shape[1] + cell)
 
 
 @inlined
 def prefetch_components(array: Array, cell: int) -> None:
-    """Ask for the packs that `part` will read. Short rows are over before the processor guesses them."""
+    """Prefetch all components of an array [component, cell] for a pack.
+
+    A short row is over before the processor's own prefetching has recognised it.
+    """
     for component in range(array.shape[0]):
         prefetch_cells(array, component * array.shape[1] + cell, 1)
 
 
 @inlined
 def fetch_shape(space: Space, ground: Ground, cell: int) -> None:
+    """Prefetch the tilt, cosine and face area ratio of a pack, on curved ground in two dimensions."""
     if space.non_orthogonal:
         prefetch_components(ground.tilt, cell)
         prefetch_cells(ground.cosine, cell, 1)
@@ -50,12 +63,13 @@ def fetch_shape(space: Space, ground: Ground, cell: int) -> None:
 
 @inlined
 def cosine(space: Space, ground: Ground, cell: int) -> Lanes:
+    """Return cos(theta) of curved ground. On a plane return 1, as the coefficients include the cosine."""
     return load(ground.cosine, cell) if space.curved else spread(1.0)
 
 
 @inlined
 def area(space: Space, ground: Ground, cell: int) -> Lanes:
-    """J"""
+    """Return J = 1 / cos(theta), the area of curved ground over its area on the map, or 1 on a plane."""
     total = spread(1.0)
     if space.curved:
         for axis in range(space.dimensions):
@@ -67,9 +81,10 @@ def area(space: Space, ground: Ground, cell: int) -> Lanes:
 
 @inlined
 def normal(space: Space, ground: Ground, axis: int, cell: int) -> tuple[Lanes, Lanes]:
-    """Of the grid line that `axis` crosses, and as long as that is for a unit on the map.
+    """Return the normal, within the ground, of the grid line that `axis` crosses at a cell.
 
-    Its components are those along `axis` and along the other axis, in this order.
+    It is as long as the piece of that line which has unit length on the map. Its components are those along
+    `axis` and along the other axis, in this order.
     """
     if not space.non_orthogonal:
         return spread(1.0), spread(0.0)
@@ -79,13 +94,17 @@ def normal(space: Space, ground: Ground, axis: int, cell: int) -> tuple[Lanes, L
 
 @inlined
 def face_normal(space: Space, ground: Ground, axis: int, cell: int, beyond: int) -> tuple[Lanes, Lanes]:
+    """Return the normal of the face between `cell` and `beyond`, as the mean of their `normal` vectors."""
     near, far = normal(space, ground, axis, cell), normal(space, ground, axis, beyond)
     return 0.5 * (near[0] + far[0]), 0.5 * (near[1] + far[1])
 
 
 @inlined
 def frame_rotation(ground: Ground, cell: int, stride: int) -> Lanes:
-    """The angle by which the frame turns across a cell, against a vector that keeps its course."""
+    """Return the angle by which the frame turns across a cell, against a parallel-transported vector.
+
+    `stride` is the distance in the arrays to the next cell along the axis in question.
+    """
     dx = component(ground.tilt, 0, cell + stride) - component(ground.tilt, 0, cell - stride)
     dy = component(ground.tilt, 1, cell + stride) - component(ground.tilt, 1, cell - stride)
     return (
@@ -97,7 +116,7 @@ def frame_rotation(ground: Ground, cell: int, stride: int) -> Lanes:
 
 @inlined
 def centrifugal(space: Space, c: Coefficients, ground: Ground, cell: int, v: Slots) -> Lanes:
-    """The depth mean of K(u), over g."""
+    """Return the depth mean of the centrifugal acceleration over g: sum_i K(v_i) / ((2i + 1) g)."""
     total = spread(0.0)
     for i in range(space.velocities):
         term = component(ground.curvature, 0, cell) * v[i] * v[i]
@@ -112,5 +131,8 @@ def centrifugal(space: Space, c: Coefficients, ground: Ground, cell: int, v: Slo
 
 @inlined
 def normal_load(ground: Ground, cell: int, centrifugal_share: Lanes) -> Lanes:
-    """The pressure that friction feels, over that on level ground."""
+    """Return the pressure that friction feels, over that of the same depth on level ground.
+
+    This is cos(theta) plus `centrifugal_share`, and is kept above 0.
+    """
     return maximum(load(ground.cosine, cell) + centrifugal_share, _LEAST_LOAD)

@@ -1,9 +1,12 @@
-"""The friction laws, in SI. To add one: a function here, a table entry, and its options.
+"""Define the friction laws, in SI.
 
-A law maps (rate, pressure, depth, parameters...) to the size of the stress in Pa and its
-derivative by the rate. The rate is >= 0: the sliding speed in m/s for most bed laws, the shear
-rate in 1/s for bulk laws. Parameters are the options of the same name, and tan_NAME is the tangent
-of the angle -NAME. Signs, units and the projection onto the moments are in `friction.py`.
+A law maps (rate, pressure, depth, parameters...) to the size of the stress in Pa and its derivative by the
+rate. The rate is never negative. It is the sliding speed in m/s for most bed laws, and the shear rate in 1/s
+for most bulk laws. Parameters are the options of the same name, and tan_NAME is the tangent of the angle
+-NAME.
+
+`friction.py` calls the laws, and supplies the signs, the units and the projection onto the moments. To add a
+law, write its function here, enter it in BED_LAWS or BULK_LAWS, and add its options.
 """
 
 import inspect
@@ -17,25 +20,26 @@ from ..compiled.specialise import inlined
 
 Stress = tuple[Lanes, Lanes]
 
-#: A shear rate in 1/s at which every bounded law has reached its bound, to the last digit.
+#: At this shear rate in 1/s, every bounded law has reached its bound to the last digit.
 INFINITE_SHEAR = 1e30
 
 
 @inlined
 def no_stress(rate: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
+    """Return no stress, for a bed or a bulk without friction."""
     return spread(0.0), spread(0.0)
 
 
 @inlined
 def slip(speed: Lanes, pressure: Lanes, depth: Lanes, viscosity: float, slip_length: float) -> Stress:
-    """eta u / Lambda"""
+    """Return the bed stress of Navier's slip condition, eta u / Lambda, and its derivative."""
     drag = spread(viscosity / slip_length)
     return drag * speed, drag
 
 
 @inlined
 def no_slip(speed: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
-    """More than any load."""
+    """Return a yield stress that exceeds any load, so that the bed velocity stays 0."""
     return spread(1e30), spread(0.0)
 
 
@@ -43,14 +47,14 @@ def no_slip(speed: Lanes, pressure: Lanes, depth: Lanes) -> Stress:
 def manning(
     speed: Lanes, pressure: Lanes, depth: Lanes, density: float, gravity: float, manning_n: float
 ) -> Stress:
-    """rho g n^2 u^2 / h^(1/3)"""
+    """Return the bed stress of Manning (1891), rho g n^2 u^2 / h^(1/3), and its derivative."""
     drag = density * gravity * manning_n * manning_n * speed / cbrt(depth)
     return drag * speed, 2.0 * drag
 
 
 @inlined
 def coulomb_bed(speed: Lanes, pressure: Lanes, depth: Lanes, tan_bed_angle: float, cohesion: float) -> Stress:
-    """p tan(delta) + c"""
+    """Return Coulomb's bed stress with cohesion, p tan(delta) + c, and its derivative, which is 0."""
     return tan_bed_angle * pressure + cohesion, spread(0.0)
 
 
@@ -65,7 +69,10 @@ def voellmy(
     voellmy_xi: float,
     cohesion: float,
 ) -> Stress:
-    """p tan(delta) + c + rho g u^2 / xi"""
+    """Return the bed stress of Voellmy (1955) with cohesion, and its derivative.
+
+    The stress is p tan(delta) + c + rho g u^2 / xi.
+    """
     drag = density * gravity / voellmy_xi * speed
     return tan_bed_angle * pressure + cohesion + drag * speed, 2.0 * drag
 
@@ -83,7 +90,14 @@ def samos_at(
     samos_kappa: float,
     samos_b: float,
 ) -> Stress:
-    """mu (1 + R0 / (R0 + rho u^2 / p)) p + rho u^2 / (ln(h / R) / kappa + B)^2, with h no less than R"""
+    """Return the samosAT bed stress, as AvaFrame's com1DFA defines it, and its derivative.
+
+    With mu = tan(delta), and h taken as no less than R, the stress is
+
+        mu (1 + R0 / (R0 + rho u^2 / p)) p + rho u^2 / (ln(h / R) / kappa + B)^2.
+
+    The first term falls as u rises. It is evaluated at `lagged_speed`, and is left out of the derivative.
+    """
     fluidity = samos_r0 * pressure / (samos_r0 * pressure + density * lagged_speed * lagged_speed)
     smoothness = log(maximum(depth * (1.0 / samos_r), 1.0)) * (1.0 / samos_kappa) + samos_b
     drag = density * speed / (smoothness * smoothness)
@@ -92,19 +106,22 @@ def samos_at(
 
 @inlined
 def newtonian(rate: Lanes, pressure: Lanes, depth: Lanes, viscosity: float) -> Stress:
-    """eta du/dz"""
+    """Return the Newtonian bulk stress, eta du/dz, and its derivative."""
     return viscosity * rate, spread(viscosity)
 
 
 @inlined
 def savage_hutter(speed: Lanes, pressure: Lanes, depth: Lanes, tan_internal_angle: float) -> Stress:
-    """p tan(varphi)"""
+    """Return the bulk stress after Savage and Hutter (1989), p tan(varphi), and its derivative, 0.
+
+    The stress takes its sign from the velocity, not from the shear.
+    """
     return tan_internal_angle * pressure, spread(0.0)
 
 
 @inlined
 def coulomb_bulk(rate: Lanes, pressure: Lanes, depth: Lanes, bulk_mu: float) -> Stress:
-    """mu p"""
+    """Return Coulomb's bulk stress, mu p, and its derivative, which is 0."""
     return bulk_mu * pressure, spread(0.0)
 
 
@@ -112,7 +129,10 @@ def coulomb_bulk(rate: Lanes, pressure: Lanes, depth: Lanes, bulk_mu: float) -> 
 def bagnold(
     rate: Lanes, pressure: Lanes, depth: Lanes, density: float, bulk_mu: float, mixing_length: float
 ) -> Stress:
-    """mu p + rho (l du/dz)^2"""
+    """Return a yield stress plus the collisional stress of Bagnold (1954), and the derivative.
+
+    The stress is mu p + rho (l du/dz)^2, where l is the mixing length.
+    """
     drag = density * mixing_length * mixing_length * rate
     return bulk_mu * pressure + drag * rate, 2.0 * drag
 
@@ -128,7 +148,11 @@ def mu_i(
     grain_diameter: float,
     grain_density: float,
 ) -> Stress:
-    """p (mu_s + (mu_2 - mu_s) I / (I_0 + I)), with I = d (du/dz) / sqrt(p / rho_s)"""
+    """Return the mu(I) stress of Jop, Forterre and Pouliquen (2006), and its derivative.
+
+    The stress is p (mu_s + (mu_2 - mu_s) I / (I_0 + I)), with the inertial number I = d (du/dz) / sqrt(p /
+    rho_s).
+    """
     rate_at_i0 = inertial_i0 / grain_diameter * sqrt(pressure * (1.0 / grain_density))
     inverse = 1.0 / (rate_at_i0 + rate)
     gain = (mu_2 - mu_s) * pressure * inverse
@@ -146,7 +170,10 @@ def pouliquen(
     grain_diameter: float,
     grain_density: float,
 ) -> Stress:
-    """mu(I) p at the foot of Bagnold's profile, where du/dz = 5 u / (2 h)"""
+    """Return the depth-averaged mu(I) bed stress, and its derivative by the speed.
+
+    This is `mu_i` at the foot of Bagnold's profile with the mean speed u, where du/dz = 5 u / (2 h).
+    """
     shear = 2.5 / depth
     stress, slope = mu_i(
         shear * speed, pressure, depth, mu_s, mu_2, inertial_i0, grain_diameter, grain_density
@@ -156,7 +183,7 @@ def pouliquen(
 
 @inlined
 def custom(rate: Lanes, pressure: Lanes, depth: Lanes, address: int, parameters: tuple[float, ...]) -> Stress:
-    """A user's compiled function, differentiated by a forward difference."""
+    """Return the stress of a user's compiled law at `address`, and a forward difference as its slope."""
     step = 1e-7 * rate + 1e-100
     stress = call_at(address, (rate, pressure, depth), parameters)
     return stress, (call_at(address, (rate + step, pressure, depth), parameters) - stress) / step
@@ -164,18 +191,21 @@ def custom(rate: Lanes, pressure: Lanes, depth: Lanes, address: int, parameters:
 
 @dataclass(frozen=True)
 class Law:
+    """A law pairs a stress function with the properties that the solver must know of it."""
+
     stress: Callable[..., Stress]
-    follows: Literal["velocity", "shear"]  #: what gives the stress its rate and its sign
-    yields: bool = False  #: the stress may be above zero at rate 0
-    linear: bool = False  #: stress / rate is constant, so that N nodes integrate it exactly
-    bounded: bool = False  #: a bulk law whose stress may stay finite at infinite shear
-    velocity_weakening: bool = (
-        False  #: a bed law with a factor that falls with the speed, and takes `lagged_speed` for it
-    )
-    depth_averaged: bool = False  #: a bed law that is calibrated with the mean speed
+    follows: Literal["velocity", "shear"]  #: This gives the stress its rate and its sign.
+    yields: bool = False  #: This is true if the stress may be above zero at rate 0.
+    linear: bool = False  #: This is true if stress / rate is constant, so that N nodes are exact.
+    bounded: bool = False  #: This is true for a bulk law whose stress may stay finite at infinite shear.
+    #: This is true for a bed law with a factor that falls as the speed rises. The law evaluates that factor
+    #: at a fourth argument, `lagged_speed`.
+    velocity_weakening: bool = False
+    depth_averaged: bool = False  #: This is true for a bed law that is calibrated with the mean speed.
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """Return the names of the options that the law takes, in the order of its arguments."""
         names = list(inspect.signature(self.stress).parameters)[4 if self.velocity_weakening else 3 :]
         return tuple(name.removeprefix("tan_") for name in names)
 

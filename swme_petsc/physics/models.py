@@ -1,11 +1,16 @@
-"""The transport models U_t + A(U) U_x = 0, with U = (h, h u, h alpha_1, ..., h alpha_N).
+"""Define the transport models U_t + A(U) U_x = 0, with U = (h, h u, h alpha_1, ..., h alpha_N).
 
-A is never formed. Its first column is quadratic in v and all the rest is linear in v, so a
-matrix, or an average of matrices, is kept as that `column` (rows 1 and up) and a `v`.
+The full model is that of Kowalski and Torrilhon (2019), and `hswme` is its hyperbolic form by Koellermeier
+and Rominger (2020). `docs/model.md` compares all six. The kernels in `transport` and the stability analysis
+use them.
 
-Each row is bilinear in the velocities `a` along the direction of the derivative, which carry, and the
-velocities `w` that are carried. In one dimension the two are the same; in two, `w` is each component
-in turn. Below, `a` and `w` are the places in `v` at which these start.
+The kernels apply A without forming it. Its first column is quadratic in v and all the rest is linear in v. So
+a matrix, or an average of matrices, is kept as that `column` (rows 1 and up) and a `v`.
+
+Each row is bilinear in two sets of velocities. The advecting ones, called the carrier, point along the
+direction of the derivative. The advected ones are the same in one dimension, and are each component in turn
+in two. The arguments `a` and `w` are the places in `v` at which these two sets start, and formulas write a_i
+for v[a + i] and w_i for v[w + i].
 """
 
 from dataclasses import dataclass
@@ -23,12 +28,14 @@ from .space import StateLayout
 
 
 class Closure(NamedTuple):
-    """How a model departs from the full moment equations."""
+    """A closure says how a model departs from the full moment equations."""
 
-    full_momentum: bool  #: whether alpha_2..N enter the momentum flux
-    moment_rows: str  #: full, linearised, hyperbolic (about a linear profile) or primitive
-    speed_weight: float  #: of R = sum_(i>=2) alpha_i^2 / (2i+1) in the wave speed
-    always_hyperbolic: bool = True
+    full_momentum: bool  #: This is true if alpha_2..N enter the momentum flux.
+    #: The moment equations are "full", "linearised" (without products of moments), "hyperbolic" (linearised
+    #: about a linear profile) or "primitive" (linearised about it in primitive variables).
+    moment_rows: str
+    speed_weight: float  #: This is the factor of R = sum_(i>=2) alpha_i^2 / (2i+1) in the squared celerity.
+    always_hyperbolic: bool = True  #: This is true if the wave speeds in one dimension are always real.
 
 
 MODELS = {
@@ -43,7 +50,7 @@ MODELS = {
 
 @dataclass(frozen=True)
 class Model(StateLayout):
-    """One of the transport models in `MODELS`, for a layout of the state."""
+    """A model is one of the transport models in `MODELS`, for a given layout of the state."""
 
     name: str = "hswme"
 
@@ -53,74 +60,88 @@ class Model(StateLayout):
 
     @property
     def closure(self) -> Closure:
+        """Return the model's entry in `MODELS`."""
         return MODELS[self.name]
 
     @property
     def with_carrier(self) -> int:
-        """Room for v and, behind it, for a carrier that is none of its components."""
+        """Return the length of a list that holds v and, behind it, a separate carrier.
+
+        On a non-orthogonal grid, the advecting velocities are neither of the components of v.
+        """
         return self.components + self.velocities
 
     @property
     def changes(self) -> int:
+        """Return the length of a list that holds a change of h, of h v and of h times the carrier."""
         return 1 + self.with_carrier
 
     @property
     def along(self) -> "Model":
-        """The rows of the component along the direction. They do not depend on the other."""
+        """Return the same model in one dimension.
+
+        Its rows are those of the component along the derivative, which do not depend on the other.
+        """
         return Model(self.moments, name=self.name)
 
     @property
     def fast_across(self) -> bool:
-        """Whether the waves of the component across can be complex, or outrun the others."""
+        """Return whether the waves of the transverse component can be complex, or outrun the others."""
         return self.two_d and self.banded and self.closure.full_momentum
 
     @property
     def always_hyperbolic(self) -> bool:
+        """Return whether the wave speeds are real for every state."""
         return self.closure.always_hyperbolic and not self.fast_across
 
     @property
     def matrix_entries(self) -> int:
+        """Return the number of entries of A."""
         return self.variables**2
 
     @property
     def momentum_velocities(self) -> int:
-        """How many of v enter the momentum flux."""
+        """Return how many velocities along an axis, from the mean on, enter the momentum flux."""
         return self.velocities if self.closure.full_momentum else 2
 
     @property
     def stretched_velocities(self) -> int:
-        """How many of v have the terms -2 u alpha_i h_x + 2 alpha_i (h u)_x in their row."""
+        """Return the i below which row h alpha_i has the terms -2 u alpha_i h_x + 2 alpha_i (h u)_x."""
         return 2 if self.banded else self.velocities
 
     @property
     def banded(self) -> bool:
+        """Return whether the moments couple through alpha_1 alone, so that their block is tridiagonal."""
         return self.closure.moment_rows in ("hyperbolic", "primitive")
 
     @property
     def primitive(self) -> bool:
+        """Return whether the moment equations are linearised in primitive variables."""
         return self.closure.moment_rows == "primitive"
 
     @property
     def dense(self) -> bool:
+        """Return whether all moments couple with each other, as in the full model."""
         return self.closure.moment_rows == "full"
 
     @property
     def speed_weight(self) -> float:
+        """Return the factor of R = sum_(i>=2) alpha_i^2 / (2i+1) in the squared celerity."""
         return self.closure.speed_weight
 
     @cached_property
     def flux_tensor(self) -> Array:
-        """A_ijk"""
+        """Return A_ijk of `basis.coupling_tensors`, which multiplies the moments in their flux."""
         return np.ascontiguousarray(basis.coupling_tensors(self.moments)[0])
 
     @cached_property
     def carrier_tensor(self) -> Array:
-        """A_ijk + B_ijk"""
+        """Return A_ijk + B_ijk, which multiplies the change of the advecting moments."""
         return np.ascontiguousarray(np.add(*basis.coupling_tensors(self.moments)))
 
     @cached_property
     def block_tensor(self) -> Array:
-        """2 A_ijk + B_ijk"""
+        """Return 2 A_ijk + B_ijk, which applies where the advecting moments are the advected ones."""
         return self.flux_tensor + self.carrier_tensor
 
 
@@ -128,7 +149,10 @@ class Model(StateLayout):
 def _contract(
     model: Model, tensor: Array, i: int, x: Slots, j0: int, v: Slots, k0: int, sum_: Lanes
 ) -> Lanes:
-    """sum_ + sum_jk tensor[i, j, k] x[j0 + j] v[k0 + k] over the moments; k = 1 alone in a banded model."""
+    """Return sum_ + sum_jk tensor[i, j, k] x[j0 + j] v[k0 + k], where j and k run over the moments.
+
+    A banded model keeps only k = 1, and a linearised model keeps nothing.
+    """
     if model.banded:
         inner = spread(0.0)
         if i > 1:
@@ -148,7 +172,10 @@ def _contract(
 
 @inlined
 def _coupling(model: Model, i: int, x: Slots, offset: int, v: Slots, a: int, w: int, sum_: Lanes) -> Lanes:
-    """sum_ + sum_jk (A + B)_ijk w_k x(a_j) + A_ijk a_k x(w_j), where x(...) starts at `offset` in x."""
+    """Return sum_ plus the terms by which the moments couple in row i of A x.
+
+    They are sum_jk (A + B)_ijk w_k x[offset + a + j] + A_ijk a_k x[offset + w + j].
+    """
     if a == w:
         return _contract(model, model.block_tensor, i, x, offset + a, v, a, sum_)
     sum_ = _contract(model, model.carrier_tensor, i, x, offset + a, v, w, sum_)
@@ -157,7 +184,7 @@ def _coupling(model: Model, i: int, x: Slots, offset: int, v: Slots, a: int, w: 
 
 @inlined
 def _both_ways(v: Slots, i: int, x: Slots, j: int, a: int, w: int, sum_: Lanes) -> Lanes:
-    """sum_ + w_i x[a + j] + a_i x[w + j]"""
+    """Return sum_ + w_i x[a + j] + a_i x[w + j], which has the form of the product rule."""
     if a == w:
         return multiply_add(2.0 * v[a + i], x[a + j], sum_)
     return multiply_add(v[w + i], x[a + j], multiply_add(v[a + i], x[w + j], sum_))
@@ -165,6 +192,7 @@ def _both_ways(v: Slots, i: int, x: Slots, j: int, a: int, w: int, sum_: Lanes) 
 
 @inlined
 def _depth_entries(model: Model, pressure: Lanes, v: Slots, a: int, w: int, column: Slots) -> None:
+    """Set the entries of A's first column for the component that starts at v[w]."""
     column[w] = multiply_add(-v[a], v[w], pressure)
     for j in range(1, model.momentum_velocities):
         column[w] = multiply_add(-model.norms[j], v[a + j] * v[w + j], column[w])
@@ -186,7 +214,10 @@ def _depth_entries(model: Model, pressure: Lanes, v: Slots, a: int, w: int, colu
 
 @inlined
 def depth_column(model: Model, pressure: Lanes, v: Slots, a: int, column: Slots) -> None:
-    """column[i] = A[1 + i, 0]. `pressure` is G h, and acts on the first component."""
+    """Set column[i] = A[1 + i, 0], the factor of h_x in the row of each momentum.
+
+    `pressure` is G h, and acts on the first component. The carrier starts at v[a].
+    """
     _depth_entries(model, pressure, v, a, 0, column)
     if model.two_d:
         _depth_entries(model, spread(0.0), v, a, model.velocities, column)
@@ -194,6 +225,7 @@ def depth_column(model: Model, pressure: Lanes, v: Slots, a: int, column: Slots)
 
 @inlined
 def _carried_rows(model: Model, column: Slots, v: Slots, d: Slots, a: int, w: int, product: Slots) -> None:
+    """Set the rows of product = A d for the component that starts at v[w]."""
     row = _both_ways(v, 0, d, 1, a, w, column[w] * d[0])
     for j in range(1, model.momentum_velocities):
         row = multiply_add(model.norms[j], _both_ways(v, j, d, 1 + j, a, w, spread(-0.0)), row)
@@ -209,7 +241,10 @@ def _carried_rows(model: Model, column: Slots, v: Slots, d: Slots, a: int, w: in
 
 @inlined
 def apply_matrix(model: Model, column: Slots, v: Slots, a: int, d: Slots, product: Slots) -> None:
-    """product = A d"""
+    """Set product = A d, where A is given by `v` and by its first `column` from `depth_column`.
+
+    `d` and `product` have the order of the conserved variables. The carrier starts at v[a].
+    """
     product[0] = d[1 + a]
     _carried_rows(model, column, v, d, a, 0, product)
     if model.two_d:
@@ -218,9 +253,10 @@ def apply_matrix(model: Model, column: Slots, v: Slots, a: int, d: Slots, produc
 
 @inlined
 def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> Lanes:
-    """Fill `matrix`, row by row, with one similar to (A - u I) / scale, and return the scale.
+    """Fill `matrix`, row by row, with a matrix similar to (A - u I) / scale, and return the scale.
 
-    It is A at u = 0 in orthonormal variables, where it is nearly symmetric.
+    This is A at u = 0 in orthonormal variables, where it is nearly symmetric. `pressure` is G h, and the
+    scale is sqrt(G h + sum_i alpha_i^2).
     """
     shape, column = slots(model.components), slots(model.components)
     unit, product = slots(model.variables), slots(model.variables)
@@ -244,7 +280,7 @@ def comoving_matrix(model: Model, pressure: Lanes, v: Slots, matrix: Slots) -> L
 
 @inlined
 def _spectral_bound(model: Model, pressure: Lanes, v: Slots) -> Lanes:
-    """||B^16||^(1/16) in the Frobenius norm, which no eigenvalue of B = A - u I exceeds."""
+    """Return ||B^16||^(1/16) in the Frobenius norm, which no eigenvalue of B = A - u I exceeds in size."""
     n = model.variables
     power, squared = slots(model.matrix_entries), slots(model.matrix_entries)
     scale = comoving_matrix(model, pressure, v, power)
@@ -267,7 +303,11 @@ def _spectral_bound(model: Model, pressure: Lanes, v: Slots) -> Lanes:
 
 @inlined
 def celerity(model: Model, pressure: Lanes, v: Slots) -> Lanes:
-    """The largest |lambda - u|: sqrt(G h + alpha_1^2 + weight R), or a bound for the full model."""
+    """Return the largest wave speed relative to the mean flow, |lambda - u|, along the first component.
+
+    With `pressure` = G h, it is sqrt(G h + alpha_1^2 + speed_weight R). The full model has no such formula,
+    and gets an upper bound.
+    """
     if model.dense:
         return _spectral_bound(model.along, pressure, v)
     squared = pressure
@@ -279,7 +319,8 @@ def celerity(model: Model, pressure: Lanes, v: Slots) -> Lanes:
             # With a negative weight the outer waves can fall behind the inner ones, or go complex.
             squared = maximum(abs(squared), v[1] * v[1])
     speed = sqrt(squared)
-    if model.fast_across:  # By Bauer and Fike's theorem, the waves across stay below |alpha_1| + sqrt(R).
+    # By the theorem of Bauer and Fike (1960), the transverse waves stay below |alpha_1| + sqrt(R).
+    if model.fast_across:
         higher, across = spread(0.0), abs(v[model.velocities]) + abs(v[model.velocities + 1])
         for i in range(2, model.velocities):
             higher, across = higher + model.norms[i] * v[i] * v[i], across + abs(v[model.velocities + i])
@@ -288,7 +329,10 @@ def celerity(model: Model, pressure: Lanes, v: Slots) -> Lanes:
 
 
 def has_complex_waves(model: Model, pressure: Array, v: Array) -> Array:
-    """For each column of `v`, whether the model has lost hyperbolicity there."""
+    """Return for each cell whether A has complex eigenvalues, so that the model is not hyperbolic there.
+
+    `v` is indexed [component, cell], and `pressure` is G h.
+    """
     entries = slots(model.matrix_entries)
     comoving_matrix(model, pressure, list(v), entries)
     matrices = np.stack(np.broadcast_arrays(*entries), -1).reshape(-1, model.variables, model.variables)

@@ -1,4 +1,4 @@
-"""The layout of a cell's state, and the kind of ground that the cells lie on.
+"""Describe the layout of a cell's state, and the kind of ground that the cells lie on.
 
 `StateLayout` is the one place that says which number of the state is which. The kernels get it as a `Space`
 or a `Model`, and processes reach the variables by name through `Flow`.
@@ -16,7 +16,7 @@ from . import basis
 
 @dataclass(frozen=True)
 class StateLayout(Spec):
-    """The order of the conserved variables: h, then h u and h alpha_1..N, then h v and h beta_1..N.
+    """The conserved variables have the order h, then h u and h alpha_1..N, then h v and h beta_1..N.
 
     The list of velocities, `v` in the kernels, has the same order without h.
     """
@@ -73,7 +73,7 @@ class StateLayout(Spec):
 
 @dataclass(frozen=True)
 class Space(StateLayout):
-    """The layout of the state, together with the kind of ground."""
+    """A space is the layout of the state, together with the kind of ground."""
 
     curved: bool = False  #: This is true if the flow follows an elevation, and false on a plane.
 
@@ -90,18 +90,19 @@ class Space(StateLayout):
 
 @inlined
 def length(space: Space, first: Lanes, second: Lanes) -> Lanes:
-    """Of a horizontal vector. In one dimension there is no second component."""
+    """Return the length of the vector (first, second). In one dimension, `second` is ignored."""
     return sqrt(multiply_add(first, first, second * second)) if space.two_d else abs(first)
 
 
 @inlined
 def mean_speed(space: Space, v: Slots) -> Lanes:
+    """Return the length of the depth-averaged velocity."""
     return length(space, v[0], v[space.components - space.velocities])
 
 
 @inlined
 def mean_square(space: Space, v: Slots) -> Lanes:
-    """The depth mean of |u|^2."""
+    """Return the depth mean of |u|^2, which is the sum of |v_i|^2 / (2i + 1)."""
     total = spread(0.0)
     for k in range(space.components):
         total = multiply_add(space.norms[k] * v[k], v[k], total)

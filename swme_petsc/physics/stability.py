@@ -1,4 +1,4 @@
-"""Linear stability of a steady uniform flow."""
+"""Analyse the linear stability of a steady uniform flow, for `equilibrium.py`."""
 
 from dataclasses import dataclass
 
@@ -12,18 +12,24 @@ from .models import Model, apply_matrix, depth_column
 
 @dataclass(frozen=True)
 class Stability:
-    #: of the slowest uniform disturbance of the velocities; -inf if friction holds them all
+    """The stability of a steady uniform flow says whether small disturbances of it grow."""
+
+    #: This is the largest growth rate of a uniform disturbance of the velocities. It is negative if all of
+    #: them decay, and -inf if yield stresses prevent them all.
     growth_rate: float
-    roll_waves: bool  #: whether a disturbance of some wavelength along x grows
+    roll_waves: bool  #: This is true if a disturbance of some wavelength along x grows.
 
     @property
     def stable(self) -> bool:
-        """As a uniform state."""
+        """Return whether every uniform disturbance decays. Roll waves may grow all the same."""
         return self.growth_rate < 0
 
 
 def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) -> tuple[Array, Array]:
-    """dS/dU without the stresses that hold something still, and the probes of what they hold."""
+    """Return dS/dU, and the constraints that yield stresses put on the velocities.
+
+    A node that its yield stress holds still is left out of dS/dU. Its row of `probes` becomes a constraint.
+    """
     jacobian, held = np.zeros((len(v) + 1, len(v) + 1)), [np.zeros((0, len(v)))]
     jacobian[1, 0] = c.downslope
     for layer in (friction.bed, friction.bulk):
@@ -33,9 +39,8 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
         still = layer.yields & (abs(motion) <= 1e-7 * (abs(layer.probes) @ abs(v)))
         held.append(layer.probes[still])
         slope = np.where(still, 0.0, stress_size(layer, c, h, layer.heights, abs(motion))[1])
-        if (
-            layer.velocity_weakening and not still.any()
-        ):  # The law's own derivative leaves its falling factor out.
+        # The law's own derivative leaves out its velocity-weakening factor, so take a central difference.
+        if layer.velocity_weakening and not still.any():
             faster, slower = (
                 stress_size(layer, c, h, layer.heights, abs(motion) * k)[0] for k in (1 + 1e-5, 1 - 1e-5)
             )
@@ -50,6 +55,11 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
 
 
 def analyse_stability(model: Model, friction: Friction, c: Coefficients, h: float, v: Array) -> Stability:
+    """Return the linear stability of the steady uniform flow with the depth h and the velocities v.
+
+    A disturbance of wavenumber k grows by the eigenvalues of dS/dU - i k A. Roll waves are sought at 101
+    wavenumbers over five decades.
+    """
     source, held = _source_jacobian(friction, c, h, v)
     column, rows = [0.0] * model.velocities, [0.0] * model.variables
     depth_column(model, c.pressure * h, v, 0, column)

@@ -1,4 +1,8 @@
-"""The boundary conditions, as ghost cells. The sides are numbered left, right, south, north."""
+"""Impose the boundary conditions by filling ghost cells.
+
+The sides are numbered 0 to 3: left, right, south and north. `scan.py` calls `fill_ghosts` between two steps,
+and `mass.py` corrects the mass flux through the boundary faces.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,6 +16,7 @@ from ..physics.coefficients import Coefficients
 from ..physics.ground import Ground, cosine, normal
 from ..physics.space import Space
 
+#: These are the kinds of boundary. `KINDS` maps the names that a user gives to them.
 EXCHANGED, TRANSMISSIVE, WALL, INFLOW, DEPTH, OUTFLOW = range(6)
 KINDS = {
     "periodic": EXCHANGED,
@@ -24,14 +29,21 @@ KINDS = {
 
 
 class Boundary(NamedTuple):
-    kind: int = EXCHANGED  #: between ranks, PETSc fills the ghosts
-    discharge: float = 0.0  #: along the axis
-    depth: float = 0.0  #: at an inflow, 0 lets the flow choose
+    """A boundary holds the condition on one side of a rank's cells."""
+
+    #: EXCHANGED is a side between ranks or a periodic one, where PETSc fills the ghost cells.
+    kind: int = EXCHANGED
+    discharge: float = 0.0  #: This is h u at an inflow. It is positive along the axis, on either side.
+    depth: float = 0.0  #: This is the imposed depth. At an inflow, 0 lets the flow choose it.
 
 
 @inlined
 def edge_of(patch: Patch, side: int) -> tuple[int, int, int, int]:
-    """The first cell on a side, the steps outward and to the next such cell, and their count."""
+    """Return how to walk along the rank's outermost cells on a side.
+
+    The four numbers are the index of the first cell, the stride outward, the stride to the next cell along
+    the side, and the number of cells.
+    """
     if side < 2:
         return patch.first + side * (patch.columns - 1), 2 * side - 1, patch.pitch, patch.rows
     return (
@@ -53,7 +65,15 @@ def _fill_line(
     edge: int,
     outward: int,
 ) -> None:
-    """Fill the ghosts beyond the cell `edge`."""
+    """Fill the ghost cells beyond the cell `edge`, which follow each other at the stride `outward`.
+
+    A wall mirrors the cells inside. The other kinds copy the edge cell, and then differ:
+
+    - An outflow reverses the normal velocities if the mean flow points inward.
+    - A depth boundary imposes its depth, and keeps the velocities.
+    - An inflow imposes its discharge. With a given depth it is a plug flow. Without one it keeps the edge
+      cell's depth, but no less than the critical depth.
+    """
     along, other = 1 + axis * space.velocities, 1 + (space.dimensions - 1 - axis) * space.velocities
     direction = normal(space, ground, axis, edge)
     size = math.sqrt(lane(direction[0] * direction[0] + direction[1] * direction[1], 0))
@@ -97,7 +117,10 @@ def fill_ghosts(
     boundaries: tuple[Boundary, ...],
     state: Array,
 ) -> None:
-    """Those that the next step will read. The boundaries along y come last, and so fill the corners."""
+    """Fill those ghost cells of `state` that lie beyond a boundary and that the next step will read.
+
+    The south and north sides come last, and so fill the corners.
+    """
     first_strip, stop_strip, first_row, stop_row = visited_box(active)
     if first_strip >= stop_strip:
         return

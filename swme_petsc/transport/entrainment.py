@@ -1,4 +1,7 @@
-"""Material at rest joins the flow at the rate kappa |v_0|, until the erodible depth is used up."""
+"""Let material at rest join the flow at the rate kappa |u_mean|, until the erodible depth is used up.
+
+`solver/processes/entrainment.py` calls this kernel after each step.
+"""
 
 from ..arrays import Array
 from ..compiled.lanes import WIDTH, any_lane, lane_numbers, maximum, minimum, sqrt, where
@@ -20,9 +23,11 @@ def entrain(
     erodible: Array,
     eroded: Array,
 ) -> None:
-    """The momenta stay, so h^2 grows by exactly 2 kappa |h v_0| dt.
+    """Move the depth that is entrained in one step into `state`, and add it to `eroded`.
 
-    The rate knows no depth, so without a `least_depth` each numerical film would grow into an avalanche.
+    The momenta do not change, so h^2 grows by exactly 2 kappa |h u_mean| dt, until `eroded` reaches
+    `erodible`. Cells no deeper than `least_depth` take up nothing. The rate does not depend on the depth, so
+    each numerical film would otherwise grow into an avalanche.
     """
     variables = slots(space.variables)
     for tile in range(tile_count(space, active, 0)):

@@ -1,4 +1,8 @@
-"""The part of the source that goes with the transport step."""
+"""Evaluate the source terms that are explicit: the surface stress, and any explicit friction.
+
+The cell updates of both schemes call this, as does the predictor. Gravity is not here, since each scheme
+treats it as a slope of the bed.
+"""
 
 from ..compiled.lanes import Lanes, multiply_add, spread, where
 from ..compiled.specialise import inlined
@@ -12,7 +16,7 @@ from .scheme import Scheme
 
 @inlined
 def at_rest(space: Space, c: Coefficients, ground: Ground, cell: int) -> Coefficients:
-    """The coefficients of a pack of cells in which nothing moves."""
+    """Return the coefficients of a pack of cells at rest, which feel no centrifugal force."""
     return under_load(at_cells(c, cell), cosine(space, ground, cell), spread(0.0))
 
 
@@ -29,8 +33,9 @@ def explicit_force(
 ) -> Lanes:
     """Set `force` to the surface stress plus the explicit friction, and return the overshoot.
 
-    `response` is the velocity change per unit force. Friction that is too stiff for its step
-    leaves the flow faster than before: the overshoot is then the squared size of its kick.
+    `force` has the order of v, and `response` is the change of velocity per unit force, dt / h. Friction that
+    is too stiff for the step leaves the flow with more kinetic energy than before. The overshoot is then the
+    depth mean of the squared change of velocity, and is otherwise 0.
     """
     space = scheme.space
     for k in range(space.components):

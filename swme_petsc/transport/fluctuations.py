@@ -1,7 +1,8 @@
-"""Path-conservative fluctuations between two states given as (h, v): HLL, Lax-Friedrichs, Price-C.
+"""Compute the path-conservative fluctuations (Parés 2006) between two states given as (h, v).
 
-The path is straight in (h, v). Along it A dU is quadratic, so two Gauss points integrate it
-exactly: whatever the model conserves, the scheme conserves to rounding.
+The path is straight in (h, v). Along it A dU is quadratic, so two Gauss points integrate it exactly: whatever
+the model conserves, the scheme conserves to rounding. The scheme in `balanced` uses these functions at the
+faces and within the cells.
 """
 
 from ..compiled.lanes import Lanes, maximum, minimum, multiply_add, spread
@@ -11,20 +12,24 @@ from ..physics.coefficients import Coefficients
 from ..physics.models import Model, apply_matrix, celerity, depth_column
 from .scheme import Scheme
 
+# The two Gauss points on [0, 1] lie this far from its middle.
 _GAUSS_OFFSET = 12**-0.5
 
 
 @inlined
 def price_c_weights(grid_speed: Lanes) -> tuple[Lanes, Lanes]:
-    """Price-C's viscosity matrix is Q = (s I + A^2 / s) / 2, with s = dx / dt."""
+    """Return the factors of I and of A^2 in the viscosity matrix of Price-C.
+
+    That matrix is Q = (s I + A^2 / s) / 2, with `grid_speed` s = dx / dt (Canestrelli and others 2009).
+    """
     return 0.5 * grid_speed, 0.5 / grid_speed
 
 
 @inlined
 def advective_product(model: Model, h: Lanes, v: Slots, a: int, dh: Lanes, dv: Slots, product: Slots) -> None:
-    """product = A dU without the pressure term, for the change (dh, dv) at the state (h, v).
+    """Set product = A dU without the pressure term, for the change (dh, dv) at the state (h, v).
 
-    The carrier starts at v[a].
+    `v` and `dv` have the length `model.with_carrier`, and the advecting velocities start at v[a].
     """
     column, change = slots(model.components), slots(model.changes)
     depth_column(model, spread(0.0), v, a, column)
@@ -36,7 +41,10 @@ def advective_product(model: Model, h: Lanes, v: Slots, a: int, dh: Lanes, dv: S
 
 @inlined
 def add_frame_rotation(model: Model, angle: Lanes, v: Slots, dv: Slots) -> None:
-    """Make dv the change of the velocities themselves, where their frame turns by `angle`."""
+    """Add to `dv` the change of the velocities v that comes from their frame turning by `angle`.
+
+    This turns a change of the components into the change of the vectors themselves.
+    """
     for i in range(model.velocities):
         dv[i] -= angle * v[model.velocities + i]
         dv[model.velocities + i] += angle * v[i]
@@ -46,7 +54,10 @@ def add_frame_rotation(model: Model, angle: Lanes, v: Slots, dv: Slots) -> None:
 def path_integral(
     model: Model, h_from: Lanes, v_from: Slots, h_to: Lanes, v_to: Slots, a: int, integral: Slots
 ) -> None:
-    """The integral of A dU, without the pressure term, from one state to the other."""
+    """Set `integral` to the integral of A dU, without the pressure term, from one state to the other.
+
+    The advecting velocities start at place `a`. For N = 0 the integral is the difference of the fluxes.
+    """
     integral[0] = h_to * v_to[a] - h_from * v_from[a]
     if not model.moments:
         for w in range(model.components):
@@ -79,7 +90,17 @@ def face_fluctuations(
     to_left: Slots,
     to_right: Slots,
 ) -> None:
-    """D-+ = (A -+ Q) dU / 2, with the mass flux in place of to_left[0]. The first component is the normal."""
+    """Set `to_left` and `to_right` to the fluctuations D- and D+ = (A -+ Q) dU / 2 at a face.
+
+    The first component of the velocities is normal to the face. to_left[0] gets the mass flux instead of a
+    fluctuation, and to_right[0] is not set. With s = `grid_speed` = dx / dt, the viscosity matrix Q is one of
+    these:
+
+    - HLL (Harten, Lax and van Leer 1983) has ((S_R + S_L) A - 2 S_R S_L I) / (S_R - S_L). S_L < 0 < S_R
+      enclose the wave speeds of both states.
+    - Price-C (Canestrelli and others 2009) has (s I + A^2 / s) / 2.
+    - Lax-Friedrichs has s I.
+    """
     model = scheme.model
     jump, total, viscous = slots(model.variables), slots(model.variables), slots(model.variables)
     jump[0] = h_right - h_left

@@ -1,4 +1,7 @@
-"""Mass fluxes: limited where a cell drains, and imposed and counted at the boundaries."""
+"""Finish the mass fluxes: limit them where a cell drains, and impose and count them at the boundaries.
+
+`sweep.py` calls these functions for both schemes, once the faces have been solved.
+"""
 
 from ..arrays import Array
 from ..compiled.lanes import (
@@ -23,13 +26,13 @@ from .boundaries import EXCHANGED, INFLOW, OUTFLOW, WALL, Boundary
 from .scheme import Step
 from .tile import PackIndex, Tile, beside
 
-#: The sums of the mass that came in are one for each side, and then this one.
+#: `inflows` has a sum for each of the four sides. The sum at this index is for cells without elevation data.
 NO_DATA = 4
 
 
 @inlined
 def step_ratio(space: Space, step: Step, ground: Ground, axis: int, cell: int) -> Lanes:
-    """What a unit flux through a face across `axis` adds to the depth."""
+    """Return dt / (J dx), the depth that a unit flux through a face across `axis` adds in a step."""
     return step.dt / step.spacing[axis] * cosine(space, ground, cell)
 
 
@@ -37,7 +40,11 @@ def step_ratio(space: Space, step: Step, ground: Ground, axis: int, cell: int) -
 def limit_outflow(
     space: Space, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex
 ) -> None:
-    """No cell gives more than it has. The mass held back keeps its momentum."""
+    """Scale down the fluxes out of a cell that would otherwise lose more mass than it has.
+
+    This keeps h >= 0, like the draining time step of Bollermann and others (2011). The mass that is held back
+    keeps its momentum.
+    """
     h, loss = tile.conserved[0, at.p], spread(0.0)
     for axis in range(space.dimensions):
         flux = axis * space.variables
@@ -76,7 +83,10 @@ def impose_boundary_flux(
     count: int,
     inflows: ExactSums,
 ) -> None:
-    """Make the flux final where `count` cells from `at` on meet a boundary, and add it to `inflows`."""
+    """Impose a boundary's mass flux on the first `count` cells of a pack, and add the volume to `inflows`.
+
+    A wall lets nothing through, an inflow has exactly its discharge, and an outflow lets nothing in.
+    """
     if boundary.kind == EXCHANGED:
         return
     axis, inward = side // 2, 1.0 - 2.0 * (side % 2)
@@ -94,7 +104,7 @@ def impose_boundary_flux(
 
 @inlined
 def store_face_volumes(space: Space, step: Step, tile: Tile, at: PackIndex, volumes: Array) -> None:
-    """What crosses each side of the cells in this step, along its axis, as [side, cell]."""
+    """Set volumes[side, cell] to the volume that crosses each face in this step, positive along its axis."""
     for side in range(2 * space.dimensions):
         axis = side // 2
         flux = tile.to_left[axis * space.variables, at.p if side % 2 else beside(at, axis)[0]]
@@ -103,6 +113,7 @@ def store_face_volumes(space: Space, step: Step, tile: Tile, at: PackIndex, volu
 
 @inlined
 def new_depth(space: Space, step: Step, ground: Ground, tile: Tile, at: PackIndex) -> Lanes:
+    """Return the depth after the step, from the mass fluxes through the cell's faces."""
     h = tile.conserved[0, at.p]
     for axis in range(space.dimensions):
         gain = (
@@ -117,7 +128,10 @@ def new_depth(space: Space, step: Step, ground: Ground, tile: Tile, at: PackInde
 def remove_on_missing_data(
     space: Space, step: Step, ground: Ground, cell: int, count: int, variables: Slots, inflows: ExactSums
 ) -> None:
-    """Take away, and count, what has run into cells of unknown ground."""
+    """Empty the cells that have no elevation data, and subtract their volume from inflows[NO_DATA].
+
+    `variables` is the new state of the pack at `cell`, of which the first `count` lanes are counted.
+    """
     lost = (load(ground.face_area_ratio, cell) == 0.0) & (variables[0] > 0.0)
     if any_lane(lost):
         volume = step.spacing[0] * step.spacing[1] * area(space, ground, cell) * variables[0]

@@ -1,4 +1,7 @@
-"""The paper's scheme: first-order Price-C fluctuations on a straight path in U."""
+"""Implement the paper's scheme: first-order Price-C (Canestrelli and others 2009) on a straight path in U.
+
+It is not well balanced, and works only on a plane. `sweep.py` calls it if `scheme.as_published` is set.
+"""
 
 import numpy as np
 
@@ -20,7 +23,7 @@ _PATH_POINTS, _PATH_WEIGHTS = map(np.ascontiguousarray, gauss_rule(3))
 
 @inlined
 def _invert_three(c: Coefficients, h: Slots, inverses: Slots) -> None:
-    """`inverse_depth` of three rising or falling depths, for the price of one division."""
+    """Set `inverses` to the `inverse_depth` of three monotone depths, for the price of one division."""
     outer = h[0] * h[2]
     shared = 1.0 / (outer * h[1])
     inverses[0], inverses[1], inverses[2] = shared * h[1] * h[2], shared * outer, shared * h[1] * h[0]
@@ -34,7 +37,10 @@ def _invert_three(c: Coefficients, h: Slots, inverses: Slots) -> None:
 def _average_matrix(
     model: Model, c: Coefficients, left: Slots, jump: Slots, mean_column: Slots, mean_v: Slots
 ) -> None:
-    """The mean of A(left + s jump) over 0 < s < 1."""
+    """Average A(left + s jump) over 0 < s < 1 with three Gauss points.
+
+    The result is added to `mean_column` and `mean_v`, which `apply_matrix` takes as a matrix.
+    """
     h, inverses = slots(3), slots(3)
     for point in range(3):
         h[point] = multiply_add(_PATH_POINTS[point], jump[0], left[0])
@@ -52,7 +58,11 @@ def _average_matrix(
 
 @inlined
 def solve_face(scheme: Scheme, c: Coefficients, step: Step, tile: Tile, at: PackIndex, axis: int) -> None:
-    """D-+ = (A -+ Q) dU / 2"""
+    """Set the tile's mass flux and fluctuations at the face ahead of `at` along `axis`.
+
+    The fluctuations are D- and D+ = (A -+ Q) dU / 2, where A is averaged along the path and Q is the
+    viscosity matrix of Price-C.
+    """
     model, space = scheme.model, scheme.space
     left, jump, ahead = slots(model.variables), slots(model.variables), beside(at, axis)[1]
     for k in range(model.variables):
@@ -80,7 +90,10 @@ def solve_face(scheme: Scheme, c: Coefficients, step: Step, tile: Tile, at: Pack
 def update_cell(
     scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> tuple[Lanes, Lanes]:
-    """fields = U + transport + explicit source; return the solve's share of dt, and the overshoot."""
+    """Set `variables` to U after the transport, gravity and the explicit source.
+
+    Return the share of dt for the implicit solve, which is always 1, and the overshoot of `explicit_force`.
+    """
     space = scheme.space
     v, force = slots(space.components), slots(space.components)
     h, h_new = tile.conserved[0, at.p], new_depth(space, step, ground, tile, at)

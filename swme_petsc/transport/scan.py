@@ -1,4 +1,8 @@
-"""The pass between two steps: peaks, what the next step size depends on, wet cells and ghosts."""
+"""Scan the state between two steps, to record its peaks and to prepare the next step.
+
+One pass updates the peak fields, finds the wave speeds that limit the step, marks the cells to visit and
+fills the ghost cells at the boundaries. `solver/run/stepper.py` calls it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -29,54 +33,57 @@ from ..physics.space import Space, length, mean_speed, mean_square
 from .boundaries import DEPTH, EXCHANGED, INFLOW, Boundary, edge_of, fill_ghosts
 from .tile import facing
 
-# Not 0: a flow that has spread into nothing but film is still moving.
+# A film counts with this weight in the moving mass. It is not 0, since a flow that has spread into nothing
+# but film is still moving.
 _FILM_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
 class Scan(Spec):
+    """A Scan holds the compile-time choices of the kernel `scan`."""
+
     model: Model
     space: Space
 
 
 class Peaks(NamedTuple):
-    """Each cell's extremes over all steps, under the names that they have in the result."""
+    """The peaks are each cell's extremes over all steps, under the names that they have in the result."""
 
     max_h: Array
     max_speed: Array
     max_pressure: Array
-    arrival_time: Array  #: infinite until the flow arrives
+    arrival_time: Array  #: This is infinite until the flow arrives.
     max_bed_speed: Array
     max_surface_speed: Array
 
 
 class Thresholds(NamedTuple):
-    """What the state is measured against."""
+    """The thresholds are the depths with which `scan` classifies cells, and the cells' aspect ratio."""
 
-    front_depth: float = 0.0
-    film_depth: float = 0.0  #: thinner material counts for less in the moving mass
-    idle_depth: float = 0.0  #: cells up to this depth change only beside deeper ones
-    aspect: float = 1.0  #: dx / dy
+    front_depth: float = 0.0  #: The flow has arrived at a cell once it is deeper than this.
+    film_depth: float = 0.0  #: Thinner material counts for less in the moving mass.
+    idle_depth: float = 0.0  #: Cells up to this depth change only beside deeper ones.
+    aspect: float = 1.0  #: This is dx / dy.
 
 
 class StateSummary(NamedTuple):
-    """Maxima and sums over the cells. Wave speeds are on the map."""
+    """A summary holds maxima and sums over a rank's cells. Its wave speeds are measured on the map."""
 
-    speed: float  #: the largest speed along x plus dx / dy times that along y
+    speed: float  #: This is the largest sum of a cell's wave speed along x and dx / dy times that along y.
     speed_x: float
     speed_y: float
-    inverse_depth: float
-    flow_speed: float
-    energy: float  #: kinetic; finite exactly if the state is
-    moving_mass: float
-    work: float  #: of the next step, in cells
+    inverse_depth: float  #: This is the largest 1 / h of any wet cell.
+    flow_speed: float  #: This is the largest mean speed of any cell that is deeper than the front depth.
+    energy: float  #: This is the kinetic energy over rho dx dy. It is finite exactly if the state is.
+    moving_mass: float  #: This is the sum of h J over the cells that move. Films count for less.
+    work: float  #: This is the work of the next step, in cells.
 
 
 @inlined
 def _examine(
     space: Space, c: Coefficients, state: Array, cell: int, count: int, v: Slots
 ) -> tuple[Lanes, Lanes]:
-    """Fill `v`; return h and its inverse. Lanes from `count` on read as dry."""
+    """Set `v` to the velocities of a pack, and return h and 1 / h. Lanes from `count` on read as dry."""
     variables = slots(space.variables)
     load_cells(state, cell, variables)
     if count < WIDTH:
@@ -92,6 +99,7 @@ def _examine(
 def _wave_speed(
     spec: Scan, c: Coefficients, ground: Ground, axis: int, cell: int, h: Lanes, v: Slots
 ) -> Lanes:
+    """Return the fastest wave speed |u| + c along `axis`, measured on the map. It is 0 in dry cells."""
     space = spec.space
     turned, pressure = slots(space.components), c.pressure * h * cosine(space, ground, cell)
     for k in range(space.components):
@@ -122,6 +130,7 @@ def _update_waves(
     v: Slots,
     fastest: Slots,
 ) -> None:
+    """Raise `fastest`, which holds `speed`, `speed_x` and `speed_y` of `StateSummary` for each lane."""
     speed = _wave_speed(spec, c, ground, 0, cell, h, v)
     fastest[1] = maximum(fastest[1], speed)
     if spec.space.two_d:
@@ -132,6 +141,7 @@ def _update_waves(
 
 @inlined
 def _raise(peak: Array, cell: int, value: Lanes) -> None:
+    """Raise the pack of `peak` at `cell` to `value` where that is larger."""
     # This becomes a masked store. With no lane set, that is very slow on a page that was never written.
     if any_lane(value > load(peak, cell)):
         store(peak, cell, maximum(load(peak, cell), value))
@@ -148,6 +158,7 @@ def _update_peaks(
     h: Lanes,
     v: Slots,
 ) -> None:
+    """Update the peaks and the arrival time of a pack with its state at `time`."""
     space = spec.space
     deep = h > thresholds.front_depth
     if any_lane(deep & (load(peaks.max_h, cell) <= thresholds.front_depth)):
@@ -189,7 +200,7 @@ def _mark_sides(
     state: Array,
     idle_depth: float,
 ) -> None:
-    """Mass may come from a wet ghost, or through a boundary that feeds the flow."""
+    """Mark the edge cells that may receive mass from a wet ghost cell, an inflow or a depth boundary."""
     for side in range(2 * space.dimensions):
         feeds = boundaries[side].kind == INFLOW or boundaries[side].kind == DEPTH
         first, outward, onward, count = edge_of(patch, side)
@@ -215,9 +226,10 @@ def scan(
     time: float,
     creep: float,
 ) -> tuple[float, ...]:
-    """Return the members of `StateSummary`. A plain tuple leaves a kernel faster.
+    """Update `peaks`, `active` and the ghost cells of `state`, and return the members of `StateSummary`.
 
-    Material counts as moving where its squared speed exceeds `creep`.
+    Material counts as moving where the depth mean of its squared speed exceeds `creep`. The result is a plain
+    tuple, which a kernel returns faster than a named one.
     """
     space = spec.space
     v, fastest = slots(space.components), slots(3)

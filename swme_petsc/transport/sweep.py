@@ -1,7 +1,9 @@
-"""The walk of a transport step over a rank's cells, for both schemes.
+"""Sweep over a rank's cells to take one transport step, with either scheme.
 
-It marches up each strip. Every stage runs a row ahead of the next, so each row is worked out once.
-In one dimension there is a single row, and the stages simply follow each other.
+`solver/processes/transport.py` calls the two kernels, `predict` and `advance`. They march up each strip of
+cells, row by row. The stages of `advance` are to load the state, reconstruct the edges, solve the faces and
+update the cells. Each stage runs one row ahead of the next, so that every row is computed once. In one
+dimension there is a single row, and the stages simply follow each other.
 """
 
 from ..arrays import Array
@@ -31,7 +33,7 @@ _CACHED_VALUES = 2**17
 def _window(
     space: Space, active: ActiveCells, strip: int, row: int, below: int, above: int
 ) -> tuple[int, int]:
-    """The columns of a row that are needed to update the rows from so many `below` to so many `above` it."""
+    """Return the range of columns in `row` that the spans from row - below to row + above depend on."""
     if not space.two_d:
         below = above = 0
     low, high = columns_of(space, active, strip, row - below, row + above)
@@ -40,7 +42,7 @@ def _window(
 
 @inlined
 def _fetch_ahead(space: Space, ground: Ground, state: Array, cell: int) -> None:
-    """While a tile computes, let memory deliver what the next one starts from."""
+    """Prefetch the state and the ground of a pack that a later tile will need."""
     prefetch_cells(state, cell, space.variables)
     prefetch_components(ground.rise, cell)
     fetch_shape(space, ground, cell)
@@ -55,7 +57,7 @@ def _fetch_next_rows(
     axis: int,
     cell: int,
 ) -> None:
-    """Spread the requests for the next rows of `advance`'s arrays over the faces along both axes."""
+    """Prefetch the next rows of the `arrays` of `advance`, a part during the faces of each axis."""
     space, (state, following, stage, implicit_share) = scheme.space, arrays
     if axis == 0:
         _fetch_ahead(space, ground, state, cell + (3 * patch.pitch if space.two_d else tile_width(space)))
@@ -129,6 +131,7 @@ def _impose_boundary_fluxes(
     span: tuple[int, int, int],
     inflows: ExactSums,
 ) -> None:
+    """Impose the mass flux on each side of the patch that `span`, a row and its columns, touches."""
     row, low, high = span
     meets = low == 0, high == patch.columns, row == 0, row == patch.rows - 1
     for side in range(2 * space.dimensions):
@@ -164,10 +167,17 @@ def advance(
     inflows: ExactSums,
     face_volumes: Array,
 ) -> float:
-    """following = state + all but the last implicit solve. Return the overshoot of explicit friction.
+    """Set `following` to `state` after one step, complete but for the last implicit friction solve.
 
-    With two solves, `stage` holds the result of the first, and `implicit_share` gets the part of dt
-    that is left to the last. The mass that crosses a boundary is added to `inflows`.
+    Both arrays are indexed [cell, variable].
+
+    - If the scheme holds material at rest, `yield_stresses` comes from `find_yield_stress`.
+    - With two solves, `stage` holds (h, v) after the first, and `implicit_share` gets each cell's share of
+      dt that is left to the last.
+    - The volume that enters through each boundary is added to `inflows`.
+    - Unless `face_volumes` is empty, it gets the volume through each face, as [side, cell].
+
+    Return the largest overshoot of explicit friction, as `explicit_force` defines it.
     """
     space, shape = scheme.space, scheme.tile_shape
     tile, variables, worst = zeroed_rows(shape), slots(space.variables), spread(0.0)
@@ -228,7 +238,10 @@ def predict(
     state: Array,
     stage: Array,
 ) -> None:
-    """stage = (h, v) ahead of the first friction solve, in the ghosts too."""
+    """Set `stage` to (h, v) at the time GAMMA dt, before the first friction solve acts on it.
+
+    REACH layers of ghost cells are predicted too.
+    """
     space, shape = scheme.space, scheme.tile_shape
     tile, variables = zeroed_rows(shape), slots(space.variables)
     first_strip, stop_strip, first_row, stop_row = visited_box(active)

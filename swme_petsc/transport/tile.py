@@ -1,7 +1,11 @@
-"""A kernel's scratch space: what it knows of the last few rows of one strip.
+"""Define the scratch space in which a sweep keeps the last few rows of one strip.
 
-A row holds the strip's first cell at place MARGIN. Face p lies between place p and the next cell
-along its axis. Where a quantity exists for each axis, the rows of y follow those of x.
+`sweep.py` allocates a `Tile` on the stack, and the stages of the step pass their results through it. Each
+quantity is a table [k, p], where k counts its variables and p is a place in the rows that are held. Where a
+quantity exists for each axis, the values of k for y follow those for x.
+
+A row holds the strip's first cell at place MARGIN. Face p lies between place p and the next cell along its
+axis. "Behind" and "ahead" mean towards lower and higher coordinates.
 """
 
 from dataclasses import dataclass
@@ -17,26 +21,29 @@ from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, cosine
 from ..physics.space import Space
 
-# A row is updated when the third above it has been loaded, and then looks at the one below it.
+# A tile holds five rows: the one that is being updated, the one below it and the three above it.
 _ROWS_HELD = 5
 
 
 @dataclass(frozen=True)
 class TileShape(Spec):
+    """The shape of a tile gives `zeroed_rows` the sizes of its tables."""
+
     space: Space
 
     @property
     def row_length(self) -> int:
-        """With a gap that lets a row be read one cell past either end."""
+        """Return the places for a row: the strip, its margins, and a gap to read one cell past them."""
         return tile_width(self.space) + 2 * MARGIN + WIDTH
 
     @property
     def length(self) -> int:
+        """Return the places for all the rows that are held at once."""
         return self.row_length * (_ROWS_HELD if self.space.two_d else 1)
 
     @property
     def counts(self) -> "Tile":
-        """The rows of each quantity."""
+        """Return a `Tile` of integers, which say how many numbers each quantity has for a cell."""
         variables, axes = self.space.variables, self.space.dimensions
         return Tile(
             **dict.fromkeys(("vertical_depth", "middle_depth", "implicit_share"), 1),
@@ -47,36 +54,42 @@ class TileShape(Spec):
 
 
 class Tile(NamedTuple):
-    conserved: Rows  #: U
-    primitive: Rows  #: 1/h and v
-    vertical_depth: Rows  #: on ground, h cos(theta): what the depth adds to the level of a lake
-    lower: Rows  #: h and v on the cell's two edges, at the middle of the step
-    upper: Rows
-    middle_depth: Rows
-    depth_slope: Rows  #: changes across the cell
-    bed_slope: Rows
-    drag: Rows  #: the deceleration in the first friction solve
-    implicit_share: Rows  #: the part of dt that is left to the last one
-    left_depth: Rows  #: the depths that meet at a face
-    right_depth: Rows
-    locked: Rows  #: 1 at a face that static friction closes
-    to_left: Rows  #: the mass flux, and the fluctuations D- of the momenta
-    to_right: Rows  #: D+
+    """A tile holds the intermediate results of a step for the last few rows of a strip."""
+
+    conserved: Rows  #: This is U at the start of the step.
+    primitive: Rows  #: These are 1 / h and v.
+    #: On curved ground this is h cos(theta), which the depth adds to the level of a lake.
+    vertical_depth: Rows
+    lower: Rows  #: These are h and v on the cell's edge behind, at the middle of the step.
+    upper: Rows  #: These are h and v on the edge ahead, at the middle of the step.
+    middle_depth: Rows  #: This is h at the cell's centre, at the middle of the step.
+    depth_slope: Rows  #: This is the change of h across the cell.
+    bed_slope: Rows  #: This is the rise of the bed across the cell.
+    drag: Rows  #: This is the deceleration in the first friction solve, in the places of the momenta.
+    implicit_share: Rows  #: This share of dt is left to the last friction solve.
+    left_depth: Rows  #: This is the depth just behind a face, less what a step in the bed dams.
+    right_depth: Rows  #: This is the depth just ahead of a face, less what a step in the bed dams.
+    locked: Rows  #: This is 1 at a face that static friction closes, and otherwise 0.
+    to_left: Rows  #: These are the mass flux, and the fluctuations D- of the momenta for the cell behind.
+    to_right: Rows  #: These are the fluctuations D+ of the momenta, for the cell ahead.
 
 
 class PackIndex(NamedTuple):
-    """A pack of cells: its place in the tile, those of the packs beside it, and its index in the arrays."""
+    """A pack index locates a pack of cells, both in the tile and in the rank's arrays."""
 
-    p: int
-    south: int
-    north: int
-    cell: int
-    pitch: int
+    p: int  #: This is the pack's place in the tile.
+    south: int  #: This is the place of the pack one row below.
+    north: int  #: This is the place of the pack one row above.
+    cell: int  #: This is the index of the pack's first cell in the rank's arrays.
+    pitch: int  #: This is the distance between two rows in those arrays.
 
 
 @inlined
 def row_start(shape: TileShape, patch: Patch, strip: int, row: int) -> PackIndex:
-    """Where column 0 of the patch would be, if the strip reached that far."""
+    """Return the index that column 0 of a row would have, if the strip reached that far.
+
+    `shifted` turns it into the index of any column within the strip.
+    """
     space = shape.space
     p = south = north = MARGIN - strip * tile_width(space)
     if space.two_d:
@@ -88,18 +101,22 @@ def row_start(shape: TileShape, patch: Patch, strip: int, row: int) -> PackIndex
 
 @inlined
 def shifted(at: PackIndex, columns: int) -> PackIndex:
+    """Return the index of the pack that starts `columns` cells further along the row."""
     return PackIndex(at.p + columns, at.south + columns, at.north + columns, at.cell + columns, at.pitch)
 
 
 @inlined
 def beside(at: PackIndex, axis: int) -> tuple[int, int, int]:
-    """The places behind and ahead along `axis`, and the distance to those cells in the arrays."""
+    """Return the tile's places behind and ahead along `axis`, and that axis's stride in the arrays."""
     return (at.south, at.north, at.pitch) if axis else (at.p - 1, at.p + 1, 1)
 
 
 @inlined
 def facing(space: Space, axis: int, k: int) -> int:
-    """The field that is number k when the component along `axis` comes first."""
+    """Return the index in the state of the variable that is number k if the momenta along `axis` lead.
+
+    This swaps the x and y momenta for axis 1, so that one formula serves the faces of both axes.
+    """
     if space.two_d and axis and k:
         return k + space.velocities if k <= space.velocities else k - space.velocities
     return k
@@ -107,12 +124,13 @@ def facing(space: Space, axis: int, k: int) -> int:
 
 @inlined
 def vertical_depth(space: Space, tile: Tile, p: int) -> Lanes:
+    """Return what the depth adds to the level at place p: h cos(theta) on curved ground, else h."""
     return tile.vertical_depth[p] if space.curved else tile.conserved[0, p]
 
 
 @inlined
 def is_near_flow(space: Space, c: Coefficients, tile: Tile, at: PackIndex) -> bool:
-    """Whether any cell of the pack, or one beside it, is wet."""
+    """Return whether any cell of the pack, or any cell beside it, is wet."""
     deepest = maximum(tile.conserved[0, at.p - 1], tile.conserved[0, at.p + 1])
     if space.two_d:
         deepest = maximum(deepest, maximum(tile.conserved[0, at.south], tile.conserved[0, at.north]))
@@ -123,7 +141,10 @@ def is_near_flow(space: Space, c: Coefficients, tile: Tile, at: PackIndex) -> bo
 def load_pack(
     space: Space, c: Coefficients, ground: Ground, state: Array, tile: Tile, at: PackIndex, whole: bool
 ) -> None:
-    """Fill `conserved`, and if `whole` also what follows from it."""
+    """Load a pack of `state` into the tile's `conserved`, and on curved ground into `vertical_depth`.
+
+    If `whole` is true, set `primitive` too.
+    """
     variables = slots(space.variables)
     load_cells(state, at.cell, variables)
     for k in range(space.variables):

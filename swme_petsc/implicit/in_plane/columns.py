@@ -1,7 +1,8 @@
-"""What the coupled solve keeps for each column of material: set up before it, and delivered after it.
+"""Set up what the coupled solve keeps for each column of material, and write its result back.
 
-With P the hydrostatic pressure and eta the bulk law's stress over its rate, the true pressure is
-p = P - 2 eta div U. That normal stress is taken from the step before, which keeps the solve convex.
+A column is the material in one cell. With P the hydrostatic pressure and eta the bulk law's stress over its
+rate, the true pressure is p = P - 2 eta div U. That normal stress is taken from the step before, which keeps
+the solve convex. `solver/snes/in_plane_system.py` calls `set_up` before the solve, and `deliver` after it.
 """
 
 from dataclasses import dataclass
@@ -23,10 +24,14 @@ from ...physics.space import Space, length, mean_square
 from ..batch import Implicit
 from .strain import BEYOND_OPEN_SIDE, DRY, Frame, Neighbours, Stencil, cell_at, load_frame, load_means, strain
 
-# Slots of Columns.cells. The last four are of the latest iterate: h^2 Q, h div U, the product of the
+# These are the slots of Columns.cells. AREA is J. WEIGHT is the impulse of the column's weight, against which
+# residuals are measured. CREEP is the speed below which a yield stress fades, and STOPPING is the largest
+# impulse of the bed. The last four belong to the latest iterate. They are h^2 Q, h div U, the product of the
 # gradient of h^2 Q / 2 with the means, and the depth mean of stress over rate.
 DEPTH, AREA, WEIGHT, CREEP, STOPPING, STRAIN, DIVERGENCE, PROJECTION, VISCOSITY = range(9)
-# Slots of each sample in Columns.samples. The last three are Newton's model of its stress.
+# These are the slots of each sample in Columns.samples. LOAD is the factor on its pressure, and LAGGED_RATE
+# is the rate for a velocity-weakening factor. The last three are Newton's linear model of dt times its
+# stress.
 LOAD, LAGGED_RATE, RATE, STRESS, SLOPE = range(5)
 PER_SAMPLE = 5
 
@@ -40,57 +45,69 @@ _LEAST_PRESSURE = 0.05
 
 @dataclass(frozen=True)
 class InPlane(Spec):
-    """A column's unknowns are its moments, then its mean velocity, and last its in-plane strain."""
+    """An InPlane holds the compile-time choices of the coupled solve.
+
+    A column's unknowns are its moments, then its mean velocity, and last its strain h^2 Q / 2. `local`
+    describes the friction within a column.
+    """
 
     local: Implicit
 
     @property
     def space(self) -> Space:
+        """Return the layout of the state, with the kind of ground."""
         return self.local.space
 
     @property
     def stencil(self) -> Stencil:
+        """Return the stencil of the strain rate, which does not depend on N or the laws."""
         return Stencil(Space(0, self.space.dimensions, self.space.curved))
 
     @property
     def moments(self) -> int:
-        """Of both components."""
+        """Return the number of moments of all components together."""
         return self.space.moments * self.space.dimensions
 
     @property
     def unknowns(self) -> int:
+        """Return the number of a column's unknowns: its velocities and its strain."""
         return self.space.components + 1
 
     @property
     def entries(self) -> int:
-        """Of the lower triangle of a column's Jacobian, with the residual as one more row."""
+        """Return the size of the lower triangle of a column's Jacobian, with the residual as a last row."""
         return (self.unknowns + 1) * (self.unknowns + 2) // 2
 
     @cached_property
     def places(self) -> NDArray[np.int64]:
-        """Of each entry of v among the unknowns."""
+        """Return the place of each entry of v among a column's unknowns."""
         axis, i = np.divmod(np.arange(self.space.components), self.space.velocities)
         return np.where(i > 0, axis * self.space.moments + i - 1, self.moments + axis)
 
     @property
     def unroll_fully(self) -> bool:
+        """Return whether a column's matrix is small enough for its loops to be unrolled."""
         return self.local.unroll_fully
 
 
 class Columns(NamedTuple):
-    """Of the packs that hold a wet cell, one ring of ghosts included, as [pack, slot, lane]."""
+    """The columns hold the data of every pack with a wet cell, one layer of ghost cells included.
 
-    origins: NDArray[np.int64]
-    counts: NDArray[np.int64]  #: the lanes that belong to each pack
-    cells: Array
-    targets: Array  #: v before friction
-    velocities: Array
-    samples: Array
-    gradients: Array  #: of h^2 Q / 2, by the means of the stencil
-    factors: Array  #: the Jacobian, with the moments eliminated
+    All arrays but the first two are indexed [pack, slot, lane].
+    """
+
+    origins: NDArray[np.int64]  #: This is the index of the first cell of each pack.
+    counts: NDArray[np.int64]  #: This many lanes belong to each pack.
+    cells: Array  #: These are the slots DEPTH to VISCOSITY.
+    targets: Array  #: This is v before friction.
+    velocities: Array  #: This is v at the latest iterate.
+    samples: Array  #: These are the slots LOAD to SLOPE for the bed, and then for each node of the bulk.
+    gradients: Array  #: This is the gradient of h^2 Q / 2 by the means in the stencil.
+    factors: Array  #: These are the Jacobian and the residual, with the moments eliminated.
 
     @staticmethod
     def allocate(spec: InPlane, packs: int) -> "Columns":
+        """Return zeroed arrays with room for `packs` packs."""
         components, samples = spec.space.components, PER_SAMPLE * spec.local.samples
         sizes = VISCOSITY + 1, components, components, samples, spec.stencil.values, spec.entries
         origins, counts = np.zeros((2, packs), np.int64)
@@ -99,18 +116,24 @@ class Columns(NamedTuple):
 
 @inlined
 def is_wet(neighbours: Neighbours, columns: Columns, pack: int) -> Mask:
+    """Return which lanes belong to the pack and hold a wet cell."""
     return (load(neighbours.kinds, columns.origins[pack]) > DRY) & (lane_numbers() < columns.counts[pack])
 
 
 @inlined
 def motion_at(space: Space, layer: StressTerm, node: int, v: Slots) -> tuple[Lanes, Lanes]:
+    """Return both components of u or du/dzeta at a node. In one dimension the second is 0."""
     across = probe(layer, node, v, space.velocities) if space.two_d else spread(0.0)
     return probe(layer, node, v, 0), across
 
 
 @inlined
 def _pull_at_open_sides(spec: InPlane, frame: Frame, impulse: Lanes, target: Slots) -> None:
-    """The material goes on beyond them, with its normal stress. Or a ridge would neck where it meets one."""
+    """Add to `target` the pull of the material beyond each open side of the domain.
+
+    That material is taken to have the cell's own normal stress, whose depth mean times dt is `impulse`.
+    Without its pull, a ridge would neck where it meets such a side.
+    """
     for side in range(spec.stencil.sides):
         pull = where(frame.kinds[side] == BEYOND_OPEN_SIDE, (2 * (side % 2) - 1) * impulse, 0.0)
         for k in range(spec.space.dimensions):
@@ -133,7 +156,11 @@ def set_up(
     normal_stress: Array,
     means: Array,
 ) -> None:
-    """Take `state` as the target, and the velocities `before` the step as the first guess."""
+    """Fill `columns` for a solve, with `state` as the target and the state `before` the step as the guess.
+
+    `normal_stress` holds 2 eta div U / P from the last step, as [cell, node]. `means` gets the first guess of
+    U, as [cell, axis].
+    """
     space, stencil, bulk = spec.space, spec.stencil, spec.local.bulk
     new, old, lagged = slots(space.variables), slots(space.variables), slots(bulk.nodes)
     mean, frame = slots(space.dimensions), Frame(slots(4), slots(4), slots(2), slots(2))
@@ -182,7 +209,10 @@ def set_up(
 def strain_of_pack(
     stencil: Stencil, ground: Ground, neighbours: Neighbours, columns: Columns, pack: int, means: Array
 ) -> Lanes:
-    """Set the strain of the present `means`. Return the change of h^2 Q / 2 by its last gradient."""
+    """Set a pack's strain, its divergence and the strain's gradient from the present `means`.
+
+    Return the change of h^2 Q / 2 since the last iterate, as the gradient at that iterate predicts it.
+    """
     cell, gradient = slots_of(columns.cells, pack), slots_of(columns.gradients, pack)
     values, origin, change = slots(stencil.values), columns.origins[pack], -cell[PROJECTION]
     load_means(stencil, means, neighbours.pitch, origin, values)
@@ -211,7 +241,10 @@ def deliver(
     state: Array,
     normal_stress: Array,
 ) -> None:
-    """What only creeps below a yield stress is exactly at rest. Keep 2 eta div U / P for the next step."""
+    """Write the solved momenta to `state`, and 2 eta div U / P to `normal_stress` for the next step.
+
+    Material that only creeps below a yield stress is set exactly to rest.
+    """
     space, bed, bulk = spec.space, spec.local.bed, spec.local.bulk
     variables, lagged = slots(space.variables), slots(bulk.nodes)
     for pack in range(packs):

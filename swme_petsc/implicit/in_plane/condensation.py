@@ -1,8 +1,11 @@
-"""Newton's method for the coupled step, with the moments eliminated column by column.
+"""Linearise the coupled step for Newton's method, and eliminate the moments column by column.
 
-Backward Euler minimises the kinetic energy of v - target plus the work of the stresses. At each node the bulk
-law gets the rate gamma, with (h gamma)^2 = |du/dzeta|^2 + h^2 Q. Only the means enter Q, so only they couple
-cells. The moments follow each step of the means, by the Jacobian of the iterate before.
+Backward Euler minimises the kinetic energy of v - target plus dt times the dissipation potential of the
+stresses. At each node the bulk law gets the rate gamma, with (h gamma)^2 = |du/dzeta|^2 + h^2 Q. Only the
+means enter Q, so only they couple cells, and static condensation leaves a system for them alone. After each
+step of the means, the moments follow by back substitution with the Jacobian of the iterate before.
+
+`solver/snes/in_plane_system.py` calls `evaluate` for each residual.
 """
 
 from typing import NamedTuple
@@ -42,25 +45,32 @@ from .strain import Neighbours, cell_at, is_involved
 
 
 class Iteration(NamedTuple):
+    """An iteration tells `evaluate` the time step, and how to linearise the stresses."""
+
     dt: float
-    is_first: bool
-    is_picard: bool  #: whether to keep each stress's ratio to its rate, which is slow and sure
+    is_first: bool  #: This is true at the first guess, when there is no earlier Jacobian.
+    #: If this is true, no stress gets a slope below its ratio to its rate. That is Picard's method, which is
+    #: slow but sure.
+    is_picard: bool
 
 
 class Residual(NamedTuple):
-    """As [row of this rank, ...]."""
+    """The residual has a row for each of this rank's cells that are being solved for."""
 
-    forces: Array  #: on the means, as impulses
-    weights: Array  #: the impulse of the column's weight
-    errors: Array  #: the largest force on the moments of a cell in the stencil, over its weight
+    #: These are the impulses that are left on the means, at the places row * dimensions + axis.
+    forces: Array
+    weights: Array  #: This is the impulse of the column's weight.
+    #: This is the largest impulse left on the moments of a cell in the stencil, over that of its weight.
+    errors: Array
 
 
 @inlined
 def _newton_slope(model: Slots, k: int, rate: Lanes, stress: Lanes, overlap: Lanes) -> Lanes:
-    """What to add to the law's slope, as in a primal-dual method. It vanishes at the solution.
+    """Return what to add to the law's slope, as in the primal-dual method of `implicit/gradient.py`.
 
-    The last linear model predicts a stress vector for the new motion. Clipped to what the law bears, that
-    falls short along the motion. `overlap` is the product of the last motion and the new one.
+    The last linear model, which starts at model[k], predicts a stress vector for the new motion. Clipped to
+    what the law bears, that vector falls short of `stress` along the motion. The result is the shortfall over
+    the rate, which vanishes at the solution. `overlap` is the dot product of the last motion and the new one.
     """
     per_rate = 1.0 / model[k + RATE]
     secant, along = model[k + STRESS] * per_rate, overlap * per_rate
@@ -83,7 +93,11 @@ def _add_stress(
     strain_overlap: Lanes,
     matrix: Slots,
 ) -> None:
-    """Add the gradient and the Hessian of the work at the bed, or at one node of the bulk."""
+    """Add the gradient and the Hessian of the potential at the bed, or at one bulk node, to `matrix`.
+
+    `matrix` is a lower triangle whose last row is the gradient. `last` is v at the iterate before, and
+    `strain_overlap` is the in-plane strain's part of the dot product of that motion with the present one.
+    """
     space, n = spec.space, spec.unknowns
     cell, model = slots_of(columns.cells, pack), slots_of(columns.samples, pack)
     k = 0 if layer.is_bed else (1 + node) * PER_SAMPLE
@@ -108,7 +122,7 @@ def _add_stress(
     slope = where(rate > cell[CREEP], slope, secant)
     model[k + RATE], model[k + STRESS], model[k + SLOPE] = rate, stress, slope
 
-    direction = slots(spec.unknowns)  # The gradient of rate^2 / 2.
+    direction = slots(spec.unknowns)  # This is the gradient of rate^2 / 2.
     direction[n - 1] = 0.0 if layer.is_bed else 1.0
     secant, bend = layer.weights[node] * secant, layer.weights[node] * (slope - secant) * per_rate * per_rate
     for axis in range(space.dimensions):
@@ -128,7 +142,10 @@ def _add_stress(
 
 @inlined
 def _follow_the_means(spec: InPlane, factor: Slots, mean: Slots, strain_change: Lanes, v: Slots) -> None:
-    """Give v the new means, and the moments their part of Newton's step."""
+    """Set the means in v to `mean`, and move the moments by their part of Newton's step.
+
+    That part follows by back substitution in `factor`, from the changes of the means and of the strain.
+    """
     space, n, step = spec.space, spec.unknowns, slots(spec.unknowns)
     step[n - 1] = strain_change
     for axis in range(space.dimensions):
@@ -144,7 +161,7 @@ def _follow_the_means(spec: InPlane, factor: Slots, mean: Slots, strain_change: 
 
 @inlined
 def _eliminate_moments(spec: InPlane, least_pivot: Lanes, matrix: Slots) -> None:
-    """L D L^T of the first columns. The rest of the matrix becomes their Schur complement."""
+    """Factorise the moments' columns of `matrix` as L D L^T. The rest becomes their Schur complement."""
     for k in range(spec.moments):
         inverse = 1.0 / maximum(matrix[at(k, k)], least_pivot)
         for back in range(spec.unknowns - k):
@@ -165,7 +182,7 @@ def _linearise(
     last: Slots,
     strain_overlap: Lanes,
 ) -> Lanes:
-    """Set a pack's factors. Return the sum of the forces on its moments."""
+    """Set a pack's `factors` at its present velocities, and return the 1-norm of its moments' residual."""
     space, bed, bulk = spec.space, spec.local.bed, spec.local.bulk
     n = spec.unknowns
     cell, v = slots_of(columns.cells, pack), slots_of(columns.velocities, pack)
@@ -200,7 +217,11 @@ def evaluate(
     means: Array,
     residual: Residual,
 ) -> None:
-    """Move to the iterate with these `means`, and add to its residual. A cell without a row has -1."""
+    """Move the columns to the iterate with these `means`, and add its impulses to `residual`.
+
+    `means` is indexed [cell, axis]. `rows` gives each cell's row in the residual, or -1 if it has none. The
+    columns keep the factors from which `assemble` forms the Jacobian.
+    """
     space, stencil = spec.space, spec.stencil
     d, n = space.dimensions, spec.unknowns
     last, mean, forces = slots(space.components), slots(space.dimensions), slots(stencil.values)

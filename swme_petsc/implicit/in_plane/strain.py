@@ -1,8 +1,9 @@
-"""The strain rate of the mean velocity U along the ground: Q = 2 D:D + 2 (div U)^2.
+"""Compute the squared strain rate Q = 2 D:D + 2 (div U)^2 of the mean velocity U along the ground.
 
-A central difference would not see a checkerboard. So each quarter of a cell takes its strain from its two
-nearest faces, and Q is the mean over the quarters. A face to a dry cell carries no stress, a wall mirrors
-U, and beyond any other boundary U stays the same.
+D is the symmetric gradient of U. A central difference would not see a checkerboard. So each quarter of a cell
+takes its strain from its two nearest faces, and Q is the mean over the quarters. A face to a dry cell carries
+no stress, a wall mirrors U, and beyond any other boundary U stays the same. `columns.py` and `system.py` call
+these functions.
 """
 
 from dataclasses import dataclass
@@ -19,84 +20,91 @@ from ...compiled.storage import Slots, load, load_cells, slots
 from ...physics.ground import Ground, cosine, frame_rotation, normal
 from ...physics.space import Space, length
 
-#: The kinds of cell.
+#: These are the kinds of cell. They are floats, so that a kernel can load them as Lanes.
 WET, DRY, BEYOND_WALL, BEYOND_OPEN_SIDE = 1.0, 0.0, -1.0, -2.0
 
 
 @dataclass(frozen=True)
 class Stencil(Spec):
-    """A cell, and then its neighbours on the left, right, south and north."""
+    """The stencil's points are a cell, and then its neighbours on the left, right, south and north."""
 
-    space: Space  #: with N = 0
+    space: Space  #: This has N = 0, since only the means enter the strain.
 
     @property
     def unroll_fully(self) -> bool:
+        """Return True, as the loops over a stencil are always short enough to unroll."""
         return True
 
     @property
     def dimensions(self) -> int:
+        """Return the number of horizontal dimensions."""
         return self.space.dimensions
 
     @property
     def sides(self) -> int:
+        """Return the number of a cell's faces."""
         return 2 * self.dimensions
 
     @property
     def points(self) -> int:
+        """Return the number of cells in the stencil."""
         return 1 + self.sides
 
     @property
     def values(self) -> int:
-        """The components of U at all points."""
+        """Return the number of components of U at all points together."""
         return self.points * self.dimensions
 
     @property
     def entries(self) -> int:
+        """Return the number of entries in a matrix that couples all the stencil's values."""
         return self.values**2
 
     @cached_property
     def offsets(self) -> NDArray[np.int64]:
-        """[point]: its row and column, from the cell."""
+        """Return the row and column of each point, relative to the cell."""
         return np.array([(0, 0), (0, -1), (0, 1), (-1, 0), (1, 0)][: self.points])
 
     @cached_property
     def couplings(self) -> NDArray[np.int64]:
-        """The offsets of all cells that share a stencil with a cell, in the order of the arrays."""
+        """Return the offsets of all cells that share a stencil with a cell, in the order of the arrays."""
         return np.unique((self.offsets - self.offsets[:, None]).reshape(-1, 2), axis=0)
 
     @cached_property
     def coupling_of(self) -> NDArray[np.int64]:
-        """[i, j]: which of those leads from point i to point j."""
+        """Return the table whose entry [i, j] says which of `couplings` leads from point i to point j."""
         steps = self.offsets - self.offsets[:, None]
         return np.ascontiguousarray((steps[:, :, None] == self.couplings).all(axis=-1).argmax(axis=-1))
 
 
 class Neighbours(NamedTuple):
-    """The arrays are by cell, ghosts included."""
+    """The neighbours tell a stencil what lies around a cell. Their arrays include the ghost cells."""
 
-    kinds: Array
-    numbers: Array  #: over all ranks and from 1, of the cells whose means are being solved for; else 0
+    kinds: Array  #: Each cell is WET, DRY, BEYOND_WALL or BEYOND_OPEN_SIDE.
+    #: The cells whose means are being solved for are numbered from 1, over all ranks. The others have 0.
+    numbers: Array
     pitch: int
-    per_length: tuple[float, float]  #: 1 / dx and 1 / dy, times H / L in a scaled case
+    per_length: tuple[float, float]  #: These are 1 / dx and 1 / dy, times H / L in a scaled case.
 
 
 class Frame(NamedTuple):
-    """The ground around a pack of cells."""
+    """A frame describes the ground and the neighbours of a pack of cells. `load_frame` fills it."""
 
-    kinds: Slots  #: [side], 4 of them: of the neighbour
-    normals: Slots  #: [2 axis + k], 4: the unit normal of the faces across each axis
-    rates: Slots  #: [axis], 2: cells crossed per distance along that normal
-    twists: Slots  #: [axis], 2
+    kinds: Slots  #: These 4 slots hold the kind of the neighbour on each side.
+    normals: Slots  #: Slot 2 axis + k of these 4 holds component k of the unit normal of that axis's faces.
+    rates: Slots  #: These 2 slots hold the cells crossed per unit distance along each normal.
+    twists: Slots  #: These 2 slots hold the `frame_rotation` along each axis.
 
 
 @inlined
 def cell_at(stencil: Stencil, pitch: int, cell: int, point: int) -> int:
+    """Return the index of point number `point` in the stencil of `cell`."""
     return int(cell + stencil.offsets[point, 0] * pitch + stencil.offsets[point, 1])
 
 
 @inlined
 def is_involved(stencil: Stencil, neighbours: Neighbours, cell: int) -> bool:
-    """Whether the stencil of a pack holds a cell that is being solved for."""
+    """Return whether the stencil of any cell in a pack holds a cell that is being solved for."""
     total = spread(0.0)
     for point in range(stencil.points):
         total += load(neighbours.numbers, cell_at(stencil, neighbours.pitch, cell, point))
@@ -105,6 +113,7 @@ def is_involved(stencil: Stencil, neighbours: Neighbours, cell: int) -> bool:
 
 @inlined
 def load_frame(stencil: Stencil, ground: Ground, neighbours: Neighbours, cell: int, frame: Frame) -> None:
+    """Fill `frame` for the pack that starts at `cell`."""
     space = stencil.space
     for side in range(stencil.sides):
         frame.kinds[side] = load(neighbours.kinds, cell_at(stencil, neighbours.pitch, cell, 1 + side))
@@ -119,6 +128,7 @@ def load_frame(stencil: Stencil, ground: Ground, neighbours: Neighbours, cell: i
 
 @inlined
 def load_means(stencil: Stencil, means: Array, pitch: int, cell: int, values: Slots) -> None:
+    """Set values[point * dimensions + k] to component k of U at each point of a pack's stencil."""
     one = slots(stencil.dimensions)
     for point in range(stencil.points):
         load_cells(means, cell_at(stencil, pitch, cell, point), one)
@@ -128,7 +138,7 @@ def load_means(stencil: Stencil, means: Array, pitch: int, cell: int, values: Sl
 
 @inlined
 def _beyond_boundary(frame: Frame, side: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
-    """By how much the vector (x, y) differs beyond a side that is no wet cell."""
+    """Return the jump of the vector (x, y) across a side with no wet cell: 0, unless a wall mirrors it."""
     nx, ny = frame.normals[side // 2 * 2], frame.normals[side // 2 * 2 + 1]
     mirrored = where(frame.kinds[side] == BEYOND_WALL, -2.0 * (nx * x + ny * y), 0.0)
     return mirrored * nx, mirrored * ny
@@ -136,7 +146,11 @@ def _beyond_boundary(frame: Frame, side: int, x: Lanes, y: Lanes) -> tuple[Lanes
 
 @inlined
 def _quarter(frame: Frame, across_x: int, across_y: int, slopes: Slots, pulls: Slots) -> tuple[Lanes, Lanes]:
-    """Q and div U of the quarter between two sides. Add its stress 2 (D + div U Id) to their `pulls`."""
+    """Return Q and div U in the quarter of a cell between the sides `across_x` and `across_y`.
+
+    slopes[2 side + k] is the derivative of U_k along that side's normal. The quarter's stress per unit
+    viscosity, 2 (D + (div U) I), times each side's normal is added to `pulls`, which has the same layout.
+    """
     n, a, b = frame.normals, 2 * across_x, 2 * across_y
     xx, yy = slopes[a] * n[0] + slopes[b] * n[2], slopes[a + 1] * n[1] + slopes[b + 1] * n[3]
     xy = 0.5 * (slopes[a] * n[1] + slopes[b] * n[3] + slopes[a + 1] * n[0] + slopes[b + 1] * n[2])
@@ -155,7 +169,10 @@ def _quarter(frame: Frame, across_x: int, across_y: int, slopes: Slots, pulls: S
 
 @inlined
 def strain(stencil: Stencil, frame: Frame, values: Slots, gradient: Slots) -> tuple[Lanes, Lanes]:
-    """Q and div U. Set `gradient` to that of Q / 2 by the `values` of U, in which it is linear."""
+    """Return Q and div U of a pack, from the `values` of U in its stencil.
+
+    Set `gradient` to the gradient of Q / 2 by those values. It is linear in them, as Q is a quadratic form.
+    """
     d, slopes, pulls = stencil.dimensions, slots(8), slots(8)
     own = values[0], values[1] if stencil.space.two_d else spread(0.0)
     for side in range(stencil.sides):

@@ -1,4 +1,8 @@
-"""The linear system for the means: a row for each component of each wet cell, in PETSc's AIJ format."""
+"""Build the linear system for the means, in the compressed rows of PETSc's AIJ format.
+
+It has a row for each component of each cell that is being solved for. `solver/snes/in_plane_system.py` calls
+these kernels, and hands their arrays to PETSc.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,15 +22,21 @@ from .strain import DRY, WET, Frame, Neighbours, Stencil, cell_at, is_involved, 
 
 
 class Pattern(NamedTuple):
-    """The first three are [part, ...], for the columns of this rank and for those of the others."""
+    """A pattern holds the arrays of a rank's rows of the sparse matrix.
+
+    As in PETSc, there are two parts: the columns of this rank, and those of the others. `starts` and
+    `columns` are indexed [part, ...], and `values` is a flat array in the order of `columns`.
+    """
 
     starts: NDArray[Any]
     columns: NDArray[Any]
     values: Array
-    places: Indices  #: [cell, coupling, component]: where that row has its entries in values.flat
+    #: places[cell, coupling, component] is where that row's entries for that coupling start in `values`.
+    places: Indices
 
     @staticmethod
     def allocate(stencil: Stencil, cells: int, index_type: Any) -> "Pattern":
+        """Return zeroed arrays with room for `cells` cells. `index_type` is PETSc's integer type."""
         d, couplings = stencil.dimensions, len(stencil.couplings)
         starts, columns = (
             np.zeros((2, cells * d + 1), index_type),
@@ -45,7 +55,7 @@ def find_wet_cells(
     kinds: Array,
     cells: Indices,
 ) -> int:
-    """Set the kinds of this rank's cells, and list and count the wet ones."""
+    """Mark the active cells as WET or DRY in `kinds`, list the wet ones in `cells`, and count them."""
     count = 0
     for tile in range(tile_count(stencil.space, active, 0)):
         row, low, high = tile_span(stencil.space, patch, active, tile, 0)
@@ -61,9 +71,10 @@ def find_wet_cells(
 def find_packs(
     stencil: Stencil, patch: Patch, active: ActiveCells, kinds: Array, origins: Indices, counts: Indices
 ) -> int:
-    """Those with a wet cell whose stencil may reach one of this rank's. Return how many there are.
+    """List the packs with a wet cell whose stencil may reach a cell of this rank, and return their number.
 
-    They start on multiples of WIDTH, as the spans differ after a restart.
+    `origins` and `counts` get each pack's first cell and its number of lanes, as far as they have room. Packs
+    break at multiples of WIDTH, and so do not depend on the spans, which differ after a restart.
     """
     packs = 0
     for tile in range(tile_count(stencil.space, active, 1)):
@@ -82,7 +93,12 @@ def find_packs(
 def find_pattern(
     stencil: Stencil, neighbours: Neighbours, cells: Indices, first: int, scratch: Indices, pattern: Pattern
 ) -> None:
-    """Columns must rise along a row. Around a short period, two couplings may lead to one cell."""
+    """Set the row starts, columns and places of `pattern` for the rows of `cells`.
+
+    `first` is the number of this rank's first cell among all ranks, counted from 0. The columns of each row
+    are sorted in `scratch`, as PETSc needs them to rise. In a short periodic domain two couplings may lead to
+    the same cell, and then share their entries.
+    """
     d, numbers, order = stencil.dimensions, scratch[0], scratch[1]
     for row in range(len(cells)):
         found = 0
@@ -119,7 +135,7 @@ def _stencil_matrix(
     moments: int,
     matrix: Slots,
 ) -> None:
-    """What a column adds to the Jacobian of its stencil's means."""
+    """Set `matrix`, row by row, to what a pack's columns add to the Jacobian of their stencils' means."""
     d, size = stencil.dimensions, stencil.values
     cell, factor = slots_of(columns.cells, pack), slots_of(columns.factors, pack)
     gradient, frame = slots_of(columns.gradients, pack), Frame(slots(4), slots(4), slots(2), slots(2))
@@ -152,7 +168,10 @@ def assemble(
     moments: int,
     pattern: Pattern,
 ) -> None:
-    """Add the Jacobian at the last iterate to the pattern's values, cell after cell."""
+    """Add the Jacobian at the last iterate to the pattern's values, cell after cell.
+
+    `rows` gives each cell's row on this rank, or -1 if it has none. `moments` is `InPlane.moments`.
+    """
     d, matrix = stencil.dimensions, slots(stencil.entries)
     for pack in range(packs):
         if not is_involved(stencil, neighbours, columns.origins[pack]):

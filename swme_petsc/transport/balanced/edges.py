@@ -1,4 +1,7 @@
-"""The states on the edges of each cell at the middle of the step."""
+"""Reconstruct the states on the edges of each cell at the middle of the step.
+
+`sweep.py` calls `reconstruct`, and `faces.py` solves the faces between these states.
+"""
 
 from ...arrays import Array
 from ...compiled.lanes import maximum, minimum, multiply_add, spread, where
@@ -16,7 +19,11 @@ from .predictor import GAMMA, slopes_and_rates
 def _braked_velocities(
     space: Space, c: Coefficients, step: Step, stage: Array, tile: Tile, at: PackIndex, rates: Slots, v: Slots
 ) -> None:
-    """Set v[1:] at dt / 2 from the first friction solve, and the tile's `drag` and `implicit_share`."""
+    """Set v[1:] to the velocities at dt / 2, and set the tile's `drag` and `implicit_share`.
+
+    The velocities are extrapolated from the start of the step through `stage`, the result of the first
+    friction solve at GAMMA dt. `rates` are the time derivatives of (h, v) without the implicit friction.
+    """
     p, h, dt = at.p, tile.conserved[0, at.p], step.dt
     solved, unbraked = slots(space.variables), slots(space.variables)
     load_cells(stage, at.cell, solved)
@@ -42,6 +49,11 @@ def _braked_velocities(
 def reconstruct(
     scheme: Scheme, c: Coefficients, step: Step, ground: Ground, stage: Array, tile: Tile, at: PackIndex
 ) -> None:
+    """Set the tile's slopes and edge states for a pack, by the MUSCL-Hancock method (van Leer 1984).
+
+    The cell's (h, v) is advanced by dt / 2, and extended to the edges with the limited slopes. With two
+    friction solves, `stage` holds the result of the first. At first order the edges get the cell's own state.
+    """
     space, p = scheme.space, at.p
     slopes, rates, middle = (
         (slots(space.variables), slots(space.variables)),
@@ -67,6 +79,7 @@ def reconstruct(
 
 @inlined
 def _set_edges(space: Space, tile: Tile, p: int, axis: int, middle: Slots, slopes: Slots) -> None:
+    """Set the edge states middle -+ slopes / 2 along `axis`, with h's slope cut so that h >= 0 on both."""
     tile.depth_slope[axis, p] = slopes[0] = maximum(minimum(slopes[0], 2.0 * middle[0]), -2.0 * middle[0])
     for k in range(space.variables):
         tile.lower[axis * space.variables + k, p] = middle[k] - 0.5 * slopes[k]

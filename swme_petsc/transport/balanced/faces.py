@@ -1,7 +1,11 @@
-"""What crosses each face in the well-balanced step, given the states on the cells' edges.
+"""Compute what crosses each face in the well-balanced scheme, from the states on the cells' edges.
 
-Each face is a problem in one dimension along its normal. On ground it is solved for the upright depth
-with plain gravity, and its fluxes are then scaled by the face's size.
+Each face is a Riemann problem in one dimension along its normal, with a step in the bed. On curved ground it
+is solved for the vertical depth h cos(theta) with plain gravity, and its fluxes are then scaled by the face's
+size. `sweep.py` calls `solve_face`.
+
+A step that is higher than the head of the flow on top of it is a cliff. Below, `cliff` rises from 0 for an
+ordinary step to 1 for a full cliff.
 """
 
 from ...arrays import Array
@@ -25,7 +29,10 @@ _CLIFF_SPEED_HEADS = 0.25
 
 @inlined
 def _approach(cliff: Lanes, u: Lanes) -> Lanes:
-    """The velocity u towards a step. What runs away from a cliff neither climbs it nor is held by it."""
+    """Return the velocity u towards a step, with a negative value scaled by 1 - `cliff`.
+
+    What runs away from a cliff neither climbs it nor is held by it.
+    """
     return u - cliff * minimum(u, 0.0)
 
 
@@ -33,11 +40,12 @@ def _approach(cliff: Lanes, u: Lanes) -> Lanes:
 def _dammed_depth(
     c: Coefficients, step_up: Lanes, cliff: Lanes, h: Lanes, h_beyond: Lanes, dry_beyond: Mask, u: Lanes
 ) -> Lanes:
-    """The part of the depth h that a step up in the bed holds back.
+    """Return the part of the depth h that a step up in the bed holds back.
 
-    Hydrostatic reconstruction takes the whole step, which robs a thin layer of its gravity. Except
-    at a `cliff`, we take only what a drop in depth balances; and never what the flow can climb.
-    A little more keeps the whole step near a lake at rest, whose ripples would grow otherwise.
+    The hydrostatic reconstruction of Audusse and others (2004) takes the whole step, which robs a thin layer
+    of its gravity. Except at a `cliff`, we take only what the drop in depth to `h_beyond` balances. We never
+    take the height u^2 / (2 G) that the flow can climb. The drop is raised by 2 %, which keeps the whole step
+    near a lake at rest, whose ripples would otherwise grow.
     """
     drop, head = h - h_beyond, 0.5 / c.pressure * u * _approach(cliff, u)
     balanced = where(dry_beyond, drop, minimum(1.02 * drop, h))
@@ -46,7 +54,10 @@ def _dammed_depth(
 
 @inlined
 def _cliff_share(c: Coefficients, step_up: Lanes, slope_like: Lanes, h_top: Lanes, u_top: Lanes) -> Lanes:
-    """0 for a step that is no higher than the head of the flow on top of it, and 1 from twice that."""
+    """Return 0 for a step no higher than the head of the flow on top of it, rising to 1 at twice that.
+
+    The head is the depth, plus a share of u^2 / (2 G), plus the height `slope_like` that counts as a slope.
+    """
     head = slope_like + h_top + _CLIFF_SPEED_HEADS * 0.5 / c.pressure * u_top * u_top
     share = spread(0.0)
     if any_lane(abs(step_up) > head):
@@ -56,9 +67,10 @@ def _cliff_share(c: Coefficients, step_up: Lanes, slope_like: Lanes, h_top: Lane
 
 @inlined
 def _fall_force(c: Coefficients, flux: Lanes, h: Lanes, u: Lanes, fall: Lanes) -> Lanes:
-    """The momentum that a mass flux q gains in free fall: sqrt(M^2 + 2 G fall q^2) - M.
+    """Return the momentum flux that a mass flux q gains in free fall through the height `fall`.
 
-    M = q |u| + G h^2 / 2 is the momentum that it brings along, as its pressure too becomes speed.
+    The gain is sqrt(M^2 + 2 G fall q^2) - M. Here M = q |u| + G h^2 / 2 is the momentum flux that the flow
+    brings along, as its pressure too turns into speed.
     """
     brought = flux * abs(u) + 0.5 * c.pressure * h * h
     return sqrt(maximum(brought * brought + 2.0 * c.pressure * fall * flux * flux, 0.0)) - brought
@@ -66,7 +78,7 @@ def _fall_force(c: Coefficients, flux: Lanes, h: Lanes, u: Lanes, fall: Lanes) -
 
 @inlined
 def _turn(space: Space, cos: Lanes, sin: Lanes, values: Slots, start: int) -> None:
-    """Give the vectors from values[start] on in a frame whose first axis is (cos, sin)."""
+    """Rotate the vectors from values[start] on, in place, into the frame whose first axis is (cos, sin)."""
     for i in range(start, start + space.velocities):
         first, second = values[i], values[space.velocities + i]
         values[i], values[space.velocities + i] = cos * first + sin * second, cos * second - sin * first
@@ -87,29 +99,31 @@ def _cross_step(
     minus: Slots,
     plus: Slots,
 ) -> tuple[Lanes, Lanes]:
-    """Set the fluctuations over a step in the bed, and return the depths that meet there.
+    """Set `minus` and `plus` to the fluctuations at a step in the bed, and return the depths that meet.
 
-    `beside_rises` are the rises of the bed at the faces before and after this one.
+    The bed rises by `step_up` from left to right, and by `beside_rises` at the faces before and after this
+    one. `edges` and `dry` give the depth and the dryness of the two sides, and nothing crosses where the face
+    is `closed`. minus[0] gets the mass flux. Below a cliff, `v_left` or `v_right` is overwritten.
     """
     u_left, u_right = v_left[0], v_right[0]
     h_top, u_top = where(step_up > 0.0, edges[1], edges[0]), where(step_up > 0.0, u_right, u_left)
-    # Between dry cells any step would be a cliff, and send the whole pack the long way.
     slope_like = spread(0.0)
     if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
         slope_like = 2.0 * maximum(abs(beside_rises[0]), abs(beside_rises[1]))
+    # A closed face gets no step. Between dry cells any step would be a cliff, and slow the whole pack down.
     cliff = _cliff_share(c, where(closed, 0.0, step_up), slope_like, h_top, u_top)
     dammed_left = _dammed_depth(c, step_up, cliff, edges[0], edges[1], dry[1], u_left)
     dammed_right = _dammed_depth(c, -step_up, cliff, edges[1], edges[0], dry[0], -u_right)
     h_left = where(closed, 0.0, edges[0] - dammed_left)
     h_right = where(closed, 0.0, edges[1] - dammed_right)
-    if any_lane(cliff > 0.0):  # What lies wholly below a cliff is to the face as a dry side.
+    if any_lane(cliff > 0.0):  # A side that lies wholly below a cliff is treated as dry.
         below_left, below_right = (cliff > 0.0) & (h_left == 0.0), (cliff > 0.0) & (h_right == 0.0)
         for k in range(scheme.model.components):
             v_left[k] = where(below_left, v_right[k], v_left[k])
             v_right[k] = where(below_right, v_left[k], v_right[k])
     face_fluctuations(scheme, c, grid_speed, h_left, v_left, h_right, v_right, minus, plus)
 
-    # The rest of the step acts as a slope, half on each side. A film on a dry bank is no load.
+    # The rest of the step acts as a slope, half on each side. A film on a dry bank adds no weight.
     rest = step_up - (dammed_left - dammed_right)
     falling = cliff
     if not scheme.second_order:  # The cells beside a cliff keep the gravity of their own slope.
@@ -128,7 +142,7 @@ def _cross_step(
         plus[1] -= where(leftwards, 0.0, gain)
     dammed = where(closed, 0.0, dammed_left + dammed_right)
     if any_lane(dammed > 0.0):  # The dammed water meets a wall, and is slowed as at a wall boundary.
-        blocked = dammed / (dammed + maximum(h_left, h_right) + 1e-300)  # A drowned step brakes little.
+        blocked = dammed / (dammed + maximum(h_left, h_right) + 1e-300)  # A submerged step brakes little.
         impedance = sqrt(c.pressure * dammed) * blocked * blocked
         minus[1] += impedance * dammed_left * _approach(cliff, u_left)
         plus[1] -= impedance * dammed_right * _approach(cliff, -u_right)
@@ -148,7 +162,11 @@ def solve_face(
     at: PackIndex,
     axis: int,
 ) -> None:
-    """Set the tile's depths, lock and fluctuations at the face ahead of `at`."""
+    """Set the tile's depths, lock, mass flux and fluctuations at the face ahead of `at` along `axis`.
+
+    The edge states are turned into the frame of the face, the Riemann problem is solved there, and the result
+    is turned back. Nothing crosses a face that lies between two dry cells or that static friction locks.
+    """
     model, space = scheme.model, scheme.space
     p, rows = at.p, axis * space.variables
     _, ahead, stride = beside(at, axis)
@@ -196,7 +214,8 @@ def solve_face(
     )
     if space.curved:
         # Each side keeps its depth and its level, so the change of the cosine is a step in the bed.
-        # Keeping the upright depth instead would throttle a steep cell, whose gravity would work on.
+        # Keeping the vertical depth instead would throttle the outflow of a steep cell, while gravity went on
+        # speeding it up.
         step_up += 0.5 * (cosines[1] - cosines[0]) * (edges[0] + edges[1])
         edges = 0.5 * (cosines[0] + cosines[1]) * edges[0], 0.5 * (cosines[0] + cosines[1]) * edges[1]
     grid_speed = distance / step.full_dt[axis]

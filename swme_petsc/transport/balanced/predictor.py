@@ -1,7 +1,9 @@
-"""The first half of a MUSCL-Hancock step: limited slopes, and how each cell evolves by them.
+"""Take the first half of a MUSCL-Hancock step (van Leer 1984): limit the slopes, and evolve each cell.
 
-With implicit friction the step is the two-stage, L-stable SDIRK method: the first solve lands at
-GAMMA dt, and the state at dt/2 is extrapolated from there.
+A slope here is the change of a quantity across one cell. With implicit friction the step is the two-stage,
+L-stable SDIRK method of Alexander (1977). Its first solve lands at GAMMA dt, and the state at dt / 2 is
+extrapolated from there. `sweep.py` calls `predict_cell` before that solve, and `edges.py` calls
+`slopes_and_rates`.
 """
 
 from ...compiled.lanes import Lanes, Mask, maximum, minimum, multiply_add, spread, where
@@ -15,15 +17,16 @@ from ..fluctuations import add_frame_rotation, advective_product
 from ..scheme import Scheme, Step
 from ..tile import PackIndex, Tile, beside, vertical_depth
 
+#: This is the diagonal coefficient of the SDIRK method: each of its two solves spans GAMMA dt.
 GAMMA = 1 - 0.5**0.5
 
-#: Ghost cells that get a first solve too, which spares a second ghost exchange.
+#: This many layers of ghost cells get the first friction solve too, which spares a second ghost exchange.
 REACH = 2
 
 
 @inlined
 def _monotone(slope: Lanes, behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
-    """`slope`, kept between 0 and `steepness` times the smaller of the two differences."""
+    """Return `slope`, kept between 0 and `steepness` times the minmod of the two differences."""
     ceiling = steepness * maximum(minimum(behind, ahead), 0.0)
     floor = steepness * minimum(maximum(behind, ahead), 0.0)
     return maximum(minimum(slope, ceiling), floor)
@@ -31,7 +34,11 @@ def _monotone(slope: Lanes, behind: Lanes, ahead: Lanes, steepness: Lanes) -> La
 
 @inlined
 def limited_slope(behind: Lanes, ahead: Lanes, steepness: Lanes) -> Lanes:
-    """The monotonised central limiter for steepness 2, minmod for 1, and no slope for 0."""
+    """Return the limited slope of a cell from the differences `behind` and `ahead` of it.
+
+    A `steepness` of 2 gives the monotonised central limiter (van Leer 1977), 1 gives minmod, and 0 gives no
+    slope.
+    """
     return _monotone(0.5 * (behind + ahead), behind, ahead, steepness)
 
 
@@ -43,9 +50,11 @@ def _is_bend(h: Lanes, rises: tuple[Lanes, Lanes]) -> Mask:
 
 @inlined
 def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tuple[Lanes, Lanes]) -> Lanes:
-    """2, but fading to 0 where the surface is level over a bed that is rough for the depth.
+    """Return the limiter's steepness: 2, but fading to 0 where a level surface covers a rough bed.
 
-    Slopes would pump energy into the ripples of such a pool.
+    Slopes would pump energy into the ripples of such a pool. The roughness is measured against the depth h,
+    whose inverse is `inverse`. `rises` and `climbs` are the differences of the bed and of the surface, behind
+    and ahead.
     """
     is_rough = (maximum(-rises[0], rises[1]) > h) | _is_bend(h, rises)
     tilt = minimum(minimum(abs(climbs[0]), abs(climbs[1])) * inverse, 1.0)
@@ -54,13 +63,19 @@ def _steepness(h: Lanes, inverse: Lanes, rises: tuple[Lanes, Lanes], climbs: tup
 
 @inlined
 def carrier_place(space: Space, axis: int) -> int:
-    """Where in v the velocities start that carry along `axis`."""
+    """Return the place in v at which the velocities start that advect along `axis`.
+
+    On a non-orthogonal grid they follow the two components, where `add_carrier` puts them.
+    """
     return space.components if space.non_orthogonal else axis * space.velocities
 
 
 @inlined
 def add_carrier(space: Space, axis: int, direction: tuple[Lanes, Lanes], v: Slots, carrying: Slots) -> None:
-    """Add the part of v along a grid line's normal to the carrier's own place in `carrying`."""
+    """Add the product of `direction` with each velocity of v to the advecting velocities in `carrying`.
+
+    These follow the two components. `direction` is a grid line's normal, with its part along `axis` first.
+    """
     for i in range(space.velocities):
         along, other = v[axis * space.velocities + i], v[(1 - axis) * space.velocities + i]
         carrying[space.components + i] += direction[0] * along + direction[1] * other
@@ -68,7 +83,10 @@ def add_carrier(space: Space, axis: int, direction: tuple[Lanes, Lanes], v: Slot
 
 @inlined
 def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes, variables: Slots) -> None:
-    """Add the force from a change of level along `axis` to the mean momenta. It acts across the grid line."""
+    """Add `push`, the term from a change of level along `axis`, to the mean momenta in `variables`.
+
+    It acts along the normal of the grid line, so on a non-orthogonal grid it enters both components.
+    """
     along, other = normal(space, ground, axis, cell)
     variables[1 + axis * space.velocities] += along * push
     if space.non_orthogonal:
@@ -79,13 +97,13 @@ def add_downhill(space: Space, ground: Ground, axis: int, cell: int, push: Lanes
 def _slopes(
     space: Space, c: Coefficients, ground: Ground, tile: Tile, at: PackIndex, axis: int, slopes: Slots
 ) -> Lanes:
-    """Set the changes of h and v across a cell, and return the bed's.
+    """Set `slopes` to the limited changes of h and v across a cell, and return that of the bed.
 
-    Depth and surface are limited separately and the bed is their difference, so that a level
-    surface stays level and a uniform layer keeps the whole slope. That difference must
-    stay a slope of the bed: beside a drop it would tilt level ground into a dam. At a bend it is kept
-    within the gentler of the two rises (minmod). Steeper slopes of two neighbours could cross, which would
-    make a step up where the ground falls, and that step would trap a thin flow.
+    The depth and the surface are limited separately and the bed is their difference, so that a level surface
+    stays level and a uniform layer keeps the whole slope. That difference is limited by the rises of the bed
+    in turn, or beside a drop it would tilt level ground into a dam. At a bend it is kept within the gentler
+    of the two rises (minmod). Steeper slopes of two neighbours could cross, which would make a step up where
+    the ground falls, and that step would trap a thin flow.
     """
     before, after, stride = beside(at, axis)
     h, depth, cos = tile.conserved[0, at.p], vertical_depth(space, tile, at.p), cosine(space, ground, at.cell)
@@ -122,7 +140,7 @@ def _add_axis(
     slopes: Slots,
     changes: Slots,
 ) -> Lanes:
-    """Set `slopes`, add this axis's share to dh/dt and h dv/dt, and return the bed's slope."""
+    """Set `slopes`, add the terms of `axis` to `changes` = (dh/dt, h dv/dt), and return the bed's slope."""
     model, space = scheme.model, scheme.space
     bed = _slopes(space, c, ground, tile, at, axis, slopes)
     v, dv, product = slots(model.with_carrier), slots(model.with_carrier), slots(model.variables)
@@ -159,7 +177,10 @@ def slopes_and_rates(
     slopes: tuple[Slots, Slots],
     rates: Slots,
 ) -> tuple[Lanes, Lanes]:
-    """Set the slopes along x and y, and the rates of (h, v) in time; return the bed's slopes."""
+    """Set `slopes` along x and y and the time derivatives `rates` of (h, v), and return the bed's slopes.
+
+    The rates include advection, pressure, gravity and the explicit source, but not the implicit friction.
+    """
     space = scheme.space
     v, force, h = slots(space.components), slots(space.components), tile.conserved[0, at.p]
     for k in range(space.components):
@@ -180,7 +201,10 @@ def slopes_and_rates(
 def predict_cell(
     scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> None:
-    """fields = (h, v) after GAMMA dt of everything but the implicit friction."""
+    """Set `variables` to (h, v) after an Euler step of GAMMA dt with everything but the implicit friction.
+
+    A cell that this would leave dry keeps its old depth.
+    """
     space = scheme.space
     rates, h = slots(space.variables), tile.conserved[0, at.p]
     slopes_and_rates(

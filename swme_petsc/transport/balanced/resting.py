@@ -1,8 +1,11 @@
-"""Faces between cells that static friction holds.
+"""Lock the faces between cells that static friction holds at rest.
 
-Numerical viscosity would flatten a pile, so a face between two cells at rest is locked: nothing
-crosses it, and each cell feels only the slope of the surface, in proportion to its own depth.
-The implicit solve then decides whether that force exceeds the yield stress.
+Numerical viscosity would flatten a pile, so a face between two cells at rest is locked: nothing crosses it,
+and each cell feels only the slope of the surface, in proportion to its own depth. The implicit solve then
+decides whether that force exceeds the yield stress.
+
+`solver/processes/transport.py` calls `find_yield_stress` before the sweep, in which `faces.py` calls
+`is_locked` and `update.py` calls `resting_slopes`.
 """
 
 from dataclasses import dataclass
@@ -37,6 +40,8 @@ from .predictor import REACH
 
 @dataclass(frozen=True)
 class StaticFriction(Spec):
+    """A StaticFriction holds the compile-time choices of the kernel `find_yield_stress`."""
+
     friction: Friction
     space: Space
 
@@ -51,9 +56,9 @@ def find_yield_stress(
     state: Array,
     yield_stresses: Array,
 ) -> None:
-    """The yield stress of each cell at rest.
+    """Set `yield_stresses` in every pack that may hold a wet cell at rest, ghost cells included.
 
-    In a pass of its own, it lets all laws share one compiled sweep.
+    This is a pass of its own so that all implicit laws can share one compiled sweep.
     """
     space = static_friction.space
     variables = slots(space.variables)
@@ -73,7 +78,7 @@ def find_yield_stress(
 
 @inlined
 def _is_bank(c: Coefficients, depth: Lanes, height_above: Lanes) -> Mask:
-    """A dry neighbour above the surface cannot push."""
+    """Return where a neighbour is a bank: it is dry and lies above the surface, and so cannot push."""
     return (depth <= c.h_min) & (height_above > 0.0)
 
 
@@ -90,9 +95,11 @@ def is_locked(
     axis: int,
     distance: Lanes,
 ) -> Mask:
-    """Whether the face is locked. A step of over twice the angle of repose collapses at once.
+    """Return where static friction locks the face ahead of `at` along `axis`.
 
-    `distance` is that of the two cells, along the ground.
+    Both cells must be at rest, and one of them wet. Unless one is a bank, the surface between them must also
+    be no steeper than twice the slope of repose, so that a higher step collapses at once. `distance` is the
+    distance between the two cells along the ground.
     """
     space = scheme.space
     _, ahead, stride = beside(at, axis)
@@ -125,7 +132,10 @@ def is_locked(
 def resting_slopes(
     space: Space, c: Coefficients, ground: Ground, tile: Tile, at: PackIndex, axis: int
 ) -> tuple[Lanes, Lanes]:
-    """The climb of the surface towards the cell and onwards. At a bank, the other side continues."""
+    """Return how much the surface climbs from the cell behind, and on to the cell ahead.
+
+    On the side of a bank, the minmod of the two is returned, so that the surface of the other side continues.
+    """
     before, after, stride = beside(at, axis)
     depth = vertical_depth(space, tile, at.p)
     behind = depth - vertical_depth(space, tile, before) + component(ground.rise, axis, at.cell - stride)

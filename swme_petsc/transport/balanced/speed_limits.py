@@ -1,6 +1,6 @@
-"""Limits on the speed of the little mass that is left in a cell, or that lies thinly on steep ground.
+"""Limit the speed of the little mass that is left in a cell, or that lies thinly on steep ground.
 
-`update.py` applies them to each cell's new state. They do not act on a flow that the grid resolves.
+`update.py` applies the limits to each cell's new state. They do not act on a flow that the grid resolves.
 """
 
 from ...compiled.lanes import Lanes, any_lane, maximum, minimum, multiply_add, spread, sqrt, where
@@ -29,9 +29,11 @@ def bound_drained(
     sources: Slots,
     variables: Slots,
 ) -> None:
-    """Keep the velocities of a cell that lost most of its mass near those around it.
+    """Keep the velocities of a cell that lost over half its mass near those of its neighbours.
 
-    What is left there is a small difference of large numbers, and would set the time step.
+    What is left there is a small difference of large numbers, and would set the time step. The momenta in
+    `variables` are clipped to the range of the old velocities around the cell. That range is widened by the
+    speed 2 sqrt(G h) of a dam-break front, and by what gravity and the `sources` can add in a step.
     """
     h, inverse, gravity = tile.conserved[0, at.p], tile.primitive[0, at.p], spread(0.0)
     drained = (variables[0] < 0.5 * h) & (variables[0] > c.h_min)
@@ -84,10 +86,10 @@ def bound_by_head(
     """Keep a thin flow from gaining a speed that the energy of its neighbours does not allow.
 
     A cell loses only a share of its mass in each step. So the rest would linger on a steep cell and go on
-    gaining speed, far beyond free fall. By Bernoulli's equation, d(u^2 / 2)/dt + u . grad H = 0, the speed
-    at a place grows only while the head H = u^2 / 2 + g (z + h cos(theta)) is higher upstream. We impose
-    that where the flow is thin for the cells. A neighbour that does not
-    flow towards the cell counts as being at rest.
+    gaining speed, far beyond free fall. By Bernoulli's equation, d(u^2 / 2)/dt + u . grad H = 0, the speed at
+    a place grows only while the head H = u^2 / 2 + g (z + h cos(theta)) is higher upstream. We scale the
+    momenta in `variables` down to impose that where the flow is thin for the cells. A neighbour that does not
+    flow towards the cell counts as being at rest. With a surface stress, there is no such bound.
     """
     allowed = squared = steepest = spread(0.0)
     for k in range(1, space.variables):

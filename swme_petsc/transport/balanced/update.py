@@ -1,4 +1,7 @@
-"""A cell's new state in the well-balanced step, from its faces and its own slopes."""
+"""Update a cell in the well-balanced scheme, from the fluctuations at its faces and from its own slopes.
+
+`sweep.py` calls `update_cell` as the last stage of a step.
+"""
 
 from ...compiled.lanes import Lanes, any_lane, multiply_add, spread, where
 from ...compiled.specialise import inlined
@@ -19,7 +22,7 @@ from .speed_limits import bound_by_head, bound_drained
 def _advect_inside(
     scheme: Scheme, ground: Ground, tile: Tile, at: PackIndex, axis: int, inside: Slots
 ) -> None:
-    """The integral of A dU from the cell's lower edge to its upper."""
+    """Set `inside` to the integral of A dU, without the pressure term, from edge to edge of a cell."""
     model, space = scheme.model, scheme.space
     behind, _, stride = beside(at, axis)
     lower, upper = slots(model.with_carrier), slots(model.with_carrier)
@@ -55,7 +58,11 @@ def _add_transport(
     mean: Lanes,
     variables: Slots,
 ) -> Lanes:
-    """Add what advection, pressure and gravity do along `axis`; return how many of its faces are locked."""
+    """Add the effect of advection, pressure and gravity along `axis` to the momenta in `variables`.
+
+    `mean` is the depth on which gravity acts. Return how many of the cell's two faces on this axis are
+    locked.
+    """
     space, p = scheme.space, at.p
     inside, behind, locks = slots(space.variables), beside(at, axis)[0], spread(0.0)
     _advect_inside(scheme, ground, tile, at, axis, inside)
@@ -82,7 +89,14 @@ def _add_transport(
 def update_cell(
     scheme: Scheme, c: Coefficients, step: Step, ground: Ground, tile: Tile, at: PackIndex, variables: Slots
 ) -> tuple[Lanes, Lanes]:
-    """Set `variables` to the new U; return the share of dt left to the last solve, and the overshoot."""
+    """Set `variables` to U after the step, complete but for the last implicit friction solve.
+
+    Each momentum changes by -dt / dx (D+ behind + D- ahead + the integral of A dU within the cell) for each
+    axis, and by dt times the sources. With two solves, these include the friction of the first.
+
+    Return the share of dt that is left to the last solve, and the overshoot of `explicit_force`. The share is
+    1 in a cell that is about to stop, or that has a locked face on each axis.
+    """
     space, p = scheme.space, at.p
     v, force, sources = slots(space.components), slots(space.components), slots(space.variables)
     h, h_new = tile.conserved[0, p], new_depth(space, step, ground, tile, at)
