@@ -45,6 +45,10 @@ LAYOUTS = {
     "British": "Date (dd/mm/yyyy),Q\n" + rows("{0},{1}", "01/02/31 23:50", "02/02/31 0:00", "02/02/31 0:10"),
     "spreadsheet": "Date,Q\n" + rows("{0},{1}", 48001.5, 48001.506944, 48001.513889),
     "serial and clock": "Date,Time,Q\n" + rows("48001,{0},{1}", *CLOCKS),
+    "stopwatch": "t,Q\n" + rows("{0},{1}", "0:00", "10:00.0", "20:00"),
+    "AM apart": "time,half,Q\n" + rows("{0},{1}", "11:50,AM", "12:00,PM", "12:10,PM"),
+    "year first": "date (yy/mm/dd),Q\n" + rows("{0},{1}", "10/06/02 23:50", "10/06/03 0:00", "10/06/03 0:10"),
+    "title": "# units: min and l/s\nt,Q\n0,0\n10,12000\n20,0\n",
     "FOEN": "Stationsname;Stationsnummer;Parametereinheit;Zeitstempel;Zeitpunkt_des_Auftretens;Wert;Status\n"
     + rows("Oberau;9876;m³/s;2031-06-02 {0}:00;;{1};Freigegeben", *CLOCKS),
     "HEC-DSS": "A,,BASIN\nC,,FLOW\nE,,10MIN\nUnits,,CMS\nType,,INST-VAL\n"
@@ -60,7 +64,7 @@ def test_layouts(name):
     table, case = read(LAYOUTS[name])
     assert (table.positions.tolist(), table.values.tolist()) == ([0, 600, 1200], [0, 12, 0])
     assert not case.warnings
-    assert any("t = 0 is" in note for note in case.notes) != (name in ("TELEMAC", "r.avaflow"))
+    assert any("t = 0 is" in note for note in case.notes) != (name in ("TELEMAC", "r.avaflow", "title"))
 
 
 def test_the_usgs_gives_cubic_feet_and_a_time_zone():
@@ -83,6 +87,12 @@ def test_the_usgs_gives_cubic_feet_and_a_time_zone():
         ("Date,Time,Q\n2031-06-02,950,0\n2031-06-02,1000,5\n", r"time \(s\) or time \(hhmm\)"),
         (",discharge\n0,0\n1,12\n2,0\n", "which column holds the time"),
         ("station,discharge\n987,0\n987,12\n", "which column holds the time"),
+        ("Date,Q\n24-06-02,0\n24-06-03,5\n", "may have the day or the month first"),
+        ("Uhrzeit;Q\n14.00;0\n14.30;5\n", "may be seconds or clock times"),
+        ("stage,Q\n0.1,0\n0.4,5\n", "which column holds the time"),
+        ("time,rain\n0,0\n60,5\n", "which column holds the discharge"),
+        ("# discharge in 1000 m3/s\nt,Q\n0,0\n5,1\n", "line 1: the unit"),
+        ("t,Q (m3/s) x1000\n0,0\n5,1\n", "line 1: the unit"),
         ("5,0\n5,12\n", "all rows have the same time"),
         ("t;unit;value\n14:00;m3/s;1\n14:10;m;2\n", "line 3: the unit 'm'"),
         ("t,Q_kg_s\n0,0\n5,1\n", "unit of 'Q_kg_s'"),

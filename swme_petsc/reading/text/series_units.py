@@ -15,6 +15,8 @@ from .units import is_common_unit, unit_size
 _MOST_WORDS = 5
 # What follows these words says from when the time counts, and is no part of its unit.
 _REMARK = re.compile(r"^in |[ ,]+(?:since|after|from|elapsed|ab|seit|nach)\b.*", re.I)
+# These multiply a unit, as in x1000, 10^3 and kcfs. We refuse them.
+_MULTIPLIER = re.compile(r"(?<![a-z])[x×*] ?10+\b|\b10\^|[\[(]10{3,}[\])]|(?<![a-z])(kcfs|mgd|mld)\b", re.I)
 
 
 class FoundUnit(NamedTuple):
@@ -54,7 +56,9 @@ def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> Fo
     `names` are what the column itself may be called, so that a depth h is not taken for hours. A unit that
     cannot be converted to one of the `wanted` units raises InputError.
     """
-    label = plain(label)
+    label = re.sub(r"^t(?=min$|sec$)", "t ", plain(label))
+    if _MULTIPLIER.search(label):
+        raise _unknown(label, wanted)
     # A number in brackets counts the columns, as in TELEMAC's Q(1).
     brackets = [part for part in re.findall(r"[\[(]((?:[^\[\]()]|\([^()]*\))*)", label) if not part.isdigit()]
     if found := next(filter(None, (converted(part, wanted) for part in brackets[::-1])), None):
@@ -80,15 +84,20 @@ def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> Fo
 def unit_in_title(title: str, wanted: Sequence[str], names: Sequence[str]) -> FoundUnit | None:
     """Return the unit that a title above the table gives to a column, or None.
 
-    A unit must follow one of the column's `names`, as in "time in hours", so "a storm of 2 hours" gives none.
-    Only a unit of discharge, such as l/s, also counts on its own. A unit that cannot be converted is ignored.
+    A unit must follow one of the column's `names`, as in "time in hours", or the word "units" or "all". So "a
+    storm of 2 hours" gives none. A unit of discharge, such as l/s, also counts on its own. A title that names
+    the column with a unit which cannot be converted raises InputError.
     """
-    for phrase, before in _phrases(re.sub(r"[\[\]()]", " ", plain(title)[:500])):
+    title = plain(title)[:500]
+    lists_units = re.match(r"\W*(units?|einheit(en)?|all in|in(?= \S+$))\b", title, re.I)
+    for phrase, before in _phrases(re.sub(r"[\[\]()]", " ", title)):
         lead = [word.lower() for word in before if word.lower() not in ("", "in", "is", "are", "unit")][-1:]
         if phrase.lower() == "in" or (lead and lead[0][-1].isdigit() and "/" not in wanted[0]):
             continue
-        is_named = bool(lead) and lead[0].removesuffix("s") in names
+        is_named = lists_units or (lead and lead[0].removesuffix("s") in names)
         is_a_quantity = bool(before) and before[-1][-1:].isdigit() and not before[-1][:1].isalpha()
         if (is_named or ("^" in wanted[0] and not is_a_quantity)) and (found := converted(phrase, wanted)):
             return found
+    if claim := re.search(rf"\b(?:{'|'.join(names)})s? (?:in |[\[(])(?:[\d.^]+ )?[\w³-]+/\w+", title, re.I):
+        raise _unknown(claim[0], wanted)
     return None

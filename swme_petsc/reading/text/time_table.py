@@ -2,7 +2,7 @@
 
 `case/events.py` calls `read_time_table`. The times may be numbers, or dates and clock times in one or two
 columns. The time is found by its label or its content. Failing that, it is the first of just two columns of
-numbers, unless that column counts the rows or is named as the values are.
+numbers, unless that column counts the rows or is named as another quantity.
 """
 
 import re
@@ -33,6 +33,13 @@ _VALUE_NAMES = {
     "depth": ("h", "depth", "thickness", "level", "stage"),
     "speed": ("u", "v", "speed", "velocity"),
 }
+#: A column with one of these names is no time, and holds the values only if it is named as they are.
+_OTHER_QUANTITIES = (
+    *(name for names in _VALUE_NAMES.values() for name in names),
+    "rain",
+    "precipitation",
+    "year",
+)
 _ANY_VALUE_NAMES = ("value", "wert", "valeur", "valore")
 _UNIT_COLUMN = re.compile(r"(\w+[ _])?units?([ _]\w+)*|\w*einheit|unité", re.I)
 #: The US Geological Survey (USGS) labels a column with the code of its parameter, which fixes the unit.
@@ -111,7 +118,9 @@ def _looks_like_elapsed_time(columns: _Columns, column: int) -> bool:
     """Return whether a column that is not labelled as a time may be one. A row counter may not."""
     cells = columns.cells(column)
     counts = all(map(str.isdigit, cells)) and (np.diff(list(map(int, cells))) == 1).all()
-    is_a_counter = columns.is_called(column, _COUNTER_NAMES) or (counts and columns.layout.heading.names)
+    is_a_counter = columns.is_called(column, _COUNTER_NAMES + _OTHER_QUANTITIES) or (
+        counts and columns.layout.heading.names
+    )
     return not is_a_counter
 
 
@@ -153,7 +162,11 @@ def _value_column(columns: _Columns, of_time: Sequence[int], quantity: str, opti
     has_one_name = any(
         len(cells) == 1 and cells[0].lower() in _VALUE_NAMES[quantity] for _, cells in last_line
     )
-    if len(named or free) != 1 or has_one_name:
+    if (
+        len(named or free) != 1
+        or has_one_name
+        or (not named and columns.is_called(free[0], _OTHER_QUANTITIES))
+    ):
         raise _cannot_tell(columns, quantity, option)
     return (named or free)[0]
 
@@ -168,9 +181,11 @@ def _is_clock(columns: _Columns, column: int, has_date: bool) -> bool:
     if _has_clock_digits(columns, column):
         return has_date or any(cell.startswith("0") for cell in cells)
     are_days = all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in cells)  # A spreadsheet stores 12:00 as 0.5.
-    if has_date and (are_days or None not in map(clock_of_digits, cells)):
+    has_points = all(re.fullmatch(r"\d\d?[.,][0-5]\d", cell) for cell in cells)  # 14.30 may be half past two.
+    has_date |= columns.is_called(column, _CLOCK_NAMES[len(_TIME_NAMES) :])
+    if has_date and (are_days or has_points or None not in map(clock_of_digits, cells)):
         raise InputError(
-            f"{columns.layout.path}: the times beside the dates, such as {cells[-1]}, may be seconds or "
+            f"{columns.layout.path}: times such as {cells[-1]} may be seconds or "
             "clock times; label their column time (s) or time (hhmm), or write them as in 14:10"
         )
     return False
@@ -196,9 +211,13 @@ def _stamp_columns(columns: _Columns, time: int) -> list[int]:
 def _stamps_in(columns: _Columns, column: int, may_be_empty: bool) -> Iterator[Stamp]:
     """Yield the date and the clock time in each cell of a column, and refuse a cell that holds neither."""
     label, is_date = columns.label(column), columns.is_called(column, _DATE_NAMES)
-    has_minutes_first = bool(re.search(r"(?<![h:])mm?:ss?|min:s", label, re.I))
+    is_stopwatch = any(re.fullmatch(r"\d+:\d\d\.\d+", cell) for cell in columns.cells(column))
+    has_minutes_first = is_stopwatch or bool(re.search(r"(?<![h:])\bmm?:ss?|(?<!:)\bmin\b", label, re.I))
     has_hours = columns.is_called(column, ("hour", "stunde")) and "hhmm" not in label.lower()
-    for (line, _), cell in zip(columns.data, columns.cells(column), strict=True):
+    for (line, _), cell, beside in zip(
+        columns.data, columns.cells(column), columns.cells(column + 1), strict=True
+    ):
+        cell += beside * (beside.upper() in ("AM", "PM"))
         if has_hours and re.fullmatch(r"\d\d?", cell):
             yield Stamp("", 3600.0 * int(cell))
         elif (seconds := clock_of_digits(cell)) is not None:
@@ -232,7 +251,8 @@ def _unit_of(columns: _Columns, column: int, wanted: Sequence[str], names: Seque
     layout, found = columns.layout, None
     for line, title in layout.titles(columns.data):
         if line not in dict(layout.heading.names):
-            found = unit_in_title(title, wanted, names) or found
+            with errors_prefixed_by(f"{layout.path}, line {line}"):
+                found = unit_in_title(title, wanted, names) or found
     for k, (line, label) in enumerate(columns.labels(column)):
         with errors_prefixed_by(f"{layout.path}, line {line}"):
             found = unit_in_label(label, wanted, () if k else names) or found

@@ -1,8 +1,8 @@
 """Read the dates and clock times of a time series as seconds from its first row.
 
-`time_table.py` calls this. The ISO, German, British and American ways to write them are all read. If the day
-or the month could come first, and the two orders would give different rising times, the file is refused. A
-year of two digits is always taken to come last, and a date such as 02.06.2031 to start with its day.
+`time_table.py` calls this. The ISO, German, British and American ways to write them are all read. If two
+orders of day, month and year would give different rising times, and no label decides, the file is refused. A
+date with points, such as 02.06.2031, starts with its day unless its label says otherwise.
 """
 
 import datetime
@@ -103,24 +103,24 @@ def stamp_of(cell: str, has_minutes_first: bool = False) -> Stamp | None:
     hour, minute, fraction = int(match["hour"]), int(match["minute"]), float(match["fraction"] or 0)
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    if not match["second"] and (has_minutes_first or match["fraction"]):
+    if not match["second"] and has_minutes_first:
         return Stamp(match["date"] or "", 60 * hour + minute + fraction)
     seconds = 3600 * hour + 60 * minute + int(match["second"] or 0) + fraction
     return Stamp(match["date"] or "", seconds, match["zone"] or "")
 
 
-def _day_number(date: str, is_day_first: bool) -> int | None:
-    """Return the date as a count of days since the year 1, or None if there is no such date."""
+def _day_number(date: str, order: str) -> int | None:
+    """Return the date as a count of days since the year 1, or None if there is no such date.
+
+    `order` is that of day, month and year, such as "dmy". It matters only where the date leaves it open.
+    """
     numbers = re.findall(r"\d+", date)
     if name := re.search(r"[^\W\d_]+", date):
         day, year = numbers
         month = next(str(k) for k, names in enumerate(_MONTHS, 1) if re.match(names, name[0], re.I))
-    elif len(numbers[0]) == 4:
-        year, month, day = numbers
-    elif is_day_first or "." in date:
-        day, month, year = numbers
     else:
-        month, day, year = numbers
+        order = "ymd" if len(numbers[0]) == 4 else order
+        day, month, year = (numbers[order.index(part)] for part in "dmy")
     century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
     try:
         return datetime.date(century + int(year), int(month), int(day)).toordinal()
@@ -144,12 +144,20 @@ def _across_midnight(seconds: Array) -> Array:
     return np.asarray(seconds + DAY * np.append(0, np.cumsum(np.diff(seconds) < -DAY / 2)))
 
 
+def _orders(date: str, label: str) -> list[str]:
+    """Return the orders of day, month and year that a column may have, from its label or its first date."""
+    if named := re.search(r"\b([dtmyj])\1*\W([dtmyj])\2*\W([dtmyj])", label.lower()):
+        order = "".join(named.groups()).replace("t", "d").replace("j", "y")
+        if set(order) == set("dmy"):
+            return [order]
+    return ["dmy"] if "." in date else ["dmy", "mdy"] + ["ymd"] * bool(re.fullmatch(r"\d\d-\d\d-\d\d", date))
+
+
 def _with_dates(path: Path, lines: Sequence[int], dates: list[str], seconds: Array, label: str) -> Array:
     """Add the days to the clock times. The label may say whether the day or the month comes first."""
-    order = re.search(r"\b(dd?|tt)\W(mm?)\b|\b(mm?)\W(dd?)\b", label, re.I)
     readings, invalid = [], []
-    for is_day_first in (bool(order[1]),) if order else (True, False):
-        numbers = {date: _day_number(date, is_day_first) for date in set(dates)}
+    for order in _orders(dates[0], label):
+        numbers = {date: _day_number(date, order) for date in set(dates)}
         days = [numbers[date] for date in dates]
         if None in days:
             invalid.append(days.index(None))
@@ -159,7 +167,7 @@ def _with_dates(path: Path, lines: Sequence[int], dates: list[str], seconds: Arr
         row = max(invalid)
         raise InputError(f"{path}, line {lines[row]}: {excerpt(dates[row])} is no date; correct it")
     readings = [times for times in readings if (np.diff(times) >= 0).all()] or readings[:1]
-    for row in np.flatnonzero(readings[0] != readings[-1])[:1]:
+    for row in np.flatnonzero(np.ptp(readings, axis=0))[:1]:
         raise InputError(
             f"{path}, line {lines[row]}: {excerpt(dates[row])} may have the day or the month first; label "
             "the column date (dd/mm/yyyy) or date (mm/dd/yyyy), or write the dates as in 2031-06-02"
