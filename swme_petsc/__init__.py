@@ -1,6 +1,6 @@
-"""Shallow granular flows by the shallow water moment equations (arXiv:2512.15332), on PETSc.
+"""Simulate shallow granular flows with the shallow water moment equations (arXiv:2512.15332), on PETSc.
 
-Importing this package starts no MPI and reads no arguments; see docs/python.md.
+Importing this package starts no MPI and reads no arguments. docs/python.md describes its interface.
 """
 
 import importlib
@@ -51,7 +51,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that the command line can catch signals before the slow imports.
+    # The interface is loaded on first use, so that the command line can catch signals before the slow
+    # imports.
     if name in __all__:
         return getattr(importlib.import_module(".api", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,3 +1,5 @@
+"""Run the command line, as `python -m swme_petsc` does."""
+
 import gc
 import sys
 

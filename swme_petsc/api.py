@@ -1,4 +1,4 @@
-"""The public Python interface, for notebooks and sweeps."""
+"""Define the public Python interface for notebooks and parameter sweeps, which `swme_petsc` exports."""
 
 import os
 import warnings
@@ -72,7 +72,7 @@ def _entry(name: str, value: Any) -> Entry:
 
 
 def _with_grid_of_arrays(entries: list[Entry]) -> list[Entry]:
-    """Where nothing else sets the cells, the first array does."""
+    """Return the entries with the numbers of cells of the first array, unless an option sets the grid."""
     shapes = [
         np.shape(entry.value) for entry in entries if entry.value is not None and not callable(entry.value)
     ]
@@ -95,6 +95,7 @@ def _entries(options_file: str | os.PathLike[str] | None, options: dict[str, Any
 
 
 def _with_petsc(comm: Any) -> Any:
+    """Start PETSc, and return the communicator to run on, which by default is the world."""
     from mpi4py import MPI
 
     # Starting PETSc on the world would wait for ranks that never come here, or came earlier.

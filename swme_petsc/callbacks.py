@@ -1,4 +1,7 @@
-"""A user's function that a run calls on the way, and what it gets to see."""
+"""Define `Callback`, a user's function that a run calls on the way, and the `Cells` that it is given.
+
+`api.run` takes the callbacks, and `solver/monitors/user_callback.py` calls them.
+"""
 
 import functools
 import math
@@ -22,55 +25,106 @@ def _read_only(array: Array) -> Array:
 
 
 class Cells:
-    """One rank's cells, as [x] or [y, x]. The arrays hold only during the call, so copy what you keep."""
+    """A read-only view of the flow in one rank's cells, which a callback is given.
+
+    The arrays are indexed as [x] or [y, x]. They are valid only during the call, so copy what you keep.
+
+    Attributes
+    ----------
+    x, y : ndarray
+        The coordinates of the cell centres along each axis. `y` exists only in two dimensions.
+    h : ndarray
+        The depth.
+    u_mean, v_mean : ndarray
+        The mean velocity along x, and in two dimensions along y.
+    alpha, beta : ndarray
+        The moments 1 to N of the velocity along x, and in two dimensions along y, on a last axis.
+    state : ndarray
+        The conserved variables h, h u, h alpha_1, ..., h v, h beta_1, ..., on a last axis.
+    box : tuple of slice
+        The place of these cells in the arrays of a result.
+    steps : int
+        The number of steps that the run has made.
+
+    Examples
+    --------
+    >>> def report(time, cells):
+    ...     print(time, cells.h.max(), abs(cells.u_mean).max())
+    >>> result = run(case, callbacks=[report])
+    """
 
     def __init__(self, case: Case, box: Box, state: Array, steps: int) -> None:
         self._case = case
-        self.box = box  #: the slices of these cells in the arrays of a result
-        self.state = _read_only(state)  #: h, h u, h alpha_1, ..., h v, h beta_1, ... along the last axis
+        self.box = box  #: These slices locate the cells in the arrays of a result.
+        self.state = _read_only(state)  #: The last axis holds h, h u, h alpha_1, ..., h v, h beta_1, ...
         self.steps = steps
 
     @functools.cached_property
     def _velocities(self) -> Array:
-        """[..., component, i]"""
+        """Return the velocities as [..., component, i], where i = 0 is the mean and the rest are moments."""
         return _read_only(self._case.space.by_axis(velocities(self._case.coefficients, self.state)))
 
     @property
     def x(self) -> Array:
+        """Return the coordinates of the cell centres along x."""
         return self._case.mesh.along(0, self.box[-1])
 
     @property
     def y(self) -> Array:
+        """Return the coordinates of the cell centres along y, in two dimensions."""
         return self._case.mesh.along(1, self.box[-2])
 
     @property
     def h(self) -> Array:
+        """Return the depth of each cell."""
         return self.state[..., 0]
 
     @property
     def u_mean(self) -> Array:
+        """Return the mean velocity along x of each cell."""
         return self._velocities[..., 0, 0]
 
     @property
     def alpha(self) -> Array:
+        """Return the moments alpha_1 to alpha_N of the velocity along x, as [..., moment]."""
         return self._velocities[..., 0, 1:]
 
     @property
     def v_mean(self) -> Array:
+        """Return the mean velocity along y of each cell, in two dimensions."""
         return self._velocities[..., 1, 0]
 
     @property
     def beta(self) -> Array:
+        """Return the moments beta_1 to beta_N of the velocity along y, as [y, x, moment]."""
         return self._velocities[..., 1, 1:]
 
 
 @dataclass(frozen=True)
 class Callback:
-    """`function(time, cells)` is called on every rank at the start, and then on this schedule.
+    """A function that a run calls on every rank, at the start and then on a schedule.
 
-    It is called after every so many `steps`, or after each step that reaches or passes a multiple of
-    `interval` in simulated time; by default after every step. If it returns True on any rank, the run
-    stops with a checkpoint.
+    Without `steps` and `interval`, the function is called after every step.
+
+    Parameters
+    ----------
+    function : callable
+        It is called as `function(time, cells)`, with the rank's `Cells`. If it returns True on any rank, the
+        run stops with a checkpoint.
+    steps : int, optional
+        The function is called after every so many steps.
+    interval : float, optional
+        The function is called after each step that reaches or passes a multiple of this simulated time.
+
+    Raises
+    ------
+    InputError
+        The function cannot be called, or `steps` or `interval` is not a positive number of its kind.
+
+    Examples
+    --------
+    >>> stop_when_shallow = Callback(lambda time, cells: cells.h.max() < 0.6, interval=0.05)
+    >>> result = run(case, callbacks=[stop_when_shallow])
     """
 
     function: Callable[[float, Cells], object]

@@ -1,4 +1,7 @@
-"""The command line: pick a command, and turn its end into one message and an exit status."""
+"""Pick the command that the arguments name, and turn its outcome into a message and an exit status.
+
+`__main__.py` calls `main`. Each command is a module of `commands`, which is imported only when it is chosen.
+"""
 
 import contextlib
 import difflib
@@ -48,13 +51,17 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Exit status: 0 done, 1 failed, 2 bad input, 3 stopped early with a checkpoint."""
+    """Run the command that the arguments name, and return its exit status.
+
+    The status is 0 if the command is done, 1 if it failed, 2 for bad input, and 3 if it stopped early with a
+    checkpoint.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name need not be UTF-8.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _dispatch(arguments)
     except (InputError, RunError, MemoryError, KeyboardInterrupt) as error:
-        # The copies of any other command are on their own, and may each have another task.
+        # The copies of a serial command may each have another task, so each prints its own error.
         if launcher.rank() == 0 or (arguments and arguments[0] in SERIAL_COMMANDS):
             message = {
                 MemoryError: "out of memory; use fewer cells or more nodes",
@@ -64,7 +71,7 @@ def main(arguments: Sequence[str]) -> int:
         else:
             time.sleep(0.2)  # mpiexec ends the job when any rank fails, perhaps before the message.
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    except BrokenPipeError:  # As in `-help | head`.
+    except BrokenPipeError:  # The reader has closed the pipe, as in `-help | head`.
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED

@@ -1,4 +1,7 @@
-"""The area that a flow reached, against that of other results, rasters and outlines."""
+"""Compare the area that a flow reached with that of other results, rasters and outlines.
+
+The command `compare` uses this module, and so does a calibration against an observed outline.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,17 +27,22 @@ from .quantities import Quantity, require_two_dimensions
 
 @dataclass(frozen=True)
 class Figures:
-    area: float  #: on the map
-    overlap: float  #: with the first, as intersection over union
-    runout: float  #: from the centre of the first one's release
+    """The numbers that `compare` prints for one reached area."""
+
+    area: float  #: This is the area as it is seen on the map.
+    overlap: float  #: This is the intersection over the union with the area of the first result.
+    runout: float  #: This is the largest horizontal distance from the centre of the first result's release.
 
 
 class Reach(NamedTuple):
+    """The area that a flow reached, as a flag for each cell of a mesh."""
+
     cells: Flags
-    share_outside: float  #: of the area, which lies beyond the mesh
+    share_outside: float  #: This share of the area lies beyond the mesh.
 
 
 def _share_outside(own: Mesh, peaks: Callable[[Box], Array], mesh: Mesh, depth: float) -> float:
+    """Return the share of the cells of `own` with `peaks` above `depth` that lie outside `mesh`."""
     (x0, x1, y0, y1), outside, total = mesh.domain, 0, 0
     is_converted = not coincide(own.crs, mesh.crs, own.domain)
     for box in blocks(own.whole, 2**20):
@@ -80,6 +88,10 @@ def reached(path: Path, mesh: Mesh, depth: float, field: str = "max_h") -> Reach
 
 
 def figures(result: Result, own: Flags, other: Flags) -> Figures:
+    """Return the area and the runout of the cells `other`, and their overlap with the cells `own`.
+
+    Both are flags on the mesh of `result`, from whose release the runout is measured.
+    """
     facts, cosine = result.attributes, math.cos(math.radians(result.attributes["slope"]))
     rows, columns = np.nonzero(other)
     distances = np.hypot(

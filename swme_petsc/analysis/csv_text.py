@@ -1,4 +1,7 @@
-"""CSV in which users' names stay text."""
+"""Write CSV files in which a spreadsheet cannot take a user's names for formulas.
+
+The commands `export` and `path` use this module, and so does the table of a study's members.
+"""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,14 +15,14 @@ from ..reading.text.decoding import printable
 
 
 def as_text_cell(text: str) -> str:
-    """A spreadsheet takes what starts with these signs for a formula, unless an apostrophe comes first."""
+    """Return printable text for a cell, after an apostrophe if a spreadsheet would take it for a formula."""
     return printable(
         f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
     )
 
 
 def write_rows(path: Path, names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers keep every digit."""
+    """Write a CSV file with the column headings `names`. Numbers keep every digit."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(map(as_text_cell, names))
@@ -29,7 +32,7 @@ def write_rows(path: Path, names: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def write_readings_csv(result: Result, group: str, path: Path) -> None:
-    """A row for each time and place."""
+    """Write the readings of the `group` "gauges" or "sections" as CSV, with a row for each time and place."""
     names, two_d = result.names(group), result.mesh.dimensions == 2
     fixed, fields = [], ["discharge", "volume"]
     if group == "gauges":

@@ -1,4 +1,7 @@
-"""What can be mapped or exported of a result in two dimensions, and the shape of its ground."""
+"""Read the quantities of a result that can be mapped or exported, and find the part of the grid to show.
+
+The commands `plot`, `export` and `compare` use this module, as do the map plots and the exporters.
+"""
 
 import math
 import re
@@ -14,7 +17,7 @@ from ..io.result import Result
 from ..mesh import Box, blocks, grown, hull, overlap
 from ..reading.text.values import suggestion
 
-#: name: (label, whether it has snapshots, the dataset that has its unit)
+#: This gives each quantity's label, whether it has snapshots, and the dataset that has its unit.
 _QUANTITIES = {
     "h": ("depth", True, "h"),
     "speed": ("mean speed", True, "u_mean"),
@@ -30,15 +33,20 @@ _QUANTITIES = {
 
 
 class MapData(NamedTuple):
-    """One value for each cell, to draw or to export."""
+    """A map to draw or to export, with a function that gives its values at the cells of any box."""
 
     label: str
     unit: str
     values: Callable[[Box], Array]
-    caveat: str = ""  #: what must be said wherever it is shown
+    caveat: str = ""  #: This remark, such as one on missing members, must be shown with the map.
 
 
 class Quantity:
+    """A quantity of a result that -field can name, such as "h", "speed", "alpha1" or "max_pressure".
+
+    An unknown name raises an InputError that suggests the known ones.
+    """
+
     def __init__(self, result: Result, name: str) -> None:
         known = {key: item for key, item in _QUANTITIES.items() if item[2] in result.units}
         known |= {key: (label, False, key) for key, label in result.maps.items()}
@@ -51,9 +59,11 @@ class Quantity:
         self.label, self.has_snapshots, self.dataset = known[self.name]
 
     def layer(self, snapshot: int) -> MapData:
+        """Return the quantity in one snapshot as a map, with its label and its unit."""
         return MapData(self.label, self._result.units[self.dataset], lambda box: self(snapshot, box))
 
     def __call__(self, snapshot: int, box: Box) -> Array:
+        """Read the values at the cells of `box`. A quantity without snapshots ignores `snapshot`."""
         read = self._result.read
         if self.name == "speed":
             return np.hypot(read("u_mean", snapshot, *box), read("v_mean", snapshot, *box))
@@ -65,12 +75,13 @@ class Quantity:
 
 
 def require_two_dimensions(result: GridFile, what: str) -> None:
+    """Raise an InputError unless the result has two dimensions. `what` names the thing that needs them."""
     if result.mesh.dimensions != 2:
         raise InputError(f"{what} needs a result in two dimensions, and {result.path} has one")
 
 
 def ground_height(result: GridFile, box: Box) -> Array:
-    """Against gravity, in the units of x."""
+    """Return the height of the ground against gravity at the cells of `box`, in the units of x."""
     if "elevation" in result.units:
         return result.read("elevation", *box)
     angle, x = math.radians(result.attributes["slope"]), result.read("x", box[-1])
@@ -80,13 +91,14 @@ def ground_height(result: GridFile, box: Box) -> Array:
 
 
 def joined(boxes: list[Box]) -> Box:
+    """Return the smallest box that holds all of these boxes."""
     return tuple(
         slice(min(a.start for a in parts), max(a.stop for a in parts)) for parts in zip(*boxes, strict=True)
     )
 
 
 def framed(result: GridFile, boxes: list[Box]) -> Box:
-    """The boxes with some ground around them; without any, the whole mesh."""
+    """Return a box around these boxes with a margin of ground, or the whole mesh if there are none."""
     if not boxes:
         return result.mesh.whole
     box = joined(boxes)
@@ -94,7 +106,7 @@ def framed(result: GridFile, boxes: list[Box]) -> Box:
 
 
 def reached_box(result: Result) -> Box:
-    """What a picture must show: all of a plane, and of a terrain the part around the flow."""
+    """Return the cells that a picture must show: all of a plane, or the part of a terrain around the flow."""
     if "cos_theta" not in result.units:
         return result.mesh.whole
     found = (hull(box, result.read("max_h", *box) > 0) for box in blocks(result.mesh.whole, 2**20))
@@ -102,5 +114,6 @@ def reached_box(result: Result) -> Box:
 
 
 def thinned(box: Box, points: int) -> Box:
+    """Return `box` with a step in its slices that leaves at most `points` cells along each axis."""
     step = -(-max(part.stop - part.start for part in box) // points)
     return tuple(slice(part.start, part.stop, step) for part in box)

@@ -1,4 +1,4 @@
-"""The vertical section of a flow: u over x and z, placed on the true slope."""
+"""Place the vertical section of a flow on its true slope, for the slope pictures and the VTK export."""
 
 import math
 from dataclasses import dataclass
@@ -11,18 +11,24 @@ from ..io.result import Result
 
 @dataclass(frozen=True)
 class Section:
-    """Arrays are [cell, height]. Both coordinates are in the units of x."""
+    """The velocity u at points within a flow, with their horizontal and vertical coordinates.
+
+    These three arrays are indexed as [cell, height]. Both coordinates are in the units of x.
+    """
 
     horizontal: Array
     vertical: Array
     velocity: Array
-    depth: Array  #: [cell]
+    depth: Array  #: This is the depth of each cell.
 
 
 def section(result: Result, snapshot: int, cells: slice, zeta: Array, exaggeration: float = 1.0) -> Section:
-    """`exaggeration` stretches the depth, and leaves the bed true. A plane has its origin at x = 0."""
+    """Return the section through these cells of a snapshot, at the heights `zeta` from 0 to 1.
+
+    `exaggeration` stretches the depth, and leaves the bed true. A plane has its origin at x = 0.
+    """
     x, depth = result.read("x", cells)[:, None], result.read("h", snapshot, cells)
-    if "cos_theta" in result.units:  # Drawn upright, as normals would cross in a hollow.
+    if "cos_theta" in result.units:  # The depth is drawn upright, as normals would cross in a hollow.
         vertical_depth = result.attributes["epsilon"] * exaggeration * depth / result.read("cos_theta", cells)
         vertical = result.read("elevation", cells)[:, None] + np.outer(vertical_depth, zeta)
         return Section(x + 0 * zeta, vertical, result.velocity(zeta, snapshot, cells), depth)

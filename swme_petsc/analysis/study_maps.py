@@ -1,4 +1,4 @@
-"""A map over the members of a study: a probability, a quantile, or one member's own."""
+"""Choose the map of a study that `plot` and `export` show: a probability, a quantile or one member's own."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +13,11 @@ from .quantities import MapData
 def study_map(
     study: Study, field: str | None, exceeds: float | None, quantile: float | None, member: int | None
 ) -> MapData:
+    """Return the map of `field`, by default max_h, that one of the last three arguments asks for.
+
+    That is the probability that the field `exceeds` a value, its `quantile` over the members, or its values
+    in one `member`. Exactly one of them must be given.
+    """
     name = field if field in study.maps else (field or "max_h").lower()
     label, unit = study.label(name), study.units[name]
     if sum(choice is not None for choice in (exceeds, quantile, member)) != 1:

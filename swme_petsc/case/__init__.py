@@ -1,1 +1,1 @@
-"""From what the user typed to a frozen, checked `Case`."""
+"""Turn the options and files that the user gives into a frozen, checked `Case`."""

@@ -1,4 +1,7 @@
-"""Read what the options name, resolve their defaults, and make the Case."""
+"""Read the files that the options name, resolve the defaults, and make the `Case`.
+
+The commands, `make_case` and the studies all get their cases from `build_case`.
+"""
 
 import math
 import os
@@ -74,13 +77,14 @@ def _read_terrain(options: Options, given: Given) -> Terrain | None:
 
 
 def _resolve(options: Options, given: Given, mesh: Mesh, elevation: Elevation | None) -> Options:
+    """Return the options with the defaults that depend on other options, the mesh or the ground."""
     order = options.order or (2 if options.scheme == "hll" else 1)
     stem = PurePath(given["options_file"].text).stem if "options_file" in given else "result"
     model = options.model
     if "model" not in given:
         model = "swlme" if "slip_ratio" in given else "swme" if options.in_plane_stress else model
     nodes = max(8, options.moments + 2)
-    if "slip_ratio" in given and not options.in_plane_stress:  # Its stress is nearly a polynomial.
+    if "slip_ratio" in given and not options.in_plane_stress:  # This bulk stress is nearly a polynomial.
         nodes = options.moments + 1
     if elevation:
         defaults: dict[str, Any] = {"curvature_length": elevation.curvature_length}
@@ -109,13 +113,14 @@ def _snapshot_times(options: Options, given: Given) -> tuple[float, ...]:
     if regular + len(options.output_times) > MAX_SNAPSHOTS:
         label = label_of(given, "output_interval" if interval else "output_times")
         raise InputError(f"{label}: this makes more than {MAX_SNAPSHOTS} snapshots; ask for fewer")
-    # Rounded, so that 3 x 0.1 is the 0.3 that the user may have given elsewhere.
+    # The times are rounded, so that 3 x 0.1 is the 0.3 that the user may have given elsewhere.
     times = {float(f"{k * (interval or 0):.15g}") for k in range(int(regular) + 2)}
     times = {time for time in times if time < end * (1 - 1e-13)}
     return tuple(sorted({0.0, end, *times, *(time for time in options.output_times if time < end)}))
 
 
 def _with_remarks(case: Case, own_parameters: set[str], taken: set[str]) -> Case:
+    """Check the friction laws, and return the case with all its notes and warnings."""
     terrain, elevation = case.terrain, case.elevation
     sources = [
         *(field.source for field in case.fields.values()),
@@ -147,7 +152,7 @@ def _with_remarks(case: Case, own_parameters: set[str], taken: set[str]) -> Case
 def _with_cell_values(
     options: Options, mesh: Mesh, elevation: Elevation | None, fields: dict[str, Field]
 ) -> tuple[Elevation | None, dict[str, Field]]:
-    """Take the arrays and functions that were given in Python to the cells."""
+    """Evaluate the functions from Python at the cells, and check that its arrays fit the grid."""
     if elevation and isinstance(elevation.source, CellValues):
         # Slopes and curvature look this far beyond the domain.
         margin = 8 + math.ceil(8 * (options.curvature_length or 0) / min(mesh.spacing[: mesh.dimensions]))
@@ -163,7 +168,10 @@ def _with_cell_values(
 def _read_case(
     given: Given, ours: Given, module: FrictionModule | None, warnings: list[str], cache: Cache
 ) -> Case:
-    """`ours` is `given` without the parameters of the user's laws."""
+    """Read the options, the ground, the laws and the fields, and return them as a case.
+
+    `ours` is `given` without the parameters of the user's laws.
+    """
     options = read_table_options(
         Options, {name: entry for name, entry in ours.items() if name not in _MATERIAL}
     )
@@ -224,9 +232,11 @@ def build_case(
     node_share: float = 0.0,
     cache: Cache = NO_CACHE,
 ) -> Case:
-    """The Case for `entries`, of which the last wins. Names in `also_known` are a command's own.
+    """Return the checked case for these entries. If a name is given twice, the last entry counts.
 
-    A grid is refused before its maps are looked through if `node_share` of it does not fit this node.
+    `also_known` holds the names of a command's own options. `node_share` is the share of the cells that this
+    node must hold: a grid that is too large for it is refused before its maps are looked through. `cache`
+    lets several cases share the maps that they read.
     """
     entries, module = list(entries), None
     for entry in [entry for entry in entries if entry.name == "friction_module"][-1:]:
@@ -240,7 +250,7 @@ def build_case(
     known = [*options_of(Options), *own_parameters, *also_known]
     entries, warnings = without_other_programs(entries, lambda name: _is_ours(name, known, own_parameters))
     given: dict[str, Entry] = {}
-    for entry in entries:  # In the order in which they were last given.
+    for entry in entries:  # The names are kept in the order in which they were last given.
         given.pop(entry.name, None)
         given[entry.name] = entry
     given |= features_of_the_release(given)

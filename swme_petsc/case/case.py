@@ -1,4 +1,7 @@
-"""A checked description of one run."""
+"""Define `Case`, the checked description of one run.
+
+`build_case` makes it, and the solver, the writer and the commands read their settings from it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -34,69 +37,118 @@ FILM_SHARE = 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    options: Options  #: with every default resolved
-    given: Mapping[str, Entry]  #: the last entry for each name
+    """The frozen, checked description of one run. Make one with `make_case`, and solve it with `run`.
+
+    Attributes
+    ----------
+    options : Options
+        The value of each option, with the defaults resolved, as in `case.options.end_time`.
+    given : mapping of str to Entry
+        The options that were given, each with its text and the place where it was given.
+    mesh : Mesh
+        The grid, with its `shape`, `domain`, `spacing` and coordinate system `crs`.
+    fields, series, places : mapping
+        The inputs that vary in space, those that vary in time, and the gauges and sections, by option name.
+    terrain, elevation : Terrain or Elevation or None
+        The ground of -terrain or of -elevation, if that option is given.
+    bed_law, bulk_law : ChosenLaw
+        The friction laws with their parameters.
+    snapshot_times : tuple of float
+        The times at which the flow is stored, from 0 to the end.
+    output : Path
+        The result file.
+    notes : tuple of str
+        Remarks on how the input was read, such as conversions of units.
+    warnings : tuple of str
+        What is doubtful about the case.
+
+    Examples
+    --------
+    >>> case = make_case("options/dam_break.opts", end_time=1)
+    >>> case.cells, case.snapshot_times
+    (1000, (0.0, 0.5, 1.0))
+    """
+
+    options: Options  #: Every default is resolved here.
+    given: Mapping[str, Entry]  #: This holds the last entry that was given for each name.
     mesh: Mesh
-    fields: Mapping[str, Field]  #: by option name, the laws' included; an absent field is 0
+    fields: Mapping[
+        str, Field
+    ]  #: These are the fields by option name, with those of the laws. A field that is absent is 0.
     terrain: Terrain | None
     elevation: Elevation | None
     bed_law: ChosenLaw
     bulk_law: ChosenLaw
     snapshot_times: tuple[float, ...]
     petsc_options: tuple[Entry, ...]
-    notes: tuple[str, ...] = ()  #: what shapes the case, though the user's own options do not show it
+    notes: tuple[
+        str, ...
+    ] = ()  #: These remarks say what shapes the case without showing in the user's own options.
     warnings: tuple[str, ...] = ()
-    series: Mapping[str, Series] = field(default_factory=dict)  #: by option name
-    places: Mapping[str, Places] = field(default_factory=dict)  #: the gauges and the sections
+    series: Mapping[str, Series] = field(
+        default_factory=dict
+    )  #: These are the inputs that vary in time, by option name.
+    places: Mapping[str, Places] = field(
+        default_factory=dict
+    )  #: These are the gauges and the sections, by option name.
 
     @property
     def cells(self) -> int:
+        """Return the number of cells of the whole grid."""
         return self.mesh.cells
 
     @property
     def scaled(self) -> bool:
+        """Return whether the case is in scaled variables rather than in SI."""
         return self.options.scale_length is not None
 
     @property
     def epsilon(self) -> float:
-        """H / L in a scaled case, else 1."""
+        """Return the aspect ratio H / L of a scaled case, or 1 in SI."""
         return units.Units.of(self.options).epsilon
 
     @property
     def boundaries(self) -> dict[str, str]:
-        """The boundary condition on each side."""
+        """Return the kind of boundary condition at each side of the domain, by the name of the side."""
         return {side: getattr(self.options, f"bc_{side}") for side in SIDES[: 2 * self.mesh.dimensions]}
 
     def is_periodic(self, axis: int) -> bool:
+        """Return whether the domain is periodic along `axis`, which is 0 for x and 1 for y."""
         return self.boundaries[SIDES[2 * axis]] == "periodic"
 
     @property
     def as_published(self) -> bool:
-        """Whether the scheme is the paper's, which knows only a plane."""
+        """Return whether the scheme is that of arXiv:2512.15332: first-order PRICE-C on a plane."""
         return (self.options.scheme, self.options.order) == ("price_c", 1) and not self.elevation
 
     @property
     def entrains(self) -> bool:
+        """Return whether the flow takes up material, which needs an erodible layer and a rate above 0."""
         return bool(self.options.entrainment_rate) and "erodible_h" in self.fields
 
     @property
     def output(self) -> Path:
+        """Return the path of the result file."""
         return Path(self.options.output or "")
 
     @property
     def model(self) -> Model:
+        """Return the moment equations of the case, with their closure, degree N and dimensions."""
         return Model(self.options.moments, self.mesh.dimensions, self.options.model)
 
     @property
     def space(self) -> Space:
+        """Return the layout of the state, and whether the ground is curved, as the kernels need them."""
         return Space(self.options.moments, self.mesh.dimensions, bool(self.elevation))
 
     @property
     def has_slip_ratio(self) -> bool:
+        """Return whether -slip_ratio derives the bulk stress from the bed law."""
         return self.bulk_law.name == FROM_BED_LAW
 
     @property
     def friction(self) -> Friction:
+        """Return the bed and bulk stress terms in the form that the kernels take."""
         laws = self.bed_law.table_name, self.bulk_law.table_name
         nodes = self.options.bulk_quadrature or 0
         if self.has_slip_ratio:
@@ -105,7 +157,9 @@ class Case:
 
     @property
     def coefficients(self) -> Coefficients:
-        # Not cached: it can hold the address of a user's law, and a Case is sent to other processes.
+        """Return the coefficients of the equations. A law's parameter that is a field is NaN here."""
+        # This is not cached, as it can hold the address of a user's law, and a Case is sent to other
+        # processes.
         return units.coefficients(self.options, self.bed_law, self.bulk_law, None)
 
     @property
@@ -120,15 +174,17 @@ class Case:
 
     @property
     def law_parameters(self) -> dict[str, Parameter]:
+        """Return the parameters of both friction laws by name, each as a number or a field."""
         return dict(self.bed_law.parameters + self.bulk_law.parameters)
 
     @property
     def varying_parameters(self) -> list[str]:
+        """Return the names of the friction parameters that are fields."""
         return [name for name, value in self.law_parameters.items() if isinstance(value, Field)]
 
     @property
     def cell_values(self) -> dict[str, CellValues]:
-        """The fields that were given as arrays or functions, which the result records."""
+        """Return the fields that were given as arrays or functions, which the result records."""
         sources = {name: item.source for name, item in self.fields.items()}
         if self.elevation:
             sources["elevation"] = self.elevation.source
@@ -143,20 +199,25 @@ class Case:
         )
 
     def largest(self, name: str) -> float:
-        """Of a series over the whole run, or 0 if there is none."""
+        """Return the largest value of the series `name` up to the end of the run, or 0 if it is not given."""
         return self.series[name].largest(0.0, self.snapshot_times[-1]) if name in self.series else 0.0
 
     def front_depth(self, initial_max_depth: float) -> float:
+        """Return the depth that marks the front: -front_depth, or by default a film's, at least -h_min."""
         return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)
 
     def equilibrium(self, depth: float) -> Equilibrium:
+        """Find the steady uniform flow of this depth, which needs a plane and a uniform material."""
         for name in (["elevation"] if self.elevation else []) + self.varying_parameters:
             need = "slope; give -slope in its place" if name == "elevation" else "material; give a number"
             raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform {need}")
         return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
 
     def sample(self, name: str, box: Box, needed: Any = True) -> Array:
-        """A field at the cells of `box`. Its values are checked where they are `needed`."""
+        """Return the values of the field `name` at the cells of `box`, or zeros if it is not given.
+
+        A bad value raises an InputError only where `needed`, a flag or an array of flags, is true.
+        """
         if name not in self.fields:
             if not is_field(name):
                 raise InputError(f"-{name} is no field; declare its option with the kind FieldValue")
@@ -172,12 +233,17 @@ class Case:
         return self.fields[name].sample(self.mesh, box, variables, needed)
 
     def bed(self, box: Box) -> Array:
+        """Return the height of the bed above the plane at the cells of `box`."""
         if self.terrain:
             return np.broadcast_to(self.terrain.bed_at(self.mesh.along(0, box[-1])), shape_of(box))
         return self.sample("bed", box)
 
     def initial_state(self, box: Box, has_ground: Any = True) -> Array:
-        """(h, h u, h alpha_1, ...) as [..., field]. Where there is no ground, a formula gives nothing."""
+        """Return the conserved variables (h, h u, h alpha_1, ...) at the start, as [..., variable].
+
+        Cells in which `has_ground` is false stay empty. A formula may give a depth there, but a map that does
+        so raises an InputError.
+        """
         h = self.sample("initial_h", box, has_ground)
         if "initial_h" in self.fields and self.fields["initial_h"].is_map:
             for index in np.argwhere((h > 0) & np.logical_not(has_ground))[:1]:

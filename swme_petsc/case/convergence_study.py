@@ -1,4 +1,4 @@
-"""A convergence study: its options, and the case of each level."""
+"""Declare the options of the command `converge`, and build the case of each level of its study."""
 
 import itertools
 import re
@@ -25,18 +25,45 @@ _FIELD_NAMES = {"u": "u_mean", "v": "v_mean"}
 
 @dataclass(frozen=True)
 class ConvergenceOptions:
+    """The options of `converge`, besides those of a run."""
+
     levels: tuple[int, ...] = option(
-        _GROUP, Several(Whole(3, MAX_CELLS)), (), "the cell counts along x; those along y keep their ratio"
+        _GROUP,
+        Several(Whole(3, MAX_CELLS)),
+        (),
+        "The number of cells along x on each level. The numbers along y keep their ratio to these.",
     )
-    moment_levels: tuple[int, ...] = option(_GROUP, Several(Whole(0, MAX_MOMENTS)), (), "or the values of N")
-    exact_h: str | None = option(_GROUP, _FORMULA, None, "the exact depth")
-    exact_u: str | None = option(_GROUP, _FORMULA, None, "the exact mean velocity")
-    exact_u_bed: str | None = option(_GROUP, _FORMULA, None, "the exact bed velocity")
+    moment_levels: tuple[int, ...] = option(
+        _GROUP,
+        Several(Whole(0, MAX_MOMENTS)),
+        (),
+        "The degree N on each level, for a study over the moments in place of -levels.",
+    )
+    exact_h: str | None = option(_GROUP, _FORMULA, None, "The exact solution for the depth.")
+    exact_u: str | None = option(_GROUP, _FORMULA, None, "The exact solution for the mean velocity along x.")
+    exact_u_bed: str | None = option(
+        _GROUP, _FORMULA, None, "The exact solution for the velocity along x at the bed."
+    )
     exact_alpha1: str | None = option(
-        _GROUP, _FORMULA, None, "the exact first moment; -exact_alpha2... likewise"
+        _GROUP,
+        _FORMULA,
+        None,
+        "The exact solution for the first moment along x. The higher ones are -exact_alpha2 and so on.",
     )
-    exact_v: str | None = option(_GROUP, _FORMULA, None, "along y; -exact_v_bed and -exact_beta1... likewise")
-    expect_order: float | None = option(_GROUP, POSITIVE, None, "fail if a field's last L1 order is lower")
+    exact_v: str | None = option(
+        _GROUP,
+        _FORMULA,
+        None,
+        "The exact solution for the mean velocity along y. The bed velocity and the moments along y are "
+        "-exact_v_bed, -exact_beta1 and so on.",
+    )
+    expect_order: float | None = option(
+        _GROUP,
+        POSITIVE,
+        None,
+        "The least order of convergence to accept. The command fails if the last L1 order of any field is "
+        "lower.",
+    )
 
 
 CONVERGENCE_NAMES = (
@@ -48,10 +75,13 @@ CONVERGENCE_NAMES = (
 
 @dataclass(frozen=True)
 class ExactField:
+    """The exact solution for one field, as the formula of an option such as -exact_h."""
+
     entry: Entry
     formula: Formula
 
     def __call__(self, mesh: Mesh, box: Box, t: float) -> Array:
+        """Return the exact values at the cell centres of `box` at time `t`, and refuse any not finite."""
         values = self.formula(**mesh.centres(box), t=t)
         for index in np.argwhere(~np.isfinite(values))[:1]:
             raise InputError(
@@ -63,6 +93,11 @@ class ExactField:
 
 @dataclass(frozen=True)
 class ConvergenceStudy:
+    """The cases of a convergence study from coarse to fine, and the exact fields to compare them with.
+
+    `over_moments` is true if the levels differ in N, and false if they differ in their cells.
+    """
+
     folder: Path
     cases: tuple[Case, ...]
     over_moments: bool
@@ -83,7 +118,7 @@ def _check_levels(name: str, levels: list[int], has_exact: bool, expects_order: 
 
 
 def _finer_grid(base: Case, level: int, coarsest: int) -> list[Entry]:
-    """What keeps the domain and the shape of the cells when -da_grid_x becomes `level`."""
+    """Return the entries that keep the domain and the shape of the cells when -da_grid_x becomes `level`."""
     entries = [Entry("da_refine", "0")] if "da_refine" in base.given else []
     if base.mesh.dimensions == 2:
         rows = max(round(coarsest * base.mesh.shape[0] / base.mesh.shape[1]), 3)
@@ -93,6 +128,7 @@ def _finer_grid(base: Case, level: int, coarsest: int) -> list[Entry]:
 
 
 def build_study(base: Case) -> ConvergenceStudy:
+    """Check the options of `converge` that `base` was given, and return the study with a case per level."""
     options = read_table_options(ConvergenceOptions, base.given)
     if bool(options.levels) == bool(options.moment_levels):
         raise InputError("give either -levels 1000,2000,4000 or -moment_levels 1,2,4")
@@ -120,7 +156,9 @@ def build_study(base: Case) -> ConvergenceStudy:
         if options.levels:
             overrides += _finer_grid(base, level, levels[0])
         cases.append(build_case([*base.given.values(), *overrides], CONVERGENCE_NAMES))
-    for case, field in itertools.product(cases, exact.values()):  # Now, rather than after hours of solving.
+    for case, field in itertools.product(
+        cases, exact.values()
+    ):  # A bad formula must fail now, and not after hours of solving.
         for box in blocks(case.mesh.whole):
             field(case.mesh, box, base.options.end_time)
     return ConvergenceStudy(folder, tuple(cases), not options.levels, exact, options.expect_order)

@@ -1,4 +1,4 @@
-"""Read what makes and records events in time: series, gauges and sections."""
+"""Read the time series of inflows and boundaries, and the places of gauges and sections, for `build_case`."""
 
 import math
 import re
@@ -126,6 +126,7 @@ def _read_places(entry: Entry, layer: str, mesh: Mesh) -> Places:
 def _check_place(
     kind: str, name: str, parts: tuple[np.ndarray, ...], mesh: Mesh, elevation: Elevation | None
 ) -> None:
+    """Refuse a place outside the domain, a section without length, or a gauge where there is no ground."""
     low, high, vertices = np.array(mesh.domain[::2]), np.array(mesh.domain[1::2]), np.concatenate(parts)
     where = ", ".join(f"{axis} = {at:.9g}" for axis, at in zip("xy", vertices[0], strict=False))
     if len(vertices) > 1 and not np.ptp(vertices, axis=0).any():
@@ -147,7 +148,7 @@ def _check_place(
 
 
 def read_places(given: Mapping[str, Entry], mesh: Mesh, elevation: Elevation | None) -> dict[str, Places]:
-    """The gauges and the sections, by their option."""
+    """Read and check the gauges and the sections, and return them by the name of their option."""
     found = {}
     for option in (name for name in ("gauges", "sections") if name in given):
         with given[option].named_in_errors():

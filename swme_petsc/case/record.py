@@ -1,4 +1,7 @@
-"""A Case written down: as an options file that repeats it, and as what a restart must not change."""
+"""Write a case down, as an options file that repeats it and as the values that a restart must not change.
+
+The writer stores both in each result. Restarts, studies and `converge` compare them with the present case.
+"""
 
 import hashlib
 import json
@@ -42,7 +45,11 @@ def _in_groups(name: str, *groups: str) -> bool:
 
 
 def options_file(case: Case) -> str:
-    """The options about one job are comments, so that running the text harms no earlier result."""
+    """Return the text of an options file that repeats the case.
+
+    It leaves out -output and comments out the options of a single job, such as -overwrite, so that running
+    the text harms no earlier result.
+    """
     lines = [
         ("# " if _in_groups(name, JOB) and name != "friction_mat_type" else "") + render(name, text)
         for name, text in _resolved(case).items()
@@ -55,7 +62,10 @@ def options_file(case: Case) -> str:
 
 
 def identity(case: Case) -> dict[str, str]:
-    """Physics, grid and scheme. Files count by their content, so they may move."""
+    """Return the options of the physics, the grid and the scheme, which a restart must not change.
+
+    Files are identified by their content, so they may move.
+    """
     values = {
         name: text
         for name, text in _resolved(case).items()
@@ -81,21 +91,22 @@ def identity(case: Case) -> dict[str, str]:
 
 
 def schedule(case: Case) -> dict[str, str]:
-    """The output times, which shorten steps and so leave a trace in the result."""
+    """Return the options of time and output, which may shorten steps and so leave a trace in the result."""
     return {name: text for name, text in _resolved(case).items() if _in_groups(name, TIMES)}
 
 
 def checksum(value: object) -> str:
+    """Return a checksum of 16 hexadecimal digits for a value that can be written as JSON."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def case_checksum(case: Case) -> str:
-    """Of all that shapes its result."""
+    """Return a checksum of everything that shapes the result of a case."""
     return checksum([identity(case), schedule(case)])
 
 
 def _format_2_fingerprint(case: Case, name: str) -> str:
-    """That format knew a raster by the bytes of its file."""
+    """Return the fingerprint that format 2 took from the bytes of an option's raster file, or ""."""
     if name == "elevation" and case.elevation:
         return getattr(case.elevation.source, "format_2_fingerprint", "")
     field = case.fields.get(name)
@@ -107,7 +118,7 @@ def _format_2_fingerprint(case: Case, name: str) -> str:
 
 
 def differences(before: dict[str, str], case: Case) -> list[str]:
-    """Between the `identity` in a checkpoint and this case."""
+    """Return a phrase for each option in which the case differs from a checkpoint's `identity`, `before`."""
     now = identity(case)
     return [
         f"-{name} was {before.get(name, 'not set')} and is now {now.get(name, 'not set')}"

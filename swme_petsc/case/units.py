@@ -1,4 +1,7 @@
-"""Scaled or SI: the one place that knows the difference."""
+"""Convert between SI and the units of a case, which may be the scaled ones of arXiv:2512.15332.
+
+`Case` and the solver get the coefficients of the equations here, so the kernels are the same in both units.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +15,7 @@ from .options.run_options import Options
 
 @dataclass(frozen=True)
 class Units:
-    """What one unit of the case is in SI."""
+    """The sizes in SI of the case's units of length, height and velocity. All are 1 in a case in SI."""
 
     length: float = 1.0
     height: float = 1.0
@@ -20,10 +23,12 @@ class Units:
 
     @property
     def epsilon(self) -> float:
+        """Return the aspect ratio H / L of the height scale to the length scale."""
         return self.height / self.length
 
     @staticmethod
     def of(options: Options) -> "Units":
+        """Return the units that the options set. A scaled case has the velocity scale U = sqrt(g L)."""
         if options.scale_length is None or options.scale_height is None:
             return Units()
         return Units(
@@ -34,8 +39,12 @@ class Units:
 def coefficients(
     options: Options, bed: ChosenLaw, bulk: ChosenLaw, arrays: Mapping[str, Array] | None
 ) -> Coefficients:
+    """Return the coefficients of the equations in the case's units, with the parameters of both laws.
+
+    `arrays` holds the values of those parameters that are fields. Any that it lacks are NaN.
+    """
     units, angle = Units.of(options), math.radians(options.slope)
-    gravity = 1.0 if options.scale_length else options.gravity  # g L / U^2
+    gravity = 1.0 if options.scale_length else options.gravity  # Scaled gravity is g L / U^2 = 1.
     stress_per_pascal = gravity / (options.gravity * options.density * units.height)
     return Coefficients(
         pressure=gravity * math.cos(angle) * units.height / units.length,
@@ -54,7 +63,10 @@ def coefficients(
 
 
 def paper_numbers(options: Options, used: dict[str, float]) -> dict[str, float]:
-    """The paper's dimensionless numbers for a scaled case with the parameters `used`."""
+    """Return the dimensionless numbers of arXiv:2512.15332 for a scaled case.
+
+    `used` holds the parameters of its friction laws in SI, by name.
+    """
     units, cosine = Units.of(options), math.cos(math.radians(options.slope))
     numbers = {"epsilon": units.epsilon}
     if "viscosity" in used:

@@ -1,4 +1,4 @@
-"""The arguments of the commands that work on files: names first, then options."""
+"""Parse the arguments of the commands that work on files, such as `plot`: names first, then options."""
 
 import itertools
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from . import launcher
 
 
 def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple[list[str], Settings]:
+    """Return the file names before the first option, and the options read into the dataclass `table`."""
     names = list(itertools.takewhile(lambda word: not word.startswith(("-", *DASHES)), arguments))
     given = {entry.name: entry for entry in group_words(map(Word, arguments[len(names) :]), Entry(""))}
     for name in given.keys() - options_of(table).keys():
@@ -21,11 +22,15 @@ def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple
 
 
 def output_file(path: Path, overwrite: bool) -> AbstractContextManager[Path]:
-    """A draft of `path`. A launcher may have given this very command to other tasks too."""
+    """Return a context manager that yields a temporary path, which becomes `path` on success.
+
+    A launcher may have given this very command to several tasks. An existing file with the same content is
+    then no error.
+    """
     return replacing(path, overwrite, accept_equal=launcher.size() > 1)
 
 
 def short_names(paths: Sequence[str]) -> list[str]:
-    """Without their folders, if they still differ then."""
+    """Return the file names without their folders, or the whole paths if two names would be the same."""
     short = [Path(path).name for path in paths]
     return short if len(set(short)) == len(short) else list(paths)

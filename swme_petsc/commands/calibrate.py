@@ -1,4 +1,4 @@
-"""Fit options to an event that happened."""
+"""Implement the command `calibrate`, which fits options to an observed event."""
 
 from collections.abc import Iterator, Sequence
 
@@ -30,8 +30,9 @@ def _fit_lines(study: Study) -> Iterator[str]:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run the calibration, print its best fit, and return the exit status."""
     comm, entries = start_study(arguments)
-    # Only now: importing these would start PETSc without options.
+    # These are imported only now, since an earlier import would start PETSc without its options.
     from ..solver.ranks.collective import on_root
     from ..studies.calibration import fit_warnings, run_calibration, side_files
 

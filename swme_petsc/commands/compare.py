@@ -1,4 +1,4 @@
-"""Hold the area that a flow reached against other results, rasters and outlines."""
+"""Implement the command `compare`, which holds the area that a flow reached against other maps of it."""
 
 import math
 from collections.abc import Sequence
@@ -23,12 +23,22 @@ _GROUP = "Options"
 
 @dataclass(frozen=True)
 class CompareOptions:
+    """The options of the command `compare`."""
+
     depth: float = option(_GROUP, POSITIVE, 0.1, "The value of -field that marks the outline.")
     field: str = option(
-        _GROUP, Text("a name"), "max_h", "The map of the results that is compared, as for plot."
+        _GROUP,
+        Text("a name"),
+        "max_h",
+        "The map of the results that is compared. It takes the same names as -field of plot.",
     )
-    output: str | None = option(_GROUP, Text("a .png, .pdf or .svg file"), None, "by default A_compare.png")
-    overwrite: bool = option(_GROUP, Flag(), False, "replace an existing picture")
+    output: str | None = option(
+        _GROUP,
+        Text("a .png, .pdf or .svg file"),
+        None,
+        "The picture of the outlines. For the result A.h5, the default is A_compare.png.",
+    )
+    overwrite: bool = option(_GROUP, Flag(), False, "Replace the picture if it exists.")
 
 
 HELP = f"""\
@@ -41,6 +51,7 @@ from the centre of A's release, and draws their outlines on a map.
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Print the area, overlap and runout of each file, draw their outlines, and return the exit status."""
     paths, options = names_and_settings(arguments, CompareOptions)
     if len(paths) < 2:
         raise InputError("name a result and what to compare it with, as in: compare A.h5 observed.shp")

@@ -1,4 +1,7 @@
-"""What a run prints: a header, progress, warnings and a summary."""
+"""Print the header, the progress, the warnings and the summary of a run.
+
+`run` and `converge` report through `Console`, and the other commands use `say` and `warn`.
+"""
 
 import contextlib
 import math
@@ -16,15 +19,18 @@ from . import launcher
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
+    """Print a line at once, by default on standard output, and ignore a failure to do so."""
     with contextlib.suppress(OSError):  # A log on a full disk or a closed pipe must not end the run.
         print(text, file=stream or sys.stdout, flush=True)
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     say(f"warning: {message}", sys.stderr)
 
 
 def _bed_limit(case: Case) -> str | None:
+    """Return the header's line on how the bulk limits the bed stress, or something false if it does not."""
     if case.varying_parameters:
         return (
             "            the bed stress is limited to what the bulk can bear"
@@ -41,6 +47,7 @@ def _bed_limit(case: Case) -> str | None:
 
 
 def describe(case: Case, ranks: int) -> str:
+    """Return the header of a run, which lists its model, friction, grid, scheme and notes on the input."""
     options, c = case.options, case.coefficients
     numbers = {"pressure coefficient": c.pressure, "downslope gravity": c.downslope}
     ground, mesh = f"slope {options.slope:g} degrees", case.mesh
@@ -78,6 +85,7 @@ def describe(case: Case, ranks: int) -> str:
 
 
 def summarise(case: Case, outcome: Outcome) -> str:
+    """Return the summary of a run: why it ended, its mass balance, its peaks, its front and its file."""
     figures = outcome.figures
     metres, speed = ("", "") if case.scaled else (" m", " m/s")
     initial, final, inflow = figures["initial_mass"], figures["final_mass"], figures["net_inflow"]
@@ -106,7 +114,10 @@ def summarise(case: Case, outcome: Outcome) -> str:
 
 
 class Console(Reporter):
-    """A bar on a terminal; in a log, lines at growing intervals."""
+    """The reporter of the command line, which shows a progress bar on a terminal.
+
+    In a log, it prints lines of progress at growing intervals instead.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -115,17 +126,21 @@ class Console(Reporter):
         self._next_look, self._pause = math.inf, 2.0
 
     def stop_requested(self) -> bool:
+        """Return whether this process has caught a signal to stop."""
         return bool(launcher.signals_caught)
 
     def has_stepped(self) -> None:
+        """Tell the job script that this job has made a step."""
         launcher.report_status("stepped")
 
     def introduce(self, case: Case, ranks: int, continues_from: float | None) -> None:
+        """Print the header, and the time `continues_from` if the run is a restart."""
         say(describe(case, ranks))
         if continues_from is not None:
             say(f"  restart   continuing {case.output} from t = {continues_from:.6g}")
 
     def started(self, case: Case, ranks: int, continues_from: float | None) -> None:
+        """Print the header, and start to show the progress."""
         self.introduce(case, ranks, continues_from)
         self._end, self._from, self._began = case.snapshot_times[-1], continues_from or 0.0, time.monotonic()
         self._next_look = self._began + self._pause
@@ -139,11 +154,13 @@ class Console(Reporter):
             self._next_look = self._began
 
     def warn(self, message: str) -> None:
+        """Print a warning, after clearing the progress bar from its line."""
         if self._bar is not None:
             self._bar.clear()
         warn(message)
 
     def advanced(self, reached: float, steps: int) -> None:
+        """Show that the run has reached the simulated time `reached`, if an update is due."""
         now = time.monotonic()
         if now < self._next_look:
             return
@@ -157,6 +174,7 @@ class Console(Reporter):
             self._next_look = now + self._pause
 
     def close(self) -> None:
+        """Remove the progress bar, if there is one."""
         if self._bar is not None:
             self._bar.close()
             self._bar = None

@@ -1,4 +1,4 @@
-"""A convergence study in one command."""
+"""Implement the command `converge`, which runs a case on several levels and measures its order."""
 
 import contextlib
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ DIR/convergence.png. Levels in DIR are reused or continued unless the case has c
 
 
 class _LevelConsole(Console):
-    """The study has one header, and gives each warning once."""
+    """A console for the levels of a convergence study, which omits their headers and repeats no warning."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -44,7 +44,7 @@ class _LevelConsole(Console):
 
 
 def _earlier_run(case: Case) -> Result | None:
-    """The level's file, if it holds this very case."""
+    """Return the level's earlier result if it holds this very case and is not to be overwritten, or None."""
     if (case.options.overwrite and not case.options.restart) or not case.output.exists():
         return None
     result = Result(case.output)
@@ -55,6 +55,7 @@ def _earlier_run(case: Case) -> Result | None:
 
 
 def _prepare(study: ConvergenceStudy) -> list[Result | None]:
+    """Make the study's folder, remove its old table and picture, and return each level's earlier result."""
     try:
         study.folder.mkdir(parents=True, exist_ok=True)
         for name in ("convergence.csv", "convergence.png"):  # They might be of another case.
@@ -67,6 +68,7 @@ def _prepare(study: ConvergenceStudy) -> list[Result | None]:
 
 
 def _evaluate(study: ConvergenceStudy) -> None:
+    """Print, write and draw the errors and orders, and raise a RunError if one is below -expect_order."""
     from ..analysis.convergence_plot import convergence_figure  # Only this rank pays for matplotlib.
 
     rows = convergence.measure([Result(case.output) for case in study.cases], study.exact, study.over_moments)
@@ -84,8 +86,9 @@ def _evaluate(study: ConvergenceStudy) -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run or reuse each level, report the errors and orders, and return the exit status."""
     comm, base = start(arguments, CONVERGENCE_NAMES)
-    # Only now: importing these would start PETSc without options.
+    # These are imported only now, since an earlier import would start PETSc without its options.
     from ..solver.ranks.collective import abort_on_unexpected_error, on_root
     from ..solver.ranks.size_check import check_size
     from ..solver.run.simulation import simulate

@@ -1,4 +1,4 @@
-"""Run many variants of a case."""
+"""Implement the command `ensemble`, which runs many variants of a case."""
 
 from collections.abc import Sequence
 
@@ -21,9 +21,10 @@ Exit status: 0 all done, 1 a member failed, 2 bad input, 3 stopped early (contin
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run the members, print the statistics of the study, and return the exit status."""
     comm, entries = start_study(arguments)
     from ..solver.ranks.collective import on_root
-    from ..studies.ensemble import run_ensemble  # Only now: importing it would start PETSc without options.
+    from ..studies.ensemble import run_ensemble  # An earlier import would start PETSc without options.
 
     study, reason = run_ensemble(entries, comm, StudyConsole())
 

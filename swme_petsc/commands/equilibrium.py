@@ -1,4 +1,4 @@
-"""Print the steady uniform flow of a case."""
+"""Implement the command `equilibrium`, which prints the steady uniform flow of a case."""
 
 import math
 from collections.abc import Sequence
@@ -19,8 +19,13 @@ from .console import warn
 
 @dataclass(frozen=True)
 class EquilibriumOptions:
+    """The options of `equilibrium`, besides those of a run."""
+
     depth: float | None = option(
-        "Options besides those of a run", POSITIVE, None, "h, in the case's units; required"
+        "Options besides those of a run",
+        POSITIVE,
+        None,
+        "The depth h of the flow, in the case's units. It must be given.",
     )
 
 
@@ -58,6 +63,7 @@ def _report(case: Case, depth: float, state: Equilibrium) -> str:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Print the steady uniform flow and its stability, or why there is none, and return the exit status."""
     case = build_case(collect(arguments), options_of(EquilibriumOptions))
     depth = read_table_options(EquilibriumOptions, case.given).depth
     if depth is None:

@@ -1,4 +1,4 @@
-"""Copy the shipped option files out of the package."""
+"""Implement the command `examples`, which copies the example options files and their data to a folder."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,11 @@ from .arguments import names_and_settings
 
 @dataclass(frozen=True)
 class ExamplesOptions:
-    overwrite: bool = option("Options", Flag(), False, "replace files that you have changed")
+    """The options of the command `examples`."""
+
+    overwrite: bool = option(
+        "Options", Flag(), False, "Replace the files in DIR that differ from the examples."
+    )
 
 
 HELP = f"""\
@@ -25,11 +29,12 @@ Copies the example option files into DIR.
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Copy the examples to the folder that the arguments name, and return the exit status."""
     names, options = names_and_settings(arguments, ExamplesOptions)
     if len(names) != 1:
         raise InputError("name one folder for the files, as in: examples my_cases")
     package, folder = Path(__file__).parent.parent, Path(names[0])
-    # A wheel holds them inside the package, a checkout beside it.
+    # A wheel holds the examples inside the package, and a checkout holds them beside it.
     source = package / "options" if (package / "options").is_dir() else package.parent / "options"
     files = {
         folder / path.name: path.read_bytes()

@@ -1,4 +1,4 @@
-"""Write a result for other programs."""
+"""Implement the command `export`, which writes a result or a study as CSV, VTK or a raster."""
 
 import contextlib
 import json
@@ -28,30 +28,47 @@ _RASTERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".asc": write_ascii_g
 
 @dataclass(frozen=True)
 class ExportOptions:
+    """The options of the command `export`."""
+
     output: str | None = option(
-        _GROUP, Text("a .csv, .vtk, .vtk.series, .tif or .asc file"), None, "by default A.csv, or A_FIELD.tif"
+        _GROUP,
+        Text("a .csv, .vtk, .vtk.series, .tif or .asc file"),
+        None,
+        "The file to write, whose ending chooses the format. For the result A.h5, the default is A.csv, or "
+        "A_FIELD.tif with -field.",
     )
     field: str | None = option(
-        _GROUP, Text("a name"), None, "what a raster shows, as for plot; by default max_h"
+        _GROUP,
+        Text("a name"),
+        None,
+        "The quantity that a raster shows, with the same names as for plot. The default is max_h.",
     )
     times: tuple[float, ...] = option(
         _GROUP,
         Several(NOT_NEGATIVE),
         (),
-        "the snapshots; by default all, or the last in a .vtk file or a raster",
+        "The times of the snapshots to write. The default is all of them, or the last for a .vtk file or a "
+        "raster.",
     )
     exceeds: float | None = option(
-        _GROUP, NOT_NEGATIVE, None, "of a study: the probability that -field exceeds this"
+        _GROUP, NOT_NEGATIVE, None, "For a study, map the probability that -field exceeds this value."
     )
     quantile: float | None = option(
-        _GROUP, Real(0, 1), None, "or its quantile over the members; 1 is the envelope"
+        _GROUP,
+        Real(0, 1),
+        None,
+        "For a study, map this quantile of -field over the members. The quantile 1 is their envelope.",
     )
-    member: int | None = option(_GROUP, Whole(1), None, "or the map of this member")
-    gauges: bool = option(_GROUP, Flag(), False, "the readings of the gauges, as CSV")
-    sections: bool = option(_GROUP, Flag(), False, "those of the sections")
-    layers: int = option(_GROUP, Whole(1, 1000), 16, "VTK cells over the depth")
-    exaggeration: float = option(_GROUP, POSITIVE, 1.0, "stretch the depth in VTK")
-    overwrite: bool = option(_GROUP, Flag(), False, "replace existing files")
+    member: int | None = option(
+        _GROUP, Whole(1), None, "For a study, map -field in the member with this number."
+    )
+    gauges: bool = option(_GROUP, Flag(), False, "Write the readings of the gauges as CSV.")
+    sections: bool = option(
+        _GROUP, Flag(), False, "Write the discharge and the volume across the sections as CSV."
+    )
+    layers: int = option(_GROUP, Whole(1, 1000), 16, "The number of cells over the depth in a VTK file.")
+    exaggeration: float = option(_GROUP, POSITIVE, 1.0, "The factor that stretches the depth in a VTK file.")
+    overwrite: bool = option(_GROUP, Flag(), False, "Replace the files if they exist.")
 
 
 HELP = f"""\
@@ -139,6 +156,7 @@ def _export_study(study: Study, options: ExportOptions) -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Export the result or the study that the arguments name, and return the exit status."""
     paths, options = names_and_settings(arguments, ExportOptions)
     if len(paths) != 1:
         raise InputError("name one result first, as in: export A.h5 -output A.csv")

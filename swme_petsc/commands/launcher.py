@@ -1,4 +1,8 @@
-"""What the process learns from whoever started it: its rank, the time, and signals."""
+"""Learn this process's rank from its launcher, such as mpiexec or srun, and catch the signals to stop.
+
+`cli.py` and the commands use this module, which works before MPI is started. It also notes the time at which
+the process started, from which -wall_time counts.
+"""
 
 import contextlib
 import functools
@@ -8,10 +12,11 @@ import sys
 import time
 
 STARTED = time.monotonic()
-_SURVIVES_HANGUP = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # As under nohup.
+_SURVIVES_HANGUP = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # This is so under nohup.
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM, signal.SIGINT, signal.SIGXCPU, signal.SIGHUP)
 
-#: Variables for (size, rank) under Open MPI, MPICH and Intel MPI, and srun.
+#: These environment variables hold the size and the rank under Open MPI, under MPICH or Intel MPI, and under
+#: srun.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
@@ -30,11 +35,12 @@ def _place() -> tuple[int, int]:
 
 
 def size() -> int:
-    """How many copies the launcher says it started."""
+    """Return the number of processes that the launcher says it started, or 1 if there is no launcher."""
     return _place()[0]
 
 
 def rank() -> int:
+    """Return this process's rank, from MPI if that runs on several ranks, and otherwise from the launcher."""
     mpi = sys.modules.get("mpi4py.MPI")
     return int(mpi.COMM_WORLD.rank) if mpi and mpi.COMM_WORLD.size > 1 else _place()[1]
 
@@ -49,6 +55,10 @@ def report_status(word: str) -> None:
 
 
 def catch_signals() -> None:
+    """Note each signal to stop in `signals_caught`, so that a run can end with a checkpoint.
+
+    SIGHUP stays ignored if it was so at the start, as under nohup.
+    """
     for number in STOP_SIGNALS:
         signal.signal(number, lambda caught, frame: signals_caught.append(caught))
     if _SURVIVES_HANGUP:

@@ -1,4 +1,4 @@
-"""The runout along a line, its angle, and the peaks along it."""
+"""Implement the command `path`, which measures the runout, its angle and the peaks along a line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,23 +25,41 @@ _CORRIDOR_SHARE = 0.05
 
 @dataclass(frozen=True)
 class PathOptions:
+    """The options of the command `path`."""
+
     pressure: float | None = option(
-        _GROUP, NOT_NEGATIVE, None, "the peak pressure that marks the runout", "Pa"
+        _GROUP, NOT_NEGATIVE, None, "The peak pressure that marks the runout, in place of -depth.", "Pa"
     )
-    depth: float | None = option(_GROUP, NOT_NEGATIVE, None, "or the peak depth; by default 0.1")
-    speed: float | None = option(_GROUP, NOT_NEGATIVE, None, "or the peak speed")
+    depth: float | None = option(
+        _GROUP,
+        NOT_NEGATIVE,
+        None,
+        "The peak depth that marks the runout. Without -pressure and -speed, the default is 0.1.",
+    )
+    speed: float | None = option(
+        _GROUP, NOT_NEGATIVE, None, "The peak speed that marks the runout, in place of -depth."
+    )
     corridor: float | None = option(
-        _GROUP, POSITIVE, None, "how far to each side of the line cells count; by default 5 % of its length"
+        _GROUP,
+        POSITIVE,
+        None,
+        "The distance to each side of the line within which cells count. The default is 5 % of the line's "
+        "length.",
     )
-    line: str = option(_GROUP, Text("a name or a number"), "", "the line, in a file that has several")
-    path_layer: str = option(_GROUP, Text("a name"), "", "the layer of the line, in a file that has several")
+    line: str = option(
+        _GROUP, Text("a name or a number"), "", "The line to follow, in a file that has several."
+    )
+    path_layer: str = option(
+        _GROUP, Text("a name"), "", "The layer that holds the line, in a file that has several."
+    )
     output: str | None = option(
         _GROUP,
         Text("a .csv, .png, .pdf or .svg file"),
         None,
-        "the table or the plot, and the other beside it; by default A_path.csv",
+        "The file of the table or of the plot; the other is written beside it. For the result A.h5, the "
+        "default is A_path.csv.",
     )
-    overwrite: bool = option(_GROUP, Flag(), False, "replace existing files")
+    overwrite: bool = option(_GROUP, Flag(), False, "Replace the files if they exist.")
 
 
 HELP = f"""\
@@ -80,6 +98,7 @@ def _profile(result: Result, lines: list[Path], options: PathOptions) -> along_p
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Print the runout of each result, write the table and the plot, and return the exit status."""
     paths, options = names_and_settings(arguments, PathOptions)
     named = [path for path in paths if is_result(Path(path)) or path.endswith(".h5")]
     if not named:

@@ -1,4 +1,4 @@
-"""Draw results."""
+"""Implement the command `plot`, which draws results and studies with the figures of `analysis`."""
 
 import bisect
 from collections.abc import Sequence
@@ -34,44 +34,81 @@ _MAX_PANELS, _MAX_FRAMES = 12, 300
 
 @dataclass(frozen=True)
 class PlotOptions:
+    """The options of the command `plot`."""
+
     kind: str | None = option(
         _GROUP,
         Choice(
             ("lines", "slope", "section", "profiles", "map", "animation", "gauges", "sections", *_OF_STUDIES)
         ),
         None,
-        "by default profiles with -at, animation for a .gif, else lines, or in two dimensions map",
+        "The kind of picture. The default is profiles with -at, animation for a .gif, and otherwise lines in "
+        "one dimension and map in two.",
     )
     times: tuple[float, ...] = option(
-        _GROUP, Several(NOT_NEGATIVE), (), "the snapshots; by default a few, or all in a GIF"
+        _GROUP,
+        Several(NOT_NEGATIVE),
+        (),
+        "The times of the snapshots to draw. By default a few are drawn, or up to 100 in a GIF.",
     )
     at: tuple[float, ...] = option(
-        _GROUP, Several(Real()), (), "the x, or the x and y, of each vertical profile"
+        _GROUP,
+        Several(Real()),
+        (),
+        "The places of the vertical profiles, each as x, or as x,y in two dimensions.",
     )
-    gauge: str | None = option(_GROUP, Text("a name"), None, "show this gauge alone, over the height")
+    gauge: str | None = option(
+        _GROUP,
+        Text("a name"),
+        None,
+        "The one gauge to draw, with its speed and pressure over the time and the height.",
+    )
     line: tuple[float, ...] = option(
-        _GROUP, Several(Real()), (), "x0,y0,x1,y1 of a section; by default from the release to the front"
+        _GROUP,
+        Several(Real()),
+        (),
+        "The ends x0,y0,x1,y1 of a section through a result in two dimensions. By default it runs from the "
+        "release to the front.",
     )
     field: str | None = option(
-        _GROUP, Text("a name"), None, "what a map shows; by default max_h, or h at -times"
+        _GROUP,
+        Text("a name"),
+        None,
+        "The quantity that a map shows. The default is max_h, or h with -times and in an animation.",
     )
     exceeds: float | None = option(
-        _GROUP, NOT_NEGATIVE, None, "of a study: the probability that -field exceeds this"
+        _GROUP, NOT_NEGATIVE, None, "For a study, map the probability that -field exceeds this value."
     )
     quantile: float | None = option(
-        _GROUP, Real(0, 1), None, "or its quantile over the members; 1 is the envelope"
+        _GROUP,
+        Real(0, 1),
+        None,
+        "For a study, map this quantile of -field over the members. The quantile 1 is their envelope.",
     )
-    member: int | None = option(_GROUP, Whole(1), None, "or the map of this member")
+    member: int | None = option(
+        _GROUP, Whole(1), None, "For a study, map -field in the member with this number."
+    )
     depth: float | None = option(
-        _GROUP, NOT_NEGATIVE, None, "a map hides thinner flow; by default 1/50 of the initial depth"
+        _GROUP,
+        NOT_NEGATIVE,
+        None,
+        "The depth up to which a map hides the flow. The default is 1/50 of the largest initial depth.",
     )
     exaggeration: float | None = option(
-        _GROUP, POSITIVE, None, "stretch the depth on the slope; by default to be visible"
+        _GROUP,
+        POSITIVE,
+        None,
+        "The factor that stretches the depth in a picture of the slope. By default it is chosen so that the "
+        "flow is visible.",
     )
     output: str | None = option(
-        _GROUP, Text("a .png, .pdf, .svg or .gif file"), None, "by default A_KIND.png or .gif"
+        _GROUP,
+        Text("a .png, .pdf, .svg or .gif file"),
+        None,
+        "The picture to write. For the result A.h5, the default is A_KIND.png, or A_KIND.gif for an "
+        "animation.",
     )
-    overwrite: bool = option(_GROUP, Flag(), False, "replace an existing picture")
+    overwrite: bool = option(_GROUP, Flag(), False, "Replace the picture if it exists.")
 
 
 HELP = f"""\
@@ -81,7 +118,8 @@ lines      depth, mean and bed velocity over x, with the runs overlaid
 slope      the flow on its true slope, coloured by u(x, z); also called section
 profiles   the velocity and the impact pressure over the height, at the places -at
 map        a -field over the relief: h, speed, u_mean, v_bed, alpha1, ..., deposit, max_h, max_speed,
-           max_bed_speed, max_surface_speed, max_pressure, arrival_time or eroded_h
+           max_bed_speed, max_surface_speed, max_pressure, arrival_time or eroded_h.
+           Any other map of the file works too.
 gauges     depth, speed and pressure over time; with -gauge NAME, over the height too
 sections   the discharge and the volume across the -sections of the run
 animation  the slope picture or the map of one run as a GIF
@@ -94,7 +132,10 @@ In two dimensions, lines and slope are taken along a -line.
 
 
 def _moves_until(result: Result) -> float:
-    """The first snapshot from which on the kinetic energy stays below a hundredth of its largest."""
+    """Return the time of the snapshot from which on the kinetic energy stays below 1 % of its peak.
+
+    If the flow never slows down that far, this is the time of the last snapshot.
+    """
     box, means = thinned(result.mesh.whole, 300), ("u_mean", "v_mean")[: result.mesh.dimensions]
     snapshots = range(0, len(result.time), 1 + len(result.time) // 200)
     energy = np.array(
@@ -108,7 +149,10 @@ def _moves_until(result: Result) -> float:
 
 
 def _default_times(results: Sequence[Result], most: int) -> list[float] | None:
-    """Evenly picked from the times that all runs have, while any moves. None stands for each run's last."""
+    """Return up to `most` times, picked evenly from those that all runs share while any of them moves.
+
+    If they share only the start, the result is None, which stands for the last snapshot of each run.
+    """
     shared = sorted(set.intersection(*(set(result.time.tolist()) for result in results)))
     if shared == [0]:
         return None
@@ -117,6 +161,7 @@ def _default_times(results: Sequence[Result], most: int) -> list[float] | None:
 
 
 def _kind(options: PlotOptions, results: Sequence[Result]) -> str:
+    """Return the kind of picture to draw, and refuse options and results that do not fit it."""
     if len({(result.units["x"], result.mesh.dimensions) for result in results}) > 1:
         raise InputError(
             "some of these results are scaled and some are in SI, or their dimensions differ; plot them apart"
@@ -204,6 +249,7 @@ def _plot_study(study: Study, options: PlotOptions) -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Draw the results or the study that the arguments name, and return the exit status."""
     paths, options = names_and_settings(arguments, PlotOptions)
     if not paths:
         raise InputError("name the results first, as in: plot A.h5 B.h5 -times 1")

@@ -1,4 +1,4 @@
-"""Run one member of a study in full."""
+"""Implement the command `rerun`, which runs one member of a study again with all its snapshots."""
 
 from collections.abc import Sequence
 
@@ -19,6 +19,7 @@ the CSV that `export` writes. The options are those of a run, and override the m
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run the member that the arguments name, and return the exit status."""
     if len(arguments) < 2 or not (arguments[1].isascii() and arguments[1].isdigit()):
         raise InputError("name the study and the member's number first, as in: rerun study.h5 7")
     study = Study(arguments[0])

@@ -1,4 +1,4 @@
-"""The main job: solve one case."""
+"""Implement the default command, `run`, which solves one case."""
 
 import contextlib
 from collections.abc import Sequence
@@ -35,11 +35,13 @@ Exit status: 0 done, 1 the run failed, 2 bad input, 3 stopped early (continue wi
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run the case that the arguments describe, and return the exit status."""
     return run_and_summarise(*start(arguments))
 
 
 def run_and_summarise(comm: Any, case: Case) -> int:
-    from ..solver.run.simulation import simulate  # Only now: importing it would start PETSc without options.
+    """Run a case on all ranks of `comm`, print its progress and its summary, and return the exit status."""
+    from ..solver.run.simulation import simulate  # An earlier import would start PETSc without options.
 
     with contextlib.closing(Console()) as console:
         outcome = simulate(case, comm, console)

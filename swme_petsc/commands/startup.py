@@ -1,4 +1,4 @@
-"""Start MPI and PETSc for a parallel command, with cleaned options."""
+"""Start MPI and PETSc for the parallel commands, and give PETSc only the options that are meant for it."""
 
 import os
 from collections.abc import Collection, Sequence
@@ -16,6 +16,7 @@ from . import launcher
 
 
 def world() -> Any:
+    """Start MPI and return its world communicator. Refuse a launcher that belongs to another MPI library."""
     try:
         from mpi4py import MPI
     except Exception as error:
@@ -33,7 +34,11 @@ def world() -> Any:
 def start(
     arguments: Sequence[str], also_known: Collection[str] = (), first: Sequence[Entry] = ()
 ) -> tuple[Any, Case]:
-    """Return the world communicator and the case. Only rank 0 reads the user's files."""
+    """Build the case, start PETSc, and return the world communicator and the case.
+
+    Only rank 0 reads the user's files. `also_known` holds the names of the command's own options, and `first`
+    holds entries that the arguments may override.
+    """
     comm = world()
     from ..solver.ranks.collective import abort_on_unexpected_error, node_share, on_root
 
@@ -46,7 +51,10 @@ def start(
 
 
 def start_study(arguments: Sequence[str]) -> tuple[Any, list[Entry]]:
-    """Return the world communicator and all options. Each member lends PETSc the rest of its own."""
+    """Start PETSc for a study, and return the world communicator and the entries of all options.
+
+    PETSc gets only the options in `READ_LATE` here. Each member sets its other PETSc options while it runs.
+    """
     comm = world()
     from ..solver.ranks.collective import on_root
 
@@ -73,10 +81,11 @@ def _start_petsc(options: Sequence[Entry], ranks: int) -> None:
 
 
 def _show_options(case: Case) -> None:
+    """Put our own options into PETSc's database, so that -options_view lists them."""
     from petsc4py import PETSc
 
     database = PETSc.Options()
-    for entry in case.given.values():  # For -options_view; reading each keeps it out of -options_left.
+    for entry in case.given.values():  # Reading each back keeps it out of -options_left.
         if entry not in case.petsc_options and entry.name != "options_file":
             database.setValue(entry.name, printable(entry.text) or None)
             database.hasName(entry.name)

@@ -1,4 +1,4 @@
-"""What a study prints: a header, the members done and the time left, and a summary."""
+"""Print the header, the progress and the summary of a study, for `ensemble` and `calibrate`."""
 
 import collections
 import contextlib
@@ -19,13 +19,17 @@ _MOST_LISTED = 5
 
 
 class StudyConsole(StudyReporter):
+    """The reporter of a study on the command line, which prints the members done and the time left."""
+
     def __init__(self) -> None:
         self.clock_start, self._next_look, self._pause = launcher.STARTED, math.inf, 2.0
 
     def stop_requested(self) -> bool:
+        """Return whether this process has caught a signal to stop."""
         return bool(launcher.signals_caught)
 
     def has_stepped(self) -> None:
+        """Tell the job script that this job has made a step."""
         launcher.report_status("stepped")
 
     def _count_done(self) -> int:
@@ -34,6 +38,7 @@ class StudyConsole(StudyReporter):
         return int(self._study.attributes["count"])
 
     def study_started(self, study: Study, first: Case, ranks: int) -> None:
+        """Print the header of the `first` member's case, and the settings of the study."""
         self._study, self._began = study, time.monotonic()
         self._at_first = self._shown = self._count_done()
         self._next_look = self._began + self._pause
@@ -46,6 +51,7 @@ class StudyConsole(StudyReporter):
             say(f"  restart   {self._at_first} members are done already")
 
     def may_show_progress(self) -> None:
+        """Print the number of members done and the time left, if more are done and an update is due."""
         if (now := time.monotonic()) < self._next_look:
             return
         done, count = self._count_done(), self._study.attributes["count"]
@@ -58,7 +64,7 @@ class StudyConsole(StudyReporter):
 
 
 def member_warnings(study: Study) -> Iterable[str]:
-    """Each once, however its numbers differ."""
+    """Yield each warning of the members once. Warnings that differ only in their numbers count as one."""
     alike = collections.defaultdict(list)
     for member in study.members:
         for warning in member.warnings:
@@ -69,6 +75,10 @@ def member_warnings(study: Study) -> Iterable[str]:
 
 
 def summarise(study: Study, reason: str, lines: Iterable[str], warnings: Iterable[str]) -> None:
+    """Print the warnings, the first few failures, the state of the study, and the command's own `lines`.
+
+    `reason` says why the study stopped early, and is "" if it did not.
+    """
     for warning in warnings:
         warn(warning)
     failed = [member for member in study.members if member.status == statuses.FAILED]
@@ -86,8 +96,10 @@ def summarise(study: Study, reason: str, lines: Iterable[str], warnings: Iterabl
 
 
 def has_results(study: Study) -> bool:
+    """Return whether any member with a weight is done, so that maps and statistics can be made."""
     return any(member.status == statuses.DONE and member.weight for member in study.members)
 
 
 def exit_status(study: Study, reason: str) -> int:
+    """Return the exit status of a study. `reason` says why it stopped early, and is "" if it did not."""
     return STOPPED_EARLY if reason else FAILED if study.missing else DONE

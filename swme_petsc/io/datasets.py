@@ -1,4 +1,4 @@
-"""What a result file holds, and the part of it that does not change in a run."""
+"""Create the datasets of a result file, and write those that do not change in a run, for `ResultWriter`."""
 
 import contextlib
 import warnings
@@ -13,11 +13,11 @@ from ..mesh import PIECE, blocks, pieces
 from .dataset import Dataset
 from .result import ACROSS_FIELDS, SNAPSHOT_FIELDS
 
-#: In two dimensions, squares of this side are stored only once something is written to them.
+#: In two dimensions, a chunk is a square of this many cells a side. It takes room only once it is written to.
 CHUNK = 32
 
 _CELLS = "cells"  # This stands for x, or for y and x.
-#: name: (dimensions, SI unit, description)
+#: This gives the dimensions, the SI unit and the description of each dataset, by name.
 _LAYOUT = {
     "x": (("x",), "m", "distance along the plane"),
     "y": (("y",), "m", "distance across the plane"),
@@ -52,7 +52,10 @@ def _own_names(case: Case) -> list[str]:
 
 
 def second_names(case: Case) -> dict[str, str]:
-    """With N = 0 the bed velocity is the mean. On a map, storing it once saves 40 % of each snapshot."""
+    """Return the names that are only links in the file, each with the dataset that it links to.
+
+    With N = 0 the bed velocity is the mean. In two dimensions, storing it once saves 40 % of each snapshot.
+    """
     return {"u_bed": "u_mean", "v_bed": "v_mean"} if case.space.two_d and not case.options.moments else {}
 
 
@@ -71,11 +74,15 @@ def is_reserved(name: str) -> bool:
 
 
 def has_snapshots(name: str) -> bool:
+    """Return whether the dataset of this name holds snapshots, and so has time as its first axis."""
     return name in SNAPSHOT_FIELDS or name in ACROSS_FIELDS
 
 
 def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -> list[str]:
-    """Return the names of all datasets. `of_the_run` are those of its processes and monitors."""
+    """Create the datasets that the file lacks, and return the names of all that the run needs.
+
+    `of_the_run` declares the datasets of the run's processes and monitors.
+    """
     layout = {name: _LAYOUT[name] for name in _own_names(case)}
     more_axes = {item.axis.name: item.axis for item in of_the_run if item.axis}
     layout |= {name: ((name,), "1", axis.description) for name, axis in more_axes.items()}
@@ -134,6 +141,7 @@ def record_cell_values(file: h5py.File, sources: Mapping[str, cell_values.CellVa
 
 
 def write_fixed(file: h5py.File, case: Case) -> None:
+    """Write what a run does not change: the axes, the ground, the coordinate system and Python's fields."""
     mesh, terrain = case.mesh, case.terrain
     for name, first in second_names(case).items():
         file[name] = file[first]

@@ -1,4 +1,7 @@
-"""A file that appears under its name only when whole."""
+"""Write a file as a draft under a temporary name, so that it appears under its own name only when whole.
+
+The writers of results and studies use `Draft`, and the commands use `replacing` for their other files.
+"""
 
 import contextlib
 import fcntl
@@ -22,6 +25,7 @@ _ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
 
 
 def node_mark() -> str:
+    """Return eight hexadecimal digits that identify this node by its host name."""
     return f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
@@ -30,7 +34,10 @@ def _draft_name(path: Path) -> Path:
 
 
 def clear_drafts(path: Path) -> Iterator[Path]:
-    """Remove the drafts of killed jobs, and yield those that may be alive. Refuse if one surely is."""
+    """Remove the drafts of `path` that killed jobs left behind, and yield those that may still be in use.
+
+    A draft that another job has locked raises an InputError.
+    """
     for draft in path.parent.glob(f"{glob.escape(path.name)}.{'[0-9a-f]' * 8}*.partial"):
         try:
             with draft.open("r+b") as file:
@@ -45,13 +52,16 @@ def clear_drafts(path: Path) -> Iterator[Path]:
             ) from None
         except FileNotFoundError:
             continue
-        except OSError:  # No locks here, or not our file.
+        except OSError:  # The file system has no locks, or the file is not ours.
             pass
         yield draft
 
 
 def _sync_folder(path: Path) -> None:
-    """Until then, a crash of the node can undo a rename. Not every file system offers it."""
+    """Flush the folder of `path` to the disk, so that a crash of the node cannot undo a rename.
+
+    Not every file system offers this, so a failure is ignored.
+    """
     with contextlib.suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
@@ -62,9 +72,10 @@ def _sync_folder(path: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path, overwrite: bool, accept_equal: bool = False) -> Iterator[Path]:
-    """A temporary name that becomes `path` if the block succeeds.
+    """Yield a temporary path, which is renamed to `path` if the `with` block succeeds.
 
-    With `accept_equal`, an existing file is no obstacle if it holds just what the block writes.
+    An existing file raises an InputError unless `overwrite` is true. With `accept_equal`, it is also no
+    obstacle if it holds just what the block writes.
     """
     refusal = InputError(f"-output: {path} exists; add -overwrite to replace a file, or choose another name")
     if os.path.lexists(path) and not ((overwrite or accept_equal) and path.is_file()):
@@ -89,7 +100,7 @@ def replacing(path: Path, overwrite: bool, accept_equal: bool = False) -> Iterat
 
 
 class Draft(io.FileIO):
-    """The next version of `final`, for HDF5 to write to.
+    """The next version of the file `final`, as an open file for HDF5 to write to.
 
     HDF5 can crash when a write fails, so a failure is kept in `error` and not passed on.
     """
@@ -102,6 +113,7 @@ class Draft(io.FileIO):
             fcntl.flock(self, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def write(self, data: Any) -> int:
+        """Write all of `data` and return its size in bytes. After a failure, nothing more is written."""
         rest = memoryview(data).cast("B")
         size = len(rest)
         try:
@@ -112,6 +124,7 @@ class Draft(io.FileIO):
         return size
 
     def truncate(self, size: int | None = None) -> int:
+        """Resize the file to `size` bytes, and keep a failure in `error`."""
         try:
             return super().truncate(size)
         except OSError as error:
@@ -119,6 +132,7 @@ class Draft(io.FileIO):
             return size or 0
 
     def start_from_final(self) -> None:
+        """Copy the present content of `final` into the draft."""
         with self.final.open("rb") as source:
             with contextlib.suppress(OSError, AttributeError):  # Many file systems then copy no data at all.
                 while os.copy_file_range(source.fileno(), self.fileno(), 2**30):
@@ -135,6 +149,7 @@ class Draft(io.FileIO):
         _sync_folder(self.final)
 
     def discard(self) -> None:
+        """Close the draft and delete it."""
         with contextlib.suppress(OSError):
             self.close()
         self.path.unlink(missing_ok=True)

@@ -1,4 +1,7 @@
-"""The checkpoint of an earlier job, brought from its format to the present one."""
+"""Read the checkpoint of an earlier job, and bring an older file format up to the present one.
+
+`solver/run/output.py` and `solver/run/simulation.py` use this on a restart.
+"""
 
 from fractions import Fraction
 from typing import Any
@@ -29,7 +32,11 @@ def detects_cliffs(case: Case, result: Result) -> bool:
 
 
 class EarlierRun:
-    """Format 1 kept no pressures, arrival times or flow speed. Its snapshots stand in for its steps."""
+    """The result that a restart continues, read as if it had the present format.
+
+    Format 1 kept no peak pressures, arrival times or flow speed. They are estimated from its snapshots, which
+    stand in for its steps.
+    """
 
     def __init__(self, result: Result, case: Case) -> None:
         self._result, self._case, self._progress = result, case, result.checkpoint["progress"]
@@ -37,6 +44,7 @@ class EarlierRun:
         self._front_depth = case.front_depth(self._progress["initial_max_depth"])
 
     def array(self, name: str, cells: Box) -> Array:
+        """Return a dataset at these cells as a run holds it, so with infinity for an arrival yet to come."""
         is_kept = self._result.attributes["format_version"] > 1
         if name == "max_pressure" and not is_kept:
             return self._pressure(cells)
@@ -62,6 +70,7 @@ class EarlierRun:
         return times
 
     def progress(self) -> dict[str, Any]:
+        """Return the checkpoint's record of progress, with a warning added if -front_depth has changed."""
         progress = self._progress if "flow_speed" in self._progress else self._progress_of_format_1()
         before = self._result.checkpoint["schedule"].get("front_depth")
         if before != schedule(self._case).get("front_depth"):

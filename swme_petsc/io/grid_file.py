@@ -1,4 +1,4 @@
-"""What results and studies have in common: an HDF5 file of values on a grid."""
+"""Read an HDF5 file of values on a grid, which is what `Result` and `Study` have in common."""
 
 import contextlib
 import json
@@ -27,10 +27,10 @@ EARLIER_LABELS = {
 
 
 class GridFile:
-    """Arrays are read when asked for."""
+    """A result or a study on disk. Its attributes are read at once, and its arrays on demand."""
 
     attributes: dict[str, Any]
-    units: dict[str, str]  #: of each dataset
+    units: dict[str, str]  #: These are the units of the datasets, by name.
     mesh: Mesh
     maps: dict[str, str]  #: These are the labels of the maps that a run made, by name.
 
@@ -47,6 +47,7 @@ class GridFile:
 
     @property
     def is_study(self) -> bool:
+        """Return whether the file holds a study rather than one run."""
         return "study_format_version" in self.attributes
 
     def _check_version(self, version: Any, newest: int) -> None:
@@ -78,7 +79,29 @@ class GridFile:
         return True
 
     def read(self, name: str, *index: Any) -> Array:
-        """dataset[index], such as read("h", -1, slice(0, 100))."""
+        """Read a dataset, or a part of it, from the file.
+
+        Parameters
+        ----------
+        name : str
+            The name of the dataset, such as "h", "max_pressure" or "gauges/h".
+        *index : int or slice
+            An index for each of the leading axes. By default, the whole dataset is read.
+
+        Returns
+        -------
+        ndarray
+            The values of `dataset[index]`.
+
+        Raises
+        ------
+        InputError
+            The file has no such dataset, is damaged, or has been rewritten since it was opened.
+
+        Examples
+        --------
+        >>> last_depths = result.read("h", -1, slice(0, 100))
+        """
         if name.split("/")[0] not in self.units:
             raise InputError(f"{self.path} has no dataset {name!r}; it has {', '.join(self.units)}")
         with self._open() as file:
@@ -91,12 +114,14 @@ class GridFile:
 
     @property
     def x(self) -> Array:
+        """Return the coordinates of the cell centres along x."""
         return self.read("x")
 
     @property
     def y(self) -> Array:
+        """Return the coordinates of the cell centres along y, in two dimensions."""
         return self.read("y")
 
     def release(self, box: Box) -> Array:
-        """The depth that was released or fed in."""
+        """Return values for the cells of `box` that are positive where material was released or fed in."""
         raise NotImplementedError

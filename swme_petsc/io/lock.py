@@ -1,4 +1,7 @@
-"""Keep two jobs from writing one output. The system frees the lock however its holder dies."""
+"""Keep two jobs from writing one output, by a lock that `ResultWriter` takes.
+
+The operating system frees the lock however its holder dies.
+"""
 
 import contextlib
 import fcntl
@@ -35,7 +38,7 @@ def _acquire(marker: Path, output: Path) -> int:
 
 @contextlib.contextmanager
 def exclusive(output: Path) -> Iterator[None]:
-    """Hold the lock for the block."""
+    """Lock `output` for the `with` block, or raise an InputError if another job is writing it."""
     marker = output.with_name(output.name + ".lock")
     handle = _acquire(marker, output)
     try:

@@ -1,4 +1,4 @@
-"""The groups of a result that hold the readings of gauges and sections through time."""
+"""Write the groups of a result that hold the readings of gauges and sections, for `ResultWriter`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..case.case import Case
 
 _CHUNK_VALUES = 2**12
-#: name: (SI unit, description)
+#: This gives the SI unit and the description of each dataset, by name. In a unit, {} stands for 2 in one
+#: dimension and for 3 in two.
 _MEANINGS = {
     "x": ("m", "place along x"),
     "y": ("m", "place along y"),
@@ -56,7 +57,10 @@ def _create(file: h5py.File, case: Case, name: str, readings: Mapping[str, Array
 def write_readings(
     file: h5py.File, case: Case, group: str, first: int, readings: Mapping[str, Array]
 ) -> None:
-    """Store them from row `first` on, and drop what a failed job left beyond. `time` comes first."""
+    """Store readings in `group` from row `first` on, and drop the rows that a failed job left beyond them.
+
+    The first key of `readings` must be "time", since the other datasets take it as their axis.
+    """
     if group not in file:
         _create(file, case, group, readings)
     for name, values in readings.items():

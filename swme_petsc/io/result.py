@@ -1,4 +1,7 @@
-"""Read a result file. This needs neither PETSc nor MPI."""
+"""Read the result file of one run. This needs neither PETSc nor MPI.
+
+`run` and `load` return a `Result`. The commands, the analysis and a restart also read results through it.
+"""
 
 import json
 import os
@@ -25,7 +28,53 @@ _DATASETS = ("x", "bed", "time", "max_h", "max_speed", "checkpoint/state", *SNAP
 
 
 class Result(GridFile):
-    """A result on disk. Arrays are read when asked for; `read` takes a part of one."""
+    """The result of one run on disk, as `run` and `load` return it.
+
+    Arrays are read from the file on each use, and `read` takes a part of one. Below, "cells" stands for the
+    axis x, or for the axes y and x. `y`, `v_mean`, `v_bed` and `beta` exist only in two dimensions.
+
+    Parameters
+    ----------
+    path : path
+        The HDF5 file of the run.
+
+    Attributes
+    ----------
+    time : ndarray
+        The times of the snapshots.
+    x, y : ndarray
+        The coordinates of the cell centres.
+    bed : ndarray
+        The height of the bed above the plane, as [cells].
+    h : ndarray
+        The depth, as [time, cells].
+    u_mean, v_mean, u_bed, v_bed : ndarray
+        The mean velocity and the velocity at the bed, along x and along y, as [time, cells].
+    alpha, beta : ndarray
+        The moments 1 to N of the velocity along x and along y, as [time, cells, moment].
+    moments : int
+        The degree N of the velocity profile.
+    attributes : dict
+        The figures of the run, such as "runout", and its "options" and "warnings".
+    maps : dict of str to str
+        The label of each map that the run made, such as "max_pressure", by the name that `read` takes.
+    units : dict of str to str
+        The unit of each dataset.
+    steps : int
+        The number of time steps.
+    complete : bool
+        Whether the run has reached its end.
+
+    Raises
+    ------
+    InputError
+        The file is missing, damaged, not the result of one run, or of a newer format.
+
+    Examples
+    --------
+    >>> result = load("dam_break.h5")
+    >>> runout, last_depths = result.attributes["runout"], result.h[-1]
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path)
@@ -64,51 +113,65 @@ class Result(GridFile):
         return bool(json.loads(file["checkpoint"].attrs["progress"]) == self.checkpoint["progress"])
 
     def release(self, box: Box) -> Array:
+        """Return the initial depth at the cells of `box`, plus the depth released or fed in later."""
         return np.asarray(self.read("h", 0, *box) + sum(self.read(name, *box) for name in self._origins))
 
     @property
     def complete(self) -> bool:
+        """Return whether the run has reached its end, and has not stopped early or failed."""
         return bool(self.attributes["complete"])
 
     @property
     def steps(self) -> int:
+        """Return the number of time steps that the run has made."""
         return int(self.attributes["steps"])
 
     @property
     def bed(self) -> Array:
+        """Return the height of the bed above the plane, as [x] or [y, x]."""
         return self.read("bed")
 
     @property
     def h(self) -> Array:
+        """Return the depth, as [time, x] or [time, y, x]."""
         return self.read("h")
 
     @property
     def u_mean(self) -> Array:
+        """Return the mean velocity along x, as [time, x] or [time, y, x]."""
         return self.read("u_mean")
 
     @property
     def u_bed(self) -> Array:
+        """Return the velocity along x at the bed, as [time, x] or [time, y, x]."""
         return self.read("u_bed")
 
     @property
     def alpha(self) -> Array:
+        """Return the moments of the velocity along x, as [time, x, moment] or [time, y, x, moment]."""
         return self.read("alpha")
 
     @property
     def v_mean(self) -> Array:
+        """Return the mean velocity along y, as [time, y, x]."""
         return self.read("v_mean")
 
     @property
     def v_bed(self) -> Array:
+        """Return the velocity along y at the bed, as [time, y, x]."""
         return self.read("v_bed")
 
     @property
     def beta(self) -> Array:
+        """Return the moments of the velocity along y, as [time, y, x, moment]."""
         return self.read("beta")
 
     @property
     def pascal_per_speed_squared(self) -> float:
-        """The impact pressure is this times |u|^2: the density, and in a scaled result times g L."""
+        """Return the factor that turns |u|^2 into the impact pressure in Pa.
+
+        It is the density, and in a scaled result the density times g L.
+        """
         case = self.checkpoint["identity"]
         if "scale_length" in case:
             return float(case["density"]) * float(case["gravity"]) * float(case["scale_length"])
@@ -123,13 +186,53 @@ class Result(GridFile):
         )
 
     def names(self, group: str) -> list[str]:
-        """Of the gauges or of the sections."""
+        """Read the names of the gauges or of the sections.
+
+        Parameters
+        ----------
+        group : {"gauges", "sections"}
+            The group of the file that holds their readings.
+
+        Returns
+        -------
+        list of str
+            The names, in the order of the second axis of the readings.
+
+        Raises
+        ------
+        InputError
+            The run had no such gauges or sections.
+
+        Examples
+        --------
+        >>> depths = dict(zip(result.names("gauges"), result.read("gauges/h").T))
+        """
         if group not in self.units:
             raise InputError(f"{self.path} has no {group}; run the case with -{group}")
         return [name.decode() for name in self.read(f"{group}/name")]
 
     def to_xarray(self, group: str = "/") -> Any:
-        """An xarray.Dataset of all that the file, or one of its groups, holds. It is read into memory."""
+        """Read all datasets of the file, or of one of its groups, into memory as an xarray dataset.
+
+        Parameters
+        ----------
+        group : str, optional
+            A group such as "gauges" or "sections". The default is the top level, without its groups.
+
+        Returns
+        -------
+        xarray.Dataset
+            The arrays with their coordinates and units, and the attributes of the run.
+
+        Raises
+        ------
+        InputError
+            The package xarray is not installed, or the file has no such group.
+
+        Examples
+        --------
+        >>> last_depths = result.to_xarray().h.isel(time=-1)
+        """
         try:
             import xarray
         except ImportError:
@@ -149,7 +252,27 @@ class Result(GridFile):
         return xarray.Dataset(variables, attrs=self.attributes)
 
     def snapshot_at(self, time: float) -> int:
-        """The index of the snapshot at `time`, which may be rounded to six digits."""
+        """Find the snapshot that was stored at a given time.
+
+        Parameters
+        ----------
+        time : float
+            The time of the snapshot, which may be rounded to six digits.
+
+        Returns
+        -------
+        int
+            The index of the snapshot along the time axis.
+
+        Raises
+        ------
+        InputError
+            There is no snapshot at that time. The message names the nearest.
+
+        Examples
+        --------
+        >>> depths = result.h[result.snapshot_at(0.5)]
+        """
         nearest = int(np.argmin(abs(self.time - time)))
         if not np.isclose(self.time[nearest], time, rtol=1e-5, atol=0):
             raise InputError(
@@ -160,7 +283,33 @@ class Result(GridFile):
     def velocity(
         self, zeta: ArrayLike, snapshot: int = -1, cells: Any = slice(None), component: str = "u"
     ) -> Array:
-        """u or v as [cell, k] or [y, x, k] at the heights zeta[k]: 0 at the bed, 1 at the surface."""
+        """Evaluate the velocity profile at given heights within the flow.
+
+        Parameters
+        ----------
+        zeta : array_like
+            The heights as shares of the depth: 0 is the bed, and 1 is the surface.
+        snapshot : int, optional
+            The index of the snapshot. The default is the last.
+        cells : int or slice or tuple, optional
+            The cells, as an index into [x] or [y, x]. The default is all cells.
+        component : {"u", "v"}, optional
+            The velocity along x, which is the default, or in two dimensions that along y.
+
+        Returns
+        -------
+        ndarray
+            The velocity as [x, k] or [y, x, k], where k is the index into `zeta`.
+
+        Raises
+        ------
+        InputError
+            The component is unknown, or it is "v" in one dimension.
+
+        Examples
+        --------
+        >>> u = result.velocity([0, 0.5, 1], result.snapshot_at(0.5))
+        """
         if component not in ("u", "v"):
             raise InputError(f'the component {component!r} is unknown; give "u" or "v"')
         index = (snapshot, *cells) if isinstance(cells, tuple) else (snapshot, cells)

@@ -1,6 +1,7 @@
-"""Read a study: its members, and maps over all of them. This needs neither PETSc nor MPI.
+"""Read the members of a study, and make maps over all of them. This needs neither PETSc nor MPI.
 
-Until a study is complete, its members are files in a folder beside it. Then they move into it.
+`load`, the commands and the code that runs studies all use `Study`. Until a study is complete, its members
+are files in a folder beside it. Then they move into its own file.
 """
 
 import contextlib
@@ -33,40 +34,77 @@ _VALUES_AT_A_TIME = 2**20
 
 @dataclass(frozen=True)
 class Member:
-    number: int  #: from 1
+    """One run of a study, as `Study.members` lists it.
+
+    Attributes
+    ----------
+    number : int
+        The member's number, counted from 1.
+    name : str
+        The name of its scenario or release, if it has one.
+    weight : float
+        Its weight in probabilities and quantiles.
+    values : dict of str to str
+        The options in which it differs from the study's case, as text.
+    status : {"done", "failed", "not run"}
+        The outcome of its run.
+    message : str
+        The reason why it failed.
+    figures : dict of str to float
+        Its figures, such as "runout", named as in the attributes of a result.
+    warnings : list of str
+        The warnings of its run.
+    options : str
+        All its options, as the text of an options file.
+    identity : str
+        A checksum of its physics, its output times and its input files.
+    reach : list of [int, int]
+        The start and the stop of the cells that its maps fill, for each axis of their arrays.
+
+    Examples
+    --------
+    >>> member = load("study.h5").members[0]
+    >>> mu, runout = member.number_of("bed_mu"), member.figures["runout"]
+    """
+
+    number: int
     name: str = ""
     weight: float = 1.0
-    values: dict[str, str] = field(default_factory=dict)  #: the options in which it differs
+    values: dict[str, str] = field(default_factory=dict)
     status: str = WAITING
-    message: str = ""  #: why it failed
-    figures: dict[str, float] = field(default_factory=dict)  #: as in a result's attributes
+    message: str = ""
+    figures: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    options: str = ""  #: all of them, as an options file
-    identity: str = ""  #: a checksum of its physics and its input files
-    reach: list[list[int]] = field(default_factory=list)  #: the first and last + 1 cell that its maps fill
+    options: str = ""
+    identity: str = ""
+    reach: list[list[int]] = field(default_factory=list)
 
     @property
     def box(self) -> Box:
+        """Return the box of the cells that the member's maps fill."""
         return tuple(slice(*ends) for ends in self.reach)
 
     def number_of(self, option: str) -> float:
-        """NaN for what is text."""
+        """Return the member's value of a varied option as a number, or NaN if it is text or absent."""
         text = self.values.get(option, "")
         return float(text) if NUMBER.fullmatch(text) else math.nan
 
 
 def runout_of(figures: Mapping[str, Any]) -> float:
-    """As it is surveyed: on terrain, horizontally."""
+    """Return the runout among these figures as it is surveyed, so on terrain the horizontal one."""
     return float(figures.get("horizontal_runout", figures.get("runout", math.nan)))
 
 
 def blank_value(name: str) -> float:
-    """Where the flow never came."""
+    """Return the value that the map `name` has where the flow never came."""
     return math.nan if name == "arrival_time" else 0.0
 
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> Array:
-    """Along the first axis: the least value that so large a share of the weight does not exceed."""
+    """Return the weighted quantile of `values` along the first axis.
+
+    It is the least value such that the values up to it hold at least `share` of the weight.
+    """
     order = np.argsort(values, axis=0)
     below = np.cumsum(weights[order], axis=0)
     chosen = np.minimum((below < share * weights.sum() * (1 - 1e-12)).sum(axis=0), len(values) - 1)
@@ -75,7 +113,43 @@ def weighted_quantile(values: Array, weights: Array, share: float) -> Array:
 
 
 class Study(GridFile):
-    """An ensemble or a calibration on disk."""
+    """An ensemble or a calibration on disk, as `ensemble`, `calibrate` and `load` return it.
+
+    Parameters
+    ----------
+    path : path
+        The HDF5 file of the study.
+
+    Attributes
+    ----------
+    members : list of Member
+        All members, whether or not they have run.
+    maps : dict of str to str
+        The label of each map that the members keep, by the name that `map` and `probability` take.
+    units : dict of str to str
+        The unit of each map and dataset.
+    x, y : ndarray
+        The coordinates of the cell centres. `y` exists only in two dimensions.
+    settings : dict
+        The options of the study, such as its distributions and its seed.
+    complete : bool
+        Whether every member has been run.
+    missing : str
+        A phrase on the members that the maps lack, or "" if there are none.
+    best, good_fits, ranges
+        The best member of a calibration, those that fit nearly as well, and the ranges of their options.
+
+    Raises
+    ------
+    InputError
+        The file is missing, damaged, no study, or of a newer format.
+
+    Examples
+    --------
+    >>> study = load("study.h5")
+    >>> hazard = study.probability("max_pressure", 1000)
+    >>> runouts = [member.figures["runout"] for member in study.finished]
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path)
@@ -92,6 +166,7 @@ class Study(GridFile):
 
     @staticmethod
     def folder_of(path: Path, checksum: str) -> Path:
+        """Return the folder that holds the members' files until the study at `path` is complete."""
         return path.with_name(f"{path.name}.{checksum[:8]}.members")
 
     def _is_unchanged(self, file: h5py.File) -> bool:
@@ -99,6 +174,7 @@ class Study(GridFile):
 
     @contextlib.contextmanager
     def _group(self, number: int) -> Iterator[h5py.Group | None]:
+        """Yield a member's HDF5 group, from its own file or else from the study's, or None if it has none."""
         own = self.folder / f"{number}.h5"
         with contextlib.ExitStack() as files:
             try:
@@ -113,6 +189,7 @@ class Study(GridFile):
             return set(map(int, file.get("members", ())))
 
     def member(self, number: int) -> Member:
+        """Read the member with this number, counted from 1. Raise an InputError if there is none."""
         if not 1 <= number <= self.attributes["count"]:
             raise InputError(f"{self.path} has no member {number}; give 1 to {self.attributes['count']}")
         with self._group(number) as group:
@@ -122,27 +199,32 @@ class Study(GridFile):
 
     @functools.cached_property
     def members(self) -> list[Member]:
+        """Return all members in the order of their numbers. They are read once, on first use."""
         return [self.member(number) for number in range(1, self.attributes["count"] + 1)]
 
     @property
     def varied(self) -> list[str]:
+        """Return the names of the options that the study varies."""
         return list(dict.fromkeys(name for member in self.members for name in member.values))
 
     @property
     def complete(self) -> bool:
-        """Whether every member has been run, if only to fail."""
+        """Return whether every member has been run, even if it failed."""
         return all(member.status != WAITING for member in self.members)
 
     @property
     def finished(self) -> list[Member]:
-        """The members that maps and statistics are made of."""
+        """Return the members that are done and have a weight, of which maps and statistics are made.
+
+        If there are none, this raises an InputError.
+        """
         if found := [member for member in self.members if member.status == DONE and member.weight]:
             return found
         raise InputError(f"{self.path} has no finished member; {self.missing}; see its members as a CSV")
 
     @property
     def missing(self) -> str:
-        """A phrase on the members that maps and statistics lack, or "" if there are none."""
+        """Return a phrase on the members that maps and statistics lack, or "" if there are none."""
         absent = [member for member in self.members if member.status != DONE]
         if not absent:
             return ""
@@ -157,6 +239,7 @@ class Study(GridFile):
         return f"<Study {self.path}: {self.missing or f'{len(self.members)} members'}>"
 
     def label(self, name: str) -> str:
+        """Return the label of the map `name` in pictures. Raise an InputError if there is no such map."""
         known = self.maps
         if name not in known:
             hint = suggestion(name, known) or f"; use {', '.join(known)}"
@@ -164,7 +247,31 @@ class Study(GridFile):
         return known[name]
 
     def map(self, number: int, name: str, box: Box | None = None) -> Array:
-        """Of one member."""
+        """Read a map of one member.
+
+        Parameters
+        ----------
+        number : int
+            The member's number, counted from 1.
+        name : str
+            A name in `maps`, such as "max_h", "max_pressure" or "deposit".
+        box : tuple of slice, optional
+            The cells to read, with a slice for each axis of the map. The default is all cells.
+
+        Returns
+        -------
+        ndarray
+            The values, as [x] or [y, x].
+
+        Raises
+        ------
+        InputError
+            The study has no such map, or this member has not stored it.
+
+        Examples
+        --------
+        >>> deposit = study.map(7, "deposit")
+        """
         self.label(name)
         with self._group(number) as group:
             if group is not None and name in group:
@@ -175,14 +282,38 @@ class Study(GridFile):
         raise InputError(f"-field: member {number} of {self.path} has no {name}; choose another")
 
     def _maps(self, name: str, box: Box) -> Iterator[tuple[Member, Box, Array]]:
-        """Each finished member with the part of `box` that it reached, and its values there."""
+        """Yield each finished member that reached `box`, with that part relative to `box` and its values."""
         self.label(name)
         for member in self.finished:
             if 0 not in shape_of(part := overlap(box, member.box)):
                 yield member, within(part, box), self.map(member.number, name, part)
 
     def probability(self, name: str, exceeds: float, box: Box | None = None) -> Array:
-        """The share of the finished members' weight with which a map exceeds a value >= 0."""
+        """Compute for each cell the probability that a map exceeds a threshold.
+
+        Parameters
+        ----------
+        name : str
+            A name in `maps`, such as "max_pressure".
+        exceeds : float
+            The threshold, in the unit of the map. It must be >= 0.
+        box : tuple of slice, optional
+            The cells, with a start and a stop for each axis of the map. The default is all cells.
+
+        Returns
+        -------
+        ndarray
+            The share of the finished members' weight that exceeds the threshold, as [x] or [y, x].
+
+        Raises
+        ------
+        InputError
+            The study has no such map, or no member has finished.
+
+        Examples
+        --------
+        >>> hazard = study.probability("max_pressure", 1000)
+        """
         box = box or self.mesh.whole
         total = np.zeros(shape_of(box))
         for member, part, values in self._maps(name, box):
@@ -190,10 +321,29 @@ class Study(GridFile):
         return np.asarray(total / sum(member.weight for member in self.finished))
 
     def probability_interval(self, probability: ArrayLike) -> tuple[Array, Array]:
-        """Return the lower and upper end of the 95 % confidence interval of a probability from this study.
+        """Compute the 95 % confidence interval of a probability from this study.
 
         This is the interval of Clopper and Pearson (1934) for independent samples, so it errs on the safe
         side for a Latin hypercube. It does not vanish where the probability is 0.
+
+        Parameters
+        ----------
+        probability : array_like
+            One probability or an array of them, as the method `probability` gives.
+
+        Returns
+        -------
+        low, high : ndarray
+            The lower and the upper end of the interval, in the shape of `probability`.
+
+        Raises
+        ------
+        InputError
+            The study has no random samples, or no member has finished.
+
+        Examples
+        --------
+        >>> low, high = study.probability_interval(study.probability("max_pressure", 1000))
         """
         from scipy.special import betaincinv
 
@@ -208,7 +358,31 @@ class Study(GridFile):
         return low, np.where(hits < count, betaincinv(hits + 1, count - hits, 0.975), 1.0)
 
     def quantile(self, name: str, share: float, box: Box | None = None) -> Array:
-        """Over the finished members; 1 is their envelope. An arrival that never comes counts as the last."""
+        """Compute for each cell a weighted quantile of a map over the finished members.
+
+        Parameters
+        ----------
+        name : str
+            A name in `maps`. For "arrival_time", an arrival that never comes is NaN and counts as the last.
+        share : float
+            The share of the weight, from 0 to 1. The median is 0.5, and 1 gives the members' envelope.
+        box : tuple of slice, optional
+            The cells, with a start and a stop for each axis of the map. The default is all cells.
+
+        Returns
+        -------
+        ndarray
+            The least value that this share of the weight does not exceed, as [x] or [y, x].
+
+        Raises
+        ------
+        InputError
+            The study has no such map, or no member has finished.
+
+        Examples
+        --------
+        >>> envelope = study.quantile("max_h", 1)
+        """
         box, members = box or self.mesh.whole, self.finished
         weights, rows = (
             np.array([member.weight for member in members]),
@@ -227,27 +401,27 @@ class Study(GridFile):
         return result
 
     def release(self, box: Box) -> Array:
-        """1 wherever a member has one."""
+        """Return 1 at the cells of `box` in which any finished member releases material, and 0 elsewhere."""
         whole = tuple(slice(part.start, part.stop) for part in box)
         steps = tuple(slice(None, None, part.step) for part in box)
         return np.asarray(np.sign(self.probability("release", 0.0, whole)[steps]))
 
     @property
     def best(self) -> Member:
-        """Of a calibration."""
+        """Return the member of a calibration with the least misfit. An ensemble raises an InputError."""
         if "observed" not in self.settings:
             raise InputError(f"{self.path} is no calibration, so it has no best member; see `calibrate`")
         return min(self.finished, key=lambda member: member.figures["misfit"])
 
     @property
     def good_fits(self) -> list[Member]:
-        """The members of a calibration that fit nearly as well as the best."""
+        """Return the members of a calibration whose misfit is within -tolerance of the best."""
         limit = self.best.figures["misfit"] + self.settings["tolerance"]
         return [member for member in self.finished if member.figures["misfit"] <= limit]
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """Of each option among the good fits."""
+        """Return the least and the largest value of each varied option among the good fits, by name."""
         fits = self.good_fits
         found = {name: [member.number_of(name) for member in fits] for name in self.varied}
         return {name: (min(values), max(values)) for name, values in found.items()}

@@ -1,4 +1,7 @@
-"""Write a study: its plan and ground at first, a file for each member, and at last all of it as one file."""
+"""Write a study: first its plan and its ground, then a file for each member, and at last all as one file.
+
+`studies/opening.py` creates the study, and `studies/worker.py` stores and gathers its members.
+"""
 
 import contextlib
 import dataclasses
@@ -26,7 +29,10 @@ _CHUNK_CELLS = 2**12
 
 @contextlib.contextmanager
 def _publishing(path: Path, extends: bool = False) -> Iterator[h5py.File]:
-    """A file that appears under its name only when whole."""
+    """Yield an HDF5 file that appears at `path` only when it is whole.
+
+    If `extends` is true, it starts as a copy of the file that is there.
+    """
     draft = None
     try:
         draft = Draft(path)
@@ -53,7 +59,11 @@ def create_study(
     observed: Array | None,
     more_arrays: Mapping[str, CellValues],
 ) -> None:
-    """`first` is the start of a member's run, which has the ground."""
+    """Write the file of a new study, which has no members yet.
+
+    The grid and the ground are copied from `first`, the result at the start of a member's run. `observed` is
+    the observation of a calibration. `more_arrays` holds the fields from Python that only other members have.
+    """
     units = {name: first.units[name] for name in first.maps}
     units |= dict.fromkeys(DERIVED_MAPS, first.units["h"])
     with first.path.open("rb") as raw, h5py.File(raw) as source, _publishing(path) as file:
@@ -74,7 +84,10 @@ def create_study(
 
 
 def _store_maps(file: h5py.File, result: Result) -> Box:
-    """Return the box that they fill. Ground that the flow never reached takes no room."""
+    """Copy the maps of a result into a member's file, and return the box around their values.
+
+    Ground that the flow never reached takes no room.
+    """
     mesh, side = result.mesh, round(_CHUNK_CELLS ** (1 / result.mesh.dimensions))
     derived = {"deposit": lambda: result.read("h", -1), "release": lambda: result.release(mesh.whole)}
     is_filled = np.zeros(mesh.shape, bool)
@@ -100,6 +113,7 @@ def _store_maps(file: h5py.File, result: Result) -> Box:
 
 
 def store_member(study: Study, member: Member, result: Result | None) -> None:
+    """Write a member's file into the study's folder, with the maps of its result if the member is done."""
     with _publishing(study.folder / f"{member.number}.h5") as file:
         if result and member.status == DONE:
             reach = _store_maps(file, result)
@@ -119,7 +133,7 @@ def drop_members(study: Study, numbers: Sequence[int]) -> None:
 
 
 def gather_members(study: Study) -> None:
-    """Move them all into the study's file, and remove their folder."""
+    """Move the files of all members into the study's own file, and remove their folder."""
     with _publishing(study.path, extends=True) as file:
         group = file.require_group("members")
         for number in range(1, study.attributes["count"] + 1):
@@ -128,5 +142,5 @@ def gather_members(study: Study) -> None:
                     own.copy("/", group, str(number))
     leaving = study.folder.with_suffix(".done")
     shutil.rmtree(leaving, ignore_errors=True)
-    os.rename(study.folder, leaving)  # In one step, as other jobs wait for it to go.
+    os.rename(study.folder, leaving)  # The folder must go in one step, as other jobs wait for that.
     shutil.rmtree(leaving, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Write a result file, on one rank.
+"""Write a result file on one rank, for `solver/run/output.py` and the monitors that record readings.
 
 Snapshots go to a draft beside the output. A checkpoint adds the exact state and renames the draft
 over the output, so whenever the job dies, the output is a whole file that a run can continue.
@@ -33,7 +33,11 @@ _CACHE_BYTES = 2**20
 
 
 class ResultWriter:
-    """A failed write is kept until `check`, so that the ranks can finish what they are sending."""
+    """The writer of one run's result, which holds the lock on the output and its present draft.
+
+    A failed write raises no error until `check` is called, so that the ranks can finish what they are
+    sending.
+    """
 
     def __init__(self, case: Case) -> None:
         self._case, self._path = case, Path(os.path.realpath(case.output))
@@ -68,7 +72,7 @@ class ResultWriter:
         return previous
 
     def _check_room(self) -> None:
-        """Near the end there are two copies: the last checkpoint and the draft."""
+        """Refuse to start if the disk cannot hold two copies: the last checkpoint and the draft."""
         options = self._case.options
         snapshots = 2 if options.stop_at_rest else len(self._case.snapshot_times)
         need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 3)
@@ -82,6 +86,7 @@ class ResultWriter:
             )
 
     def close(self) -> None:
+        """Discard any draft that was not published, and release the lock on the output."""
         self._cleanup.close()
 
     def _discard(self) -> None:
@@ -93,6 +98,7 @@ class ResultWriter:
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
+        """Keep a failure to write within the `with` block for `check`, instead of raising it."""
         try:
             yield
         except Exception as error:
@@ -103,7 +109,7 @@ class ResultWriter:
         self._error = (self._draft and self._draft.error) or self._error
 
     def open(self) -> None:
-        """Have a draft ready. Doing so ahead of time keeps a last-second checkpoint quick."""
+        """Open a draft unless one is ready. Doing so ahead of time keeps a last-second checkpoint quick."""
         if self._draft or self._error:
             return
         with self._writing():
@@ -124,6 +130,7 @@ class ResultWriter:
             self._datasets[name].resize(self._snapshots, axis=0)
 
     def add_snapshot(self, time: float) -> None:
+        """Append a snapshot at `time`, whose cells `write` then fills."""
         self.open()
         self._snapshots += 1
         if not self._error:
@@ -132,7 +139,7 @@ class ResultWriter:
                 self._file["time"][-1] = time
 
     def write(self, box: Box, values: Mapping[str, Array]) -> None:
-        """Store some cells of the named datasets, in the last snapshot where they have one."""
+        """Store the cells of `box` in the named datasets, and in the last snapshot if they have snapshots."""
         self.open()
         for name, array in values.items():
             if name == "arrival_time":
@@ -142,16 +149,21 @@ class ResultWriter:
                     self._datasets[name][(-1, *box) if datasets.has_snapshots(name) else box] = array
 
     def write_readings(self, group: str, first: int, readings: Mapping[str, Array]) -> None:
+        """Store readings in the `group` of the gauges or the sections, from row `first` on."""
         self.open()
         if not self._error:
             with self._writing():
                 write_readings(self._file, self._case, group, first, readings)
 
     def read(self, name: str, *index: Any) -> Array:
+        """Read `dataset[index]` back from the open draft."""
         return np.asarray(self._datasets[name][index])
 
     def publish(self, attributes: Mapping[str, Any], progress: Mapping[str, Any] | None) -> None:
-        """Replace the output by the draft. Without `progress`, the earlier checkpoint stays."""
+        """Store the attributes, and replace the output by the draft.
+
+        `progress` is the record that a restart continues from. With None, the earlier checkpoint stays.
+        """
         self.open()
         self.check()
         options = self._case.options
@@ -178,6 +190,7 @@ class ResultWriter:
         self.check()
 
     def check(self) -> None:
+        """Raise a WriteError if a write has failed."""
         if self._error:
             kept = "it still holds the last checkpoint; " if self._published else ""
             raise WriteError(

@@ -1,1 +1,1 @@
-"""What is refused or warned of before a run starts."""
+"""Check a case before it runs: refuse what cannot work, and warn of what is doubtful."""

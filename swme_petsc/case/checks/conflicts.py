@@ -8,7 +8,7 @@ from ..options.run_options import SIDES, Options
 
 
 def check_ground(options: Options, given: Mapping[str, Entry]) -> None:
-    """Before any file is read."""
+    """Refuse options that contradict -elevation or -terrain. This runs before the ground is read."""
     for name in ("slope", "bed", "terrain", "scale_length", "scale_height"):
         if options.elevation and name in given:
             raise InputError(
@@ -22,6 +22,7 @@ def check_ground(options: Options, given: Mapping[str, Entry]) -> None:
 
 
 def check_together(options: Options, given: Mapping[str, Entry], dimensions: int) -> None:
+    """Refuse an option that lacks its partner, too few quadrature nodes, or an incomplete boundary."""
     for name, partner in (("scale_length", "scale_height"), ("scale_height", "scale_length")):
         if name in given and partner not in given:
             raise InputError(f"{given[name].label} needs -{partner}; give both, or neither for SI")

@@ -1,4 +1,4 @@
-"""Friction laws that cannot run together, or that mislead when they do."""
+"""Refuse friction laws that cannot run together, and warn of those that mislead, for `build_case`."""
 
 import itertools
 import math
@@ -14,14 +14,14 @@ from ...physics.friction import StressTerm, stress_size
 from .. import units
 from ..case import Case
 
-# Fields are looked at in this many cells along each axis.
+# The laws' parameter fields are probed in this many cells along each axis.
 _PROBES = 7
 # No real bed has so large a friction coefficient: it stands for no slip.
 _NO_SLIP_MU = 2.0
 
 
 def _probed_fields(case: Case) -> dict[str, Array]:
-    """The laws' parameter fields on a coarse lattice of cells, where all have a valid value."""
+    """Return the laws' parameter fields at those cells of a coarse lattice where all of them are valid."""
     lines = [np.linspace(0, count - 1, _PROBES).astype(int).tolist() for count in case.mesh.shape]
     boxes = [tuple(slice(k, k + 1) for k in cell) for cell in itertools.product(*lines)]
     values = {
@@ -33,7 +33,10 @@ def _probed_fields(case: Case) -> dict[str, Array]:
 
 
 def _friction_coefficients(case: Case, layers: list[StressTerm], depth: float, speeds: list[float]) -> Array:
-    """[layer, speed, probed cell]: the stress over the pressure at the bed, for a depth and speeds in SI."""
+    """Return each stress term over the pressure at the bed, as [term, speed, probed cell].
+
+    `layers` holds the stress terms. The depth and the speeds are in SI.
+    """
     c = units.coefficients(case.options, case.bed_law, case.bulk_law, _probed_fields(case))
     h, sizes = depth / c.metres_per_depth, np.array(speeds)[:, None] / c.si_per_velocity
     with np.errstate(all="ignore"):
@@ -45,7 +48,10 @@ def _friction_coefficients(case: Case, layers: list[StressTerm], depth: float, s
 
 
 def _check_slip_ratio(case: Case) -> None:
-    """Only a stress that grows with the speed has a uniform flow, whose slip s could describe."""
+    """Refuse -slip_ratio if the bed stress does not depend on the sliding speed.
+
+    Only a stress that grows with the speed has a uniform flow, whose slip the ratio could describe.
+    """
     bed = replace(case.friction.bed, by_slip_ratio=False)
     if bed.law.follows == "velocity":
         speeds = [0.0, 1e-3, 1.0, 1e3]
@@ -60,7 +66,10 @@ def _check_slip_ratio(case: Case) -> None:
 
 
 def _weak_bulk(case: Case) -> Iterator[str]:
-    """On slopes between the two yield stresses, a layer shears above a bed that holds."""
+    """Warn if the bulk yields more easily than the bed.
+
+    On slopes between the two yield stresses, a layer then shears above a bed that holds.
+    """
     bed, bulk = replace(case.friction.bed, limited_by=""), case.friction.bulk
     if not (bed.yields and bed.dissipative and bulk.dissipative) or case.bed_law.table_name == "no_slip":
         return
@@ -85,7 +94,7 @@ def _with_a_bulk_law(case: Case) -> Iterator[str]:
             f"with {case.options.model} and this bulk law, shear can drive a film ahead of a dry front "
             "at any speed; compare the runout with -model hswme"
         )
-    if case.as_published:  # The paper combines its laws freely, and its scheme holds nothing at rest.
+    if case.as_published:  # The published scheme combines the laws freely, and holds nothing at rest.
         return
     if case.friction.bed.law.depth_averaged:
         yield (
@@ -148,7 +157,7 @@ def _stiff_slip_ratio(case: Case) -> Iterator[str]:
 
 
 def check_laws(case: Case) -> Iterator[str]:
-    """Raise for what cannot run, and yield warnings."""
+    """Raise an InputError for friction laws that cannot run, and yield warnings about doubtful ones."""
     for name, value in case.bed_law.parameters:
         if isinstance(value, float) and value != case.law_parameters[name]:
             raise InputError(

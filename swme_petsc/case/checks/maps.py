@@ -1,4 +1,7 @@
-"""Look through a case's maps: refuse or doubt what is implausible, and take checksums."""
+"""Look through the rasters and polygons of a case for implausible values, and take the rasters' checksums.
+
+`build_case` imports this module only for a case that has a map, since it loads the GIS libraries.
+"""
 
 import hashlib
 import math
@@ -29,11 +32,15 @@ _THICK, _THICKNESS_PER_WIDTH, _HEAVIEST_SNOW = 15.0, 0.15, 600.0
 
 
 def _under(raster: Raster, mesh: Mesh, margin: int = 0) -> Box:
+    """Return the box of the raster's cells that lie under the mesh, and `margin` cells around them."""
     return overlap(grown(covering(raster, mesh.domain, mesh.crs), margin), raster.mesh.whole)
 
 
 def _checksum(raster: Raster, mesh: Mesh, margin: int) -> str:
-    """Of the values that the case reads, and of where they lie. How the file stores them plays no part."""
+    """Return a checksum of the values that the case reads from a raster, and of where they lie.
+
+    How the file stores them plays no part.
+    """
     box = _under(raster, mesh, margin)
     place = converted_domain(raster.mesh.part(box).domain, raster.crs, mesh.crs)
     digest = hashlib.sha256(repr((shape_of(box), (np.round(place, 2) + 0.0).tolist())).encode())
@@ -57,7 +64,7 @@ def _checked_terrain(case: Case, elevation: Elevation) -> Elevation:
 
 
 def _filled_domain(raster: Raster, crs: str) -> tuple[float, ...] | None:
-    """Around the centres of a raster's cells above 0."""
+    """Return the bounds in `crs` of the centres of a raster's cells above 0, or None if there are none."""
     found = [
         box for block in blocks(raster.mesh.whole, _BLOCK) if (box := hull(block, raster.window(block) > 0))
     ]
@@ -68,6 +75,7 @@ def _filled_domain(raster: Raster, crs: str) -> tuple[float, ...] | None:
 
 
 def _release_outside(source: Map, mesh: Mesh, is_cropped: bool) -> Iterator[str]:
+    """Refuse a release that lies outside the domain, or only warn if -domain crops a part of it away."""
     domain = source.domain if isinstance(source, Polygons) else _filled_domain(source, mesh.crs)
     if domain is None:
         return
@@ -126,6 +134,10 @@ def _raster_faults(case: Case, item: Field, raster: Raster) -> Iterator[str]:
 
 
 def checked_maps(case: Case) -> Case:
+    """Return the case with the checksums of its rasters and the warnings about its maps.
+
+    A release that reaches outside the domain raises an InputError, unless -domain crops only a part of it.
+    """
     elevation, fields, warnings = case.elevation, dict(case.fields), list(case.warnings)
     if elevation and elevation.own_mesh:
         terrain, lengths = elevation, (case.options.smoothing, case.options.curvature_length)

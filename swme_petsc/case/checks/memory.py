@@ -1,4 +1,4 @@
-"""Whether a grid fits the memory of a node."""
+"""Check that a grid fits the memory of a node, for `build_case` and `solver/ranks/size_check.py`."""
 
 import contextlib
 import os
@@ -9,7 +9,11 @@ from ..case import Case
 
 
 def memory_limit(root: Path = Path("/")) -> int:
-    """The node's memory, or less if our control group or one above it says so, as with Slurm's --mem."""
+    """Return the bytes of memory that this job may use on this node.
+
+    That is the node's memory, or less if our control group or one above it has a limit, as with Slurm's
+    --mem. `root` is the folder that holds proc and sys.
+    """
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     groups = root / "proc/self/cgroup"
     for line in groups.read_text().splitlines() if groups.exists() else []:
@@ -25,7 +29,7 @@ def memory_limit(root: Path = Path("/")) -> int:
 
 
 def grid_label(case: Case) -> str:
-    """The option that sets the number of cells."""
+    """Return the label of the option that sets the number of cells, for a message."""
     chosen = [name for name in case.given if name in ("da_grid_x", "cell_size", "da_refine")]
     if chosen:
         return case.given[chosen[-1]].label
@@ -33,6 +37,7 @@ def grid_label(case: Case) -> str:
 
 
 def check_memory(case: Case, node_share: float) -> None:
+    """Raise an InputError if the share `node_share` of the cells needs more memory than this node offers."""
     space = case.space
     numbers = (
         6 * space.variables + len(case.varying_parameters) + (5 * space.dimensions if space.curved else 0)

@@ -1,4 +1,7 @@
-"""Settings that are valid, but too coarse for the flow that they are given."""
+"""Warn of settings that are valid, but too coarse for the flow.
+
+`solver/run/simulation.py` asks for these warnings once it knows the initial depth.
+"""
 
 from collections.abc import Iterator
 
@@ -10,7 +13,10 @@ from ..case import Case
 
 
 def _bed_profile(case: Case) -> tuple[Array, Array, Array] | None:
-    """x, the height against gravity and the user's own position, at each point of a bed file."""
+    """Return x, the height against gravity and the file's own position at each point of a ground profile.
+
+    The result is None if the ground does not come from a profile file.
+    """
     c, bed = case.coefficients, case.fields.get("bed")
     if case.terrain:
         return case.terrain.x, case.terrain.profile.values, case.terrain.profile.positions
@@ -23,7 +29,7 @@ def _bed_profile(case: Case) -> tuple[Array, Array, Array] | None:
 
 
 def _missed_relief(case: Case, x: Array, z: Array) -> tuple[float, int]:
-    """The largest rise and fall that lies wholly between two cell centres, and a point of it."""
+    """Return the largest bump or dip that lies wholly between two cell centres, and the index of a point."""
     dx = case.mesh.spacing[0]
     low = case.options.domain[0] + 0.5 * dx
     gaps = np.floor((x - low) / dx)
@@ -37,7 +43,7 @@ def _missed_relief(case: Case, x: Array, z: Array) -> tuple[float, int]:
 
 
 def resolution_warnings(case: Case, deepest: float) -> Iterator[tuple[str, str]]:
-    """Topics and warnings for a flow that starts `deepest` deep."""
+    """Yield a topic and a warning for each setting that is too coarse for the initial depth `deepest`."""
     options = case.options
     if not (deepest := max(deepest, *(case.largest(f"{side}_depth") for side in case.boundaries))):
         return

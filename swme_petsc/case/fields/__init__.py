@@ -1,1 +1,1 @@
-"""Quantities that vary in space or in time."""
+"""Read the inputs that vary in space, which are fields, and those that vary in time, which are series."""

@@ -1,4 +1,7 @@
-"""A field that Python gives as an array or a function, or that a result has recorded."""
+"""Hold a field that Python gives as an array or a function, or that a result has recorded.
+
+`field.py` makes such a source, `build_case` fits it to the grid, and the writers store it in their files.
+"""
 
 import hashlib
 import math
@@ -12,12 +15,13 @@ from ...arrays import Array
 from ...errors import InputError
 from ...mesh import Box, Mesh, grown, overlap, shape_of, within
 
-#: The group of a result that holds such fields, each under the name of its option.
+#: This group of a result holds such fields, each under the name of its option.
 GROUP = "input"
 _HDF5 = b"\x89HDF"
 
 
 def is_result(path: Path) -> bool:
+    """Return whether the file starts with the signature of HDF5, as a result does."""
     try:
         with path.open("rb") as file:
             return file.read(len(_HDF5)) == _HDF5
@@ -38,19 +42,24 @@ def _numbers(values: Any) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class CellValues:
-    """The values are copied, so that no later change of the user's variables can alter a case."""
+    """A field with a value for each cell, from an array or a function in Python.
 
-    values: Any  #: as [x] or [y, x]; a function until `on` has been called
-    margin: int = 0  #: the cells that they cover beyond each side of the domain
+    The values are copied, so that no later change of the user's variables can alter a case.
+    """
+
+    values: Any  #: This is an array as [x] or [y, x], or a function until `on` has been called.
+    margin: int = 0  #: The values cover this many cells beyond each side of the domain.
     spacing: tuple[float, float] = (0.0, 0.0)
     text = "the values from Python"
 
     @staticmethod
     def of(value: Any) -> "CellValues":
+        """Return the field of a function, or of a copy of an array, in which masked values become NaN."""
         return CellValues(value if callable(value) else _numbers(value))
 
     @staticmethod
     def recorded(path: Path, name: str) -> "CellValues":
+        """Read the values that the result or study at `path` has recorded for the option `name`."""
         import h5py
 
         try:
@@ -63,11 +72,15 @@ class CellValues:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the grid that an array is made for."""
+        """Return the shape of the grid that the array is made for, or () for a function."""
         return () if callable(self.values) else tuple(count - 2 * self.margin for count in self.values.shape)
 
     def on(self, mesh: Mesh, margin: int = 0) -> "CellValues":
-        """A function is called here, for the cell centres and `margin` cells beyond."""
+        """Return the field as an array on `mesh`.
+
+        A function is called here, for the cell centres and `margin` cells beyond each side. An array must
+        have the shape of the mesh.
+        """
         if not callable(self.values):
             if self.shape != mesh.shape:
                 raise InputError(
@@ -90,11 +103,15 @@ class CellValues:
 
     @property
     def fingerprint(self) -> str:
+        """Return a phrase with the checksum of the values, by which a restart recognises them."""
         digest = hashlib.sha256(np.nan_to_num(self.values + 0.0, nan=1e300).tobytes())
         return f"values with checksum {digest.hexdigest()[:12]}"
 
     def sample(self, mesh: Mesh, box: Box, outside: float = math.nan) -> Array:
-        """The cells of `mesh` are the grid's, or whole multiples of them."""
+        """Return the values at the cells of `box`, with `outside` where the array does not reach.
+
+        The cells of `mesh` are the grid's, or whole multiples of them, which get the mean of their parts.
+        """
         strides = [round(mesh.spacing[axis] / self.spacing[axis]) for axis in range(mesh.dimensions)][::-1]
         wanted = tuple(slice(part.start * k, part.stop * k) for part, k in zip(box, strides, strict=True))
         known = grown(tuple(slice(0, count) for count in self.shape), self.margin)

@@ -1,4 +1,8 @@
-"""A quantity that may vary in space: a formula, a profile, a raster or polygons, taken at the cells."""
+"""Read a field, which is an input that may vary in space, and take its values at the cells.
+
+Its source is a formula, a profile, a raster, polygons or values from Python. `build_case` reads the fields,
+and `Case.sample` evaluates them.
+"""
 
 import math
 import os
@@ -29,7 +33,7 @@ if TYPE_CHECKING:  # Only a case that reads a map loads the GIS libraries.
 
 Source = Union[Formula, Table, CellValues, "Raster", "Polygons"]
 
-#: The options -NAME_columns and so on, which say how to read -NAME.
+#: These are the suffixes of the options, such as -NAME_columns, that say how to read -NAME.
 FILE_OPTIONS = (
     "columns",
     "inside",
@@ -59,6 +63,7 @@ def field_kind(name: str) -> FieldValue:
 
 
 def read_profile(entry: Entry, given: Mapping[str, Entry], is_si: bool = True) -> Table:
+    """Read the table of positions and values that an entry names, in the columns that -NAME_columns picks."""
     columns = given.get(f"{entry.name}_columns", Entry(""))
     names = getattr(kind_of(entry.name), "columns", ()) or tuple(
         entry.name.removeprefix("initial_").split("_")
@@ -67,6 +72,7 @@ def read_profile(entry: Entry, given: Mapping[str, Entry], is_si: bool = True) -
 
 
 def number_given(given: Mapping[str, Entry], name: str, kind: Real) -> float | None:
+    """Return the value of the option `name` as a number in the range `kind`, or None if it is not given."""
     if name not in given:
         return None
     with given[name].named_in_errors():
@@ -74,6 +80,7 @@ def number_given(given: Mapping[str, Entry], name: str, kind: Real) -> float | N
 
 
 def map_request(name: str, given: Mapping[str, Entry]) -> "Request":
+    """Return what the options say about the map of -NAME: its unit, coordinate system and no-data value."""
     from ...reading.gis.crs import parsed
     from ...reading.gis.description import Request
 
@@ -110,7 +117,11 @@ def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real) -> "Pol
 
 
 def features_of_the_release(given: Mapping[str, Entry]) -> dict[str, Entry]:
-    """-initial_h_feature also picks that polygon's time and velocity, lest its rim take a neighbour's."""
+    """Return the entries that make -initial_h_feature pick the same polygon for the time and the velocity.
+
+    This applies to fields from the same file and layer as -initial_h. Otherwise the rim of the release could
+    take the values of a neighbouring polygon.
+    """
 
     def source(name: str) -> tuple[Path, str]:
         return given[name].path.resolve(), given.get(f"{name}_layer", Entry("")).text
@@ -126,7 +137,7 @@ def features_of_the_release(given: Mapping[str, Entry]) -> dict[str, Entry]:
 
 
 def tile_list(entry: Entry) -> list[Path]:
-    """The files and folders of a list such as west.tif,east.tif. It is empty if the text is no such list."""
+    """Return the files and folders of a list such as west.tif,east.tif, or [] if the text is no such list."""
     if os.path.exists(entry.path) or "," not in entry.text:
         return []
     paths = [replace(entry, text=part).path for part in entry.text.split(",") if part.strip()]
@@ -134,12 +145,13 @@ def tile_list(entry: Entry) -> list[Path]:
 
 
 def how_to_read(name: str, given: Mapping[str, Entry]) -> tuple[object, ...]:
-    """All that the map of an option depends on."""
+    """Return the path and the options that decide how the map of -NAME is read, as a key for the cache."""
     names = [f"{name}_{suffix}" for suffix in FILE_OPTIONS if suffix != "factor"]
     return name, given[name].path, *(given[key].text if key in given else None for key in names)
 
 
 def factor_of(name: str, given: Mapping[str, Entry]) -> float:
+    """Return the value of -NAME_factor, which is 1 by default."""
     factor = number_given(given, f"{name}_factor", NOT_NEGATIVE)
     return 1.0 if factor is None else factor
 
@@ -152,6 +164,11 @@ def read_source(
     kind: Real,
     cache: Cache,
 ) -> Source:
+    """Read the formula, file or Python values that an entry gives.
+
+    A formula may use the names in `variables`, and a map is allowed only if y is among them. `is_si` is false
+    in a scaled case. `kind` is the range that the values of polygons must lie in.
+    """
     if entry.value is not None:
         return CellValues.of(entry.value)
     try:
@@ -185,17 +202,20 @@ def read_source(
 
 
 def source_fingerprint(source: Source, checksum: str) -> str:
+    """Return the text by which a restart recognises a source. Only a raster has a `checksum`."""
     return f"a raster whose values have the checksum {checksum}" if checksum else source.fingerprint  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """An input that may vary in space, with its source and the range of values that it may have."""
+
     name: str
-    label: str  #: the option and where it was given
+    label: str  #: This names the option and where it was given, for messages.
     source: Source
-    kind: Real  #: the values that it may have
-    outside: float = math.nan  #: where a map has no value
-    checksum: str = ""  #: of what a raster holds around the domain
+    kind: Real  #: This is the range of the allowed values.
+    outside: float = math.nan  #: The field has this value where its map has none.
+    checksum: str = ""  #: This is the checksum of a raster's values in and around the domain.
     factor: float = 1.0
 
     @staticmethod
@@ -207,6 +227,10 @@ class Field:
         cache: Cache,
         kind: Real | None = None,
     ) -> "Field":
+        """Read the field that an entry gives, with its -NAME_factor and -NAME_outside.
+
+        The arguments are those of `read_source`. By default, `kind` is the range that the option declares.
+        """
         name, kind = entry.name, kind or field_kind(entry.name).allowed
         variables += field_kind(name).variables
         with entry.named_in_errors():
@@ -220,15 +244,17 @@ class Field:
 
     @property
     def is_map(self) -> bool:
+        """Return whether the source is a raster or polygons."""
         return not isinstance(self.source, Formula | Table | CellValues)
 
     @property
     def is_polygons(self) -> bool:
+        """Return whether the source consists of polygons."""
         return hasattr(self.source, "shapes")
 
     @property
     def file_options(self) -> list[str]:
-        """Those that apply to this kind of source."""
+        """Return the names of the options, such as -NAME_unit, that apply to this kind of source."""
         used: tuple[str, ...] = (
             _OF_POLYGONS if self.is_polygons else _OF_RASTERS if self.is_map else ("columns",)
         )
@@ -237,19 +263,26 @@ class Field:
 
     @property
     def text(self) -> str:
+        """Return the text that stands for this field in an options file."""
         return self.source.text
 
     @property
     def fingerprint(self) -> str:
+        """Return the text by which a restart recognises the field: its source, outside value and factor."""
         scaled = "" if self.factor == 1 else f", times {self.factor!r}"
         return source_fingerprint(self.source, self.checksum) + self.outside_text + scaled
 
     @property
     def outside_text(self) -> str:
+        """Return the part of the fingerprint that gives the value outside the map, or "" if there is none."""
         return "" if math.isnan(self.outside) else f", and {self.outside!r} outside"
 
     def sample(self, mesh: Mesh, box: Box, variables: Mapping[str, Any], needed: Any = True) -> Array:
-        """The values in `box`, checked where they are `needed`. A table follows s if there is one, else x."""
+        """Return the values at the cells of `box`, and refuse bad ones where `needed` is true.
+
+        `variables` holds the coordinates of those cells, and all else that a formula may use. A table is
+        interpolated in the horizontal distance s if that is among them, and otherwise in x.
+        """
         source = self.source
         if isinstance(source, Formula):
             values = source(**variables)
@@ -278,7 +311,7 @@ class Field:
 
     def _interpolate(self, table: Table, positions: Array) -> Array:
         low, high = table.positions[[0, -1]]
-        slack = 1e-6 * (high - low)  # For tables of cell centres, printed with few digits.
+        slack = 1e-6 * (high - low)  # A table of cell centres may have been printed with few digits.
         for position in positions[(positions < low - slack) | (positions > high + slack)][:1]:
             raise InputError(
                 f"{self.label}: {table.path} covers {low:g} (line {table.lines[0]}) to {high:g} (line "

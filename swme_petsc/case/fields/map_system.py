@@ -1,4 +1,7 @@
-"""Bring a case's maps into one coordinate system in metres. Only a case with a map loads this module."""
+"""Bring the maps of a case into one coordinate system in metres.
+
+`build_case` imports this module only for a case with a map or -crs, since it loads the GIS libraries.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -23,10 +26,12 @@ Map = Raster | Polygons
 
 
 def maps_of(fields: Mapping[str, Field]) -> dict[str, Map]:
+    """Return the rasters and polygons among the sources of these fields, by option name."""
     return {name: cast(Map, item.source) for name, item in fields.items() if item.is_map}
 
 
 def meet(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
+    """Return whether two domains, each given as (x0, x1, y0, y1), overlap."""
     return all(first[k] < second[k + 1] and second[k] < first[k + 1] for k in (0, 2))
 
 
@@ -44,17 +49,21 @@ def _check_not_degrees(terrain: Raster) -> None:
 
 @dataclass
 class MapSystem:
-    """The system that a case computes in, and what the header and the warnings say of the way there."""
+    """The coordinate system that a case computes in, with the notes and warnings from converting its maps."""
 
     crs: str = ""
-    of_terrain: str = ""  #: before its conversion
+    of_terrain: str = ""  #: This is the system of the terrain before it is converted.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def choose(
         self, given: Entry | None, maps: Mapping[str, Map], domain: tuple[float, ...], own: str
     ) -> None:
-        """A terrain without its `own` system takes that of a map that lies on it, the release first."""
+        """Set the system of the terrain, and the one to compute in, which is the same unless -crs is `given`.
+
+        `own` is the system that the terrain names, and `domain` its extent. A terrain that names none takes
+        that of a map that lies on it, and a release is tried first.
+        """
         if given:
             with given.named_in_errors():
                 self.crs = systems.horizontal(given.path, systems.parsed(given.text).to_wkt())
@@ -100,6 +109,10 @@ class MapSystem:
     def converted_terrain(
         self, elevation: Elevation, given: Entry | None, maps: Mapping[str, Map]
     ) -> Elevation:
+        """Choose the system, and return the elevation raster in it. `given` is the entry of -crs, if any.
+
+        Without -crs, a terrain whose own system is not in true metres is converted to its UTM zone.
+        """
         terrain = cast(Raster, elevation.source)
         self.choose(given, maps, terrain.domain, terrain.crs)
         with errors_prefixed_by(elevation.label):
@@ -119,6 +132,7 @@ class MapSystem:
         return replace(elevation, source=terrain, data_spacing=max(terrain.mesh.spacing))
 
     def _with_a_system(self, source: Map, mesh: Mesh) -> Map:
+        """Return the map with the coordinate system that it most likely has, if its file names none."""
         if isinstance(source, Polygons) and source.may_be_degrees:
             is_local = not self.crs and meet(source.domain, mesh.domain)
             source = source.assigned("" if is_local else "EPSG:4326")
@@ -135,6 +149,7 @@ class MapSystem:
         return source.assigned(crs)
 
     def converted_field(self, item: Field, mesh: Mesh) -> Field:
+        """Return the field with its polygons converted to the system. A raster is converted when sampled."""
         with errors_prefixed_by(item.label):
             source = self._with_a_system(cast(Map, item.source), mesh)
             if self.crs and (fault := systems.why_not_metres(self.crs, mesh.domain)):
@@ -148,6 +163,7 @@ class MapSystem:
 def in_one_system(
     options: Options, given: Mapping[str, Entry], elevation: Elevation | None, fields: Mapping[str, Field]
 ) -> tuple[Mesh, Elevation | None, dict[str, Field], MapSystem]:
+    """Return the mesh, the elevation and the fields in one coordinate system, and that system."""
     system = MapSystem()
     if elevation and elevation.own_mesh:
         elevation = system.converted_terrain(elevation, given.get("crs"), maps_of(fields))

@@ -1,4 +1,7 @@
-"""A quantity that varies in time: a number, a formula in t, or a table that is linear between its rows."""
+"""Evaluate and integrate an input that varies in time, such as a hydrograph.
+
+`case/events.py` makes the series, and the boundaries and the inflow use them in each step.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from ...errors import InputError
 from ...reading.text.formula import Formula
 from ...reading.text.table import Table
 
-# Lobatto's rule, which has nodes at the ends and so sees a jump anywhere in an interval.
+# This is Lobatto's rule, which has nodes at the ends and so sees a jump anywhere in an interval.
 _NODES = 0.5 + 0.5 * np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])
 _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 _FIRST_TIME, _INTERVALS_PER_DOUBLING, _MOST_KNOTS = 2.0**-6, 1024, 2**20
@@ -24,9 +27,10 @@ def _quadrature(formula: Formula, start: Array, end: Array) -> Array:
 
 
 def _knots(formula: Formula, end_time: float) -> Array:
-    """Times between which the formula is integrated to rounding. A later end only adds more.
+    """Return the times between which Lobatto's rule integrates the formula to rounding error.
 
-    They crowd around each number in the formula, and around sums of two, where a short pulse would lie.
+    A later `end_time` only adds more of them. They crowd around each number in the formula, and around the
+    sums, differences and products of two, where a short pulse would lie.
     """
     doublings = _FIRST_TIME * 2.0 ** np.arange(
         max(math.ceil(math.log2(max(end_time, 1) / _FIRST_TIME)), 0) + 1
@@ -52,11 +56,13 @@ def _knots(formula: Formula, end_time: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """An input that varies in time: a number, a formula in t, or a table that is linear between its rows."""
+
     source: float | Formula | Table
-    times: Array  #: its knots, from 0 on
+    times: Array  #: These are the knots at which the series is tabulated. The first is at 0 or earlier.
     values: Array
-    integrals: Array  #: from 0 to each of them
-    factor: float = 1.0  #: on the source; the values and integrals include it
+    integrals: Array  #: These are the integrals from the first knot to each knot.
+    factor: float = 1.0  #: This multiplies the source. The values and the integrals include it.
 
     @staticmethod
     def of(source: float | Formula | Table, quantity: str, end_time: float, factor: float) -> "Series":
@@ -71,7 +77,7 @@ class Series:
 
     @staticmethod
     def _of_table(table: Table, holds: bool) -> "Series":
-        """Return the series of a table. Outside its rows the values either hold, or are 0."""
+        """Return the series of a table. Beyond its rows it keeps the end values if `holds`, or else is 0."""
         first, last = table.values[[0, -1]] if holds else (0.0, 0.0)
         times = np.array(
             [min(table.positions[0], 0), table.positions[0], *table.positions, table.positions[-1]]
@@ -99,12 +105,14 @@ class Series:
 
     @property
     def is_constant(self) -> bool:
+        """Return whether the series was given as a plain number."""
         return isinstance(self.source, float)
 
     def _knot_before(self, time: float) -> int:
         return int(np.searchsorted(self.times, time, "right")) - 1
 
     def at(self, time: float) -> float:
+        """Return the value at `time`."""
         if isinstance(self.source, Formula):
             return self.factor * max(float(self.source(t=np.array(time))), 0.0)
         k = self._knot_before(time)
@@ -120,15 +128,16 @@ class Series:
         return float(self.integrals[k] + (time - self.times[k]) * (self.values[k] + self.at(time)) / 2)
 
     def integral(self, start: float, end: float) -> float:
-        """Those of successive steps add up to that of all of them."""
+        """Return the integral from `start` to `end`. Integrals over successive steps add up to the whole."""
         return max(self._integral_to(end) - self._integral_to(start), 0.0)
 
     def largest(self, start: float, end: float) -> float:
+        """Return the largest value at `start`, at `end` and at the knots between them."""
         between = self.values[self._knot_before(start) + 1 : self._knot_before(end) + 1]
         return max(self.at(start), self.at(end), float(between.max(initial=0.0)))
 
     def next_row(self, time: float) -> float:
-        """The next time in a table."""
+        """Return the time of a table's first row after `time`, or infinity if there is none or no table."""
         later = self.times[self._knot_before(time) + 1 :]
         return float(later[0]) if isinstance(self.source, Table) and len(later) else math.inf
 
@@ -147,11 +156,15 @@ class Series:
         return whole.integral(time, whole.last_time()) / total if total else 0.0
 
     def last_rise(self) -> float:
+        """Return the time at which the series rises for the last time, or 0 if it never rises."""
         rises = np.flatnonzero(np.diff(self.values) > 0)
         return float(self.times[rises[-1] + 1]) if len(rises) else 0.0
 
     def last_time(self) -> float:
-        """From when on it stays at 0, or at a millionth of its peak as the tail of a formula does."""
+        """Return the time from which the series stays at 0, or infinity if it never ends.
+
+        A millionth of the peak counts as 0, since the tail of a formula may never vanish.
+        """
         above = np.flatnonzero(self.values > 1e-6 * self.values.max())
         if not len(above):
             return 0.0

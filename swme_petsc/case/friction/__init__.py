@@ -1,1 +1,1 @@
-"""The chosen friction laws, users' own included."""
+"""Set up the friction laws that a case chooses, whether they are built in or the user's own."""

@@ -1,4 +1,4 @@
-"""Match the chosen friction laws with their parameters."""
+"""Match the friction laws that the options choose with their parameters, for `build_case`."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -15,8 +15,9 @@ from ..fields.field import Field, factor_of
 from ..options.run_options import BED_NAMES, BULK_NAMES, DEGREES, MATERIAL, Options, unit_of
 from .user_laws import FrictionModule
 
-# The options that a user's law shares with us, or may not use. These sets never grow: any other name
-# belongs to the law file that declares it, so a new built-in option cannot change what that file means.
+# A user's law shares the options in _SHARED with the built-in laws, and may not use those in _RESERVED. These
+# sets never grow: any other name belongs to the law file that declares it, so a new built-in option cannot
+# change what that file means.
 _SHARED = """
     density gravity viscosity slip_length manning_n bed_angle voellmy_xi internal_angle bulk_mu mu_s
     mu_2 inertial_i0 grain_diameter grain_density
@@ -32,27 +33,35 @@ _RESERVED = """
 
 
 _SAMOS_MU = 0.155
-#: The name of the bulk law that -slip_ratio derives from the bed law. No function can have it.
+#: This names the bulk law that -slip_ratio derives from the bed law. No user's function can have this name.
 FROM_BED_LAW = "from the bed law"
 
 Parameter = float | Field
-#: Reads the entry as a field with values of this kind.
+#: Such a function reads an entry as a field whose values must lie in the given range.
 FieldReader = Callable[[Entry, Real], Field]
 
 
 @dataclass(frozen=True)
 class ChosenLaw:
+    """A bed or bulk friction law, with the values that a case gives its parameters."""
+
     name: str = "none"
-    parameters: tuple[tuple[str, Parameter], ...] = ()  #: as given, so angles are in degrees
-    module: FrictionModule | None = None  #: set for a user's law
+    parameters: tuple[
+        tuple[str, Parameter], ...
+    ] = ()  #: These are the names and values as they were given, so angles are in degrees.
+    module: FrictionModule | None = None  #: This is the file of a user's law, or None for a built-in one.
     tangents: tuple[str, ...] = ()  #: The law takes the tangents of these parameters.
 
     @property
     def table_name(self) -> str:
+        """Return the law's key in `BED_LAWS` or `BULK_LAWS`, which is `CUSTOM` for a user's law."""
         return CUSTOM if self.module else self.name
 
     def values(self, arrays: Mapping[str, Array] | None = None) -> tuple[Any, ...]:
-        """What the law gets: tangents for angles, and for a field its entry in `arrays`, or NaN."""
+        """Return the parameters as the law takes them, with tangents in place of angles.
+
+        A field is replaced by its entry in `arrays`, or by NaN if it has none.
+        """
         numbers = {
             name: math.tan(math.radians(value)) if name in self.tangents else value
             for name, value in self.parameters
@@ -61,22 +70,24 @@ class ChosenLaw:
         return tuple(numbers.get(name, (arrays or {}).get(name, math.nan)) for name, _ in self.parameters)
 
     def kernel_arguments(self, arrays: Mapping[str, Array] | None) -> tuple[Any, ...]:
+        """Return the `values` for the kernels. A user's law pairs them with the address of its code."""
         return (self.module.address(self.name), self.values(arrays)) if self.module else self.values(arrays)
 
 
 def module_parameters(module: FrictionModule | None) -> set[str]:
-    """The options that the laws in a module bring with them."""
+    """Return the names of the options that the functions of a user's module bring as their parameters."""
     codes = [function.__code__ for function in (module.functions if module else {}).values()]
     return {name.lower() for code in codes for name in code.co_varnames[3 : code.co_argcount]}
 
 
 def names_taken_by(module: FrictionModule | None) -> set[str]:
-    """The parameters of a module's laws that are theirs alone, even where we have an option of that name."""
+    """Return the parameters that belong to a module's laws alone, even if a built-in option has that name."""
     names = {name for law in module.laws for name in module.parameters(law)} if module else set()
     return names - {*_SHARED, *_RESERVED}
 
 
 def shadowed_names(given: Mapping[str, Entry], taken: set[str], *laws: ChosenLaw) -> Iterator[str]:
+    """Yield a warning for each given option or chosen law whose built-in meaning the user's module hides."""
     for name in sorted(taken & given.keys() & options_of(Options).keys()):
         yield (
             f"{given[name].label} sets the parameter in -friction_module; rename that to get the "
@@ -88,6 +99,7 @@ def shadowed_names(given: Mapping[str, Entry], taken: set[str], *laws: ChosenLaw
 
 
 def read_parameter(entry: Entry, kind: Real, read_field: FieldReader) -> Parameter:
+    """Read a law's parameter as a number in the range `kind`, or else as a field."""
     if entry.value is not None:
         return read_field(entry, kind)
     try:
@@ -107,6 +119,7 @@ def _parameter(
     is_users: bool,
     read_field: FieldReader,
 ) -> Parameter:
+    """Return a law's parameter from its option, or else from the law's default or the option's default."""
     if name in {*_RESERVED, *VALUE_WORDS}:
         raise InputError(f"{law.label}: the name of the law's parameter {name} is taken; rename it")
     if name in ("density", "gravity"):
@@ -129,7 +142,7 @@ def _parameter(
 
 
 def _with_factor(name: str, value: Parameter, given: Mapping[str, Entry]) -> Parameter:
-    """A field applies its own."""
+    """Return a parameter times its -NAME_factor. A field is returned as it is, as it applies its own."""
     if isinstance(value, Field) or f"{name}_factor" not in given or name in ("density", "gravity"):
         return value
     value, declared = value * factor_of(name, given), options_of(Options).get(name)
@@ -147,6 +160,7 @@ def choose_law(
     module: FrictionModule | None,
     read_field: FieldReader,
 ) -> ChosenLaw:
+    """Return the bed law if `is_bed`, or else the bulk law, with its parameters read and checked."""
     entry, taken = given.get("bed_friction" if is_bed else "bulk_friction"), names_taken_by(module)
     if entry is None:
         return ChosenLaw()
@@ -164,7 +178,9 @@ def choose_law(
         built_in = (BED_LAWS if is_bed else BULK_LAWS)[name]
         module, defaults, tangents = None, dict.fromkeys(built_in.parameters), built_in.tangents
     values: list[tuple[str, Parameter]] = []
-    slope = [key for key in ours if key in ("bed_angle", "bed_mu")][-1:]  # Of the two, the last counts.
+    slope = [key for key in ours if key in ("bed_angle", "bed_mu")][
+        -1:
+    ]  # If both are given, the last one counts.
     for key, default in defaults.items():
         if key == "bed_angle" and (slope == ["bed_mu"] or (not slope and name == "samos_at" and not module)):
             values.append(
@@ -186,6 +202,7 @@ def choose_law(
 
 
 def bulk_from_slip_ratio(options: Options, given: Mapping[str, Entry], read_field: FieldReader) -> ChosenLaw:
+    """Return the bulk law that -slip_ratio derives from the bed law. It needs N > 0 and no other bulk law."""
     entry, kind = given["slip_ratio"], options_of(Options)["slip_ratio"].kind
     assert isinstance(kind, Real)
     slip_ratio = read_parameter(entry, kind, read_field)

@@ -1,4 +1,7 @@
-"""A friction law from the user's own Python file, checked and compiled."""
+"""Load, check and compile the friction laws in the user's Python file, which -friction_module names.
+
+`build_case` reads the file, and `chosen_laws.py` hands the compiled laws to the kernels.
+"""
 
 import contextlib
 import ctypes
@@ -32,31 +35,39 @@ def _place(path: Path, error: BaseException) -> str:
 
 @dataclass(frozen=True)
 class FrictionModule:
+    """The path and the text of a user's file of friction laws, which each process compiles for itself."""
+
     path: Path
     source: str
 
     @staticmethod
     def read(path: Path) -> "FrictionModule":
+        """Read the text of the file, without running it."""
         return FrictionModule(path.resolve(), "\n".join(read_lines(path, 1)))
 
     @property
     def fingerprint(self) -> str:
+        """Return a phrase with the checksum of the text, by which a restart recognises the file."""
         return f"a file with checksum {hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
 
     @property
     def functions(self) -> dict[str, Callable[..., float]]:
+        """Return the functions that the file defines, by lower-case name. The first use runs the file."""
         return _import(self)
 
     @property
     def laws(self) -> Iterator[str]:
-        """The functions that are declared as a law must be. The others are helpers."""
+        """Yield the names of the functions that have the signature of a law. The others are helpers."""
         for name in self.functions:
             with contextlib.suppress(InputError):
                 self.parameters(name)
                 yield name
 
     def parameters(self, name: str) -> dict[str, Any]:
-        """The law's arguments after (rate, pressure, depth), each with its default or None."""
+        """Return the law's arguments after (rate, pressure, depth), each with its default or None.
+
+        A function with another signature raises an InputError.
+        """
         arguments = list(inspect.signature(self.functions[name]).parameters.values())
         names = [item.name.lower() for item in arguments]
         is_plain = all(item.kind == item.POSITIONAL_OR_KEYWORD for item in arguments)
@@ -76,10 +87,11 @@ class FrictionModule:
         }
 
     def address(self, name: str) -> int:
-        """Where this process holds the law's machine code."""
+        """Return the address of the law's machine code in this process. The first call compiles it."""
         return int(_compile(self, name).address)
 
     def check(self, name: str, parameters: tuple[float, ...]) -> None:
+        """Try the law at a few rates, and raise an InputError unless it gives a finite stress >= 0."""
         _failures.pop((self, name), None)
         with np.errstate(all="ignore"):
             call_at(self.address(name), (np.array([0.0, 1e-3, 1.0, 1e3]), 1e3, 0.1), parameters)
@@ -87,7 +99,10 @@ class FrictionModule:
             raise InputError(failure)
 
     def take_failure(self, name: str) -> str | None:
-        """What went wrong in the first call on this process that gave no stress, if any did."""
+        """Return a message on the law's first call in this process that gave no valid stress, or None.
+
+        The failure is then forgotten.
+        """
         if (arguments := _failures.pop((self, name), None)) is None:
             return None
         try:
@@ -106,7 +121,7 @@ _failures: dict[tuple[FrictionModule, str], tuple[float, ...]] = {}
 
 @functools.cache
 def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
-    """Run the file, as `import` would. It is a program, unlike all other input."""
+    """Run the file as `import` would, and return its functions. Unlike all other input, it is a program."""
     # Under the file's own name, Numba would import it and so run it again.
     namespace: dict[str, Any] = {"__name__": "swme_friction_module", "__file__": str(module.path)}
     try:
@@ -123,6 +138,7 @@ def _import(module: FrictionModule) -> dict[str, Callable[..., float]]:
 
 @functools.cache
 def _compile(module: FrictionModule, name: str) -> Any:
+    """Compile a law into a C function that evaluates a pack of cells, and notes the first bad stress."""
     law = module.functions[name]
 
     count = 3 + len(module.parameters(name))

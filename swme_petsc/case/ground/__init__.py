@@ -1,1 +1,1 @@
-"""The terrain, and the grid on it."""
+"""Describe the terrain of a case, and lay the grid on it."""

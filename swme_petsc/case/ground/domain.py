@@ -1,4 +1,4 @@
-"""The mesh of a case: its dimension, extent and cells, from the options and the terrain."""
+"""Make the mesh of a case from its options and its terrain, for `build_case` and `in_one_system`."""
 
 import math
 import re
@@ -14,7 +14,10 @@ _DEFAULT_CELLS = 1000
 
 
 def _cropped(options: Options, given: Mapping[str, Entry], elevation: Elevation) -> tuple[float, ...]:
-    """The part of the data that -domain asks for, widened to whole cells of a raster."""
+    """Return the part of the elevation data that -domain asks for.
+
+    It is widened to whole cells of a raster, unless -da_grid_x is given.
+    """
     extent, own, domain = elevation.extent, elevation.own_mesh, list(options.domain)
     if "domain" not in given:
         return extent
@@ -32,7 +35,11 @@ def _cropped(options: Options, given: Mapping[str, Entry], elevation: Elevation)
 
 
 def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation | None) -> Mesh:
-    """What is not given follows from square cells."""
+    """Return the mesh that the options and the extent of the elevation data define.
+
+    A number of cells or a width that is not given is chosen so that the cells are square. A raster keeps its
+    own cells unless an option sets others.
+    """
     label, own, size = label_of(given, "domain"), elevation and elevation.own_mesh, options.cell_size
     ends = options.domain
     if len(ends) not in (2, 4) or not all(a < b for a, b in zip(ends[::2], ends[1::2], strict=True)):
@@ -54,7 +61,7 @@ def make_mesh(options: Options, given: Mapping[str, Entry], elevation: Elevation
         lengths.append(1.0 if is_unit_square else lengths[0] * counts[1] / columns)
         domain += [0.0, lengths[1]]
     if [name for name in given if name in ("cell_size", "da_grid_x", "da_grid_y")][-1:] != ["cell_size"]:
-        size = None  # Of the two ways to give the cells, the last counts.
+        size = None  # If both -cell_size and numbers of cells are given, the last one counts.
     if size or (own and not any(counts)):
         sizes = (size, size) if size else own.spacing  # type: ignore[union-attr]
         cells = [length / step for length, step in zip(lengths, sizes, strict=False)]

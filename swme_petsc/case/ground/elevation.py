@@ -1,4 +1,8 @@
-"""The ground that a flow follows: its heights, and from them the geometry of each cell."""
+"""Read the heights of -elevation, and derive from them the slope and the curvature of each cell.
+
+`build_case` reads the `Elevation`. The solver takes the geometry of each rank's cells from it, and the writer
+its heights.
+"""
 
 import functools
 import math
@@ -32,7 +36,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def _reusable(method: Method) -> Method:
-    """For a raster, which its checksum identifies."""
+    """Cache the results of an `Elevation` method if the ground is a raster, which its checksum identifies."""
 
     @functools.wraps(method)
     def lookup(self: "Elevation", mesh: Mesh, *arguments: Any, **keywords: Any) -> Any:
@@ -52,18 +56,23 @@ def _reusable(method: Method) -> Method:
 
 @dataclass(frozen=True, eq=False)
 class Elevation:
+    """The curved ground that a flow follows, as -elevation gives it in map coordinates."""
+
     label: str
-    source: Source  #: no polygons
+    source: Source  #: This is a formula, a profile, a raster or values from Python, but never polygons.
     smoothing: float
-    data_spacing: float  #: 0 for a formula
+    data_spacing: (
+        float  #: This is the distance between data points, or 0 for a formula or values from Python.
+    )
     warnings: tuple[str, ...]
     cache: Cache
-    checksum: str = ""  #: of what a raster holds around the domain
+    checksum: str = ""  #: This is the checksum of a raster's values in and around the domain.
     #: This is false only while a checkpoint continues whose cells were all tilted by central differences.
     detects_cliffs: bool = True
 
     @staticmethod
     def read(given: Mapping[str, Entry], smoothing: float | None, two_d: bool, cache: Cache) -> "Elevation":
+        """Read the ground that -elevation names. `two_d` says whether other options ask for a y axis."""
         entry = given["elevation"]
         warnings: tuple[str, ...] = ()
         with entry.named_in_errors():
@@ -84,28 +93,33 @@ class Elevation:
 
     @property
     def own_mesh(self) -> Mesh | None:
-        """That of a raster."""
+        """Return the mesh of the raster, or None if the ground is no raster."""
         return getattr(self.source, "mesh", None)
 
     @property
     def extent(self) -> tuple[float, ...]:
-        """Of the data, as a domain. A formula has none."""
+        """Return the domain that a profile or a raster covers, or () for any other source."""
         if isinstance(self.source, Table):
             return tuple(self.source.positions[[0, -1]].tolist())
         return self.own_mesh.domain if self.own_mesh else ()
 
     @property
     def text(self) -> str:
+        """Return the text that stands for this ground in an options file."""
         return self.source.text
 
     @property
     def curvature_length(self) -> float:
-        """The default: two points of the data, but never a large part of all of it."""
+        """Return the default of -curvature_length, over which the ground's curvature is taken.
+
+        It is two spacings of the data, but at most 2 % of their extent. To keep out the noise of a dense
+        survey, it is at least 10 m or 1 % of the extent, whichever is less.
+        """
         size = min(np.diff(self.extent)[::2], default=0.0)
         return float(f"{max(min(2 * self.data_spacing, 0.02 * size), min(_NOISE_LENGTH, 0.01 * size)):.3g}")
 
     def heights(self, mesh: Mesh, box: Box) -> Array:
-        """At the centres of a box that may reach beyond the mesh. NaN is no data."""
+        """Return the heights at the cell centres of a box that may reach beyond the mesh. NaN is no data."""
         source, centres = self.source, mesh.centres(box)
         if isinstance(source, Table):
             z = np.interp(centres["x"], source.positions, source.values, np.nan, np.nan)
@@ -119,7 +133,7 @@ class Elevation:
         return np.array(np.broadcast_to(z, shape_of(box)))
 
     def check(self, mesh: Mesh, box: Box, z: Array) -> None:
-        """A formula must be finite within the domain."""
+        """Raise an InputError if a formula gave no finite height `z` at some cell of `box`."""
         if not isinstance(self.source, Formula):
             return
         for index in np.argwhere(np.isnan(z))[:1]:
@@ -148,7 +162,11 @@ class Elevation:
 
     @_reusable
     def geometry(self, mesh: Mesh, box: Box, curvature_length: float | None) -> Array:
-        """As [row, ...]: the tilt, the cosine, the curvature and the crowding. None is for no curvature."""
+        """Return the arrays of `physics.ground.Ground` for the cells of `box`, stacked as [row, ...].
+
+        The rows hold the tilt along each axis, cos(theta), the coefficients of the curvature, and the face
+        area ratio, which is 0 where there is no data. The curvature is 0 if `curvature_length` is None.
+        """
         wider = grown(box, 1)
         z, tilt, area = self.frames(mesh, wider)
         inner, face_area_ratio = within(box, wider), np.ones(area.shape)
@@ -164,9 +182,10 @@ class Elevation:
         return np.array([*tilt, 1 / area, *curvature, np.where(np.isnan(z), 0.0, face_area_ratio)[inner]])
 
     def _turning(self, mesh: Mesh, box: Box, length: float) -> Array:
-        """[component, axis, ...]: how far the smoothed normal tips against a component, per map length.
+        """Return how fast the smoothed normal turns, per length on the map, as [component, axis, ...].
 
-        It is the normal that is smoothed, so the whole angle of a bend is kept. That is done on cells
+        An entry says how far the normal tips against that component of the velocity along that axis. The
+        normal is smoothed rather than the height, so the whole angle of a bend is kept. That is done on cells
         of about half the `length`, whatever the grid, but never on smaller ones than the grid's.
         """
         strides = [max(math.floor(0.5 * length / size + 1e-9), 1) for size in mesh.spacing[: mesh.dimensions]]
@@ -200,6 +219,9 @@ def _stretched(domain: tuple[float, ...], strides: list[int]) -> tuple[float, ..
 
 
 def _quadratic_form(turning: Array, tilt: Array, area: Array) -> Array:
-    """The coefficients of K(v) = v . turning p, where p = v - t (t . v) / J is the motion on the map."""
+    """Return the coefficients of the curvature term K(v) = v . turning p for a velocity v.
+
+    Here p = v - t (t . v) / J is the motion on the map, t is the tilt and J the area ratio.
+    """
     form = turning - (turning * tilt).sum(axis=1, keepdims=True) * tilt / area
     return form[0] if len(tilt) == 1 else np.array([form[0, 0], form[0, 1] + form[1, 0], form[1, 1]])

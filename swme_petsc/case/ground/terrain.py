@@ -1,4 +1,7 @@
-"""A surveyed path (horizontal distance s, elevation z) in the frame of the inclined plane."""
+"""Turn the surveyed path of -terrain into an inclined plane with a bed on it, for `build_case`.
+
+The survey gives the elevation z over the horizontal distance s.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +19,11 @@ STRETCH_DEGREES = 20
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """The plane passes through the first point, where x = 0, and falls with s for a slope > 0."""
+    """A surveyed path, with the position x along an inclined plane and the height `bed` of each point.
+
+    The plane passes through the first point, where x = 0. It falls with s if `slope`, in degrees, is
+    positive.
+    """
 
     profile: Table
     slope: float
@@ -26,7 +33,7 @@ class Terrain:
 
     @staticmethod
     def fit(profile: Table, slope: float | None, smoothing: float | None) -> "Terrain":
-        """Rotate into the plane of `slope` degrees, by default the least-squares one."""
+        """Rotate the profile into a plane of `slope` degrees, or with None into its least-squares plane."""
         check_distances(profile)
         warnings = tuple(faults(profile, bool(smoothing)))
         profile = smoothed(profile, smoothing) if smoothing else profile
@@ -47,15 +54,19 @@ class Terrain:
         return Terrain(profile, slope, x, s * sine + z * cosine, warnings)
 
     def bed_at(self, x: Array) -> Array:
+        """Return the height of the bed above the plane at the positions `x` along it."""
         return np.interp(x, self.x, self.bed)
 
     def distance_at(self, x: Array) -> Array:
+        """Return the survey's horizontal distance s at the positions `x` along the plane."""
         return np.interp(x, self.x, self.profile.positions)
 
     def elevation_at(self, x: Array) -> Array:
+        """Return the survey's elevation z at the positions `x` along the plane."""
         return np.interp(x, self.x, self.profile.values)
 
     def stretch_warning(self) -> str | None:
+        """Return a warning if the ground departs from the plane by over `STRETCH_DEGREES`, or else None."""
         angles = np.degrees(abs(np.arctan2(np.diff(self.bed), np.diff(self.x))))
         far = np.flatnonzero(angles > STRETCH_DEGREES)
         if not len(far):

@@ -1,1 +1,1 @@
-"""The options of a run, and those that belong to PETSc or to other programs."""
+"""Declare the options of a run, and tell them from those of PETSc and of other programs."""

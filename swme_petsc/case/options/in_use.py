@@ -58,7 +58,10 @@ def _reason_ignored(case: Case, name: str, own_parameters: Collection[str]) -> s
 
 
 def ignored(case: Case, own_parameters: Collection[str]) -> Iterator[str]:
-    """Yield a warning for each given option that has no effect. `own_parameters` are a user's laws'."""
+    """Yield a warning for each given option that has no effect.
+
+    `own_parameters` holds the names of the parameters of the user's own friction laws.
+    """
     for name, entry in case.given.items():
         if reason := _reason_ignored(case, name, own_parameters):
             yield f"{entry.label} is ignored: {reason}"

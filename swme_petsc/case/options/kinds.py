@@ -30,9 +30,8 @@ class FieldValue(FileValue):
     inside: float | None = None  #: This is the value in polygons that have no column for it.
     is_depth: bool = False  #: Polygons give a depth in their column `thickness`.
     is_origin: bool = False  #: The flow starts from such a field, so its map must lie within the domain.
-    blends: bool = (
-        True  #: This is false if a cell takes the value of one polygon, and not the mean of several.
-    )
+    #: This is false if a cell takes the value of one polygon, and not the mean of several.
+    blends: bool = True
     variables: tuple[str, ...] = ()  #: A formula may use these names besides the coordinates.
 
 

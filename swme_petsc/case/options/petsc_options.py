@@ -1,8 +1,12 @@
-"""Which option names belong to PETSc. Whether PETSc really knows one is checked once it is set up."""
+"""List the option names that belong to PETSc, so that `build_case` can tell them from mistyped ones.
 
-#: The prefixes of the solvers.
+Whether PETSc really knows such an option is checked later, once its objects are set up.
+"""
+
+#: These are the option prefixes of the two PETSc solvers.
 SOLVERS = ("friction_", "in_plane_")
 
+#: An option that is not ours is handed to PETSc if its name starts with one of these.
 FAMILIES = (
     *(f"friction_{part}_" for part in ("snes", "ksp", "pc", "sub", "mat", "npc")),
     *(f"in_plane_{part}_" for part in ("snes", "ksp", "pc", "sub", "mg", "mat", "redundant")),
@@ -12,14 +16,14 @@ FAMILIES = (
     *("build_twosided", "check_pointer_", "checkstack", "citations", "petsc_"),
 )
 
-#: PETSc reads these only when it shuts down, or only on several ranks.
+#: PETSc reads these options only when it shuts down, or only on several ranks.
 READ_LATE = (
     *("log_view", "log_view_memory", "log_mpe", "options_left", "options_view", "memory_view"),
     *("malloc_dump", "malloc_view", "objects_dump", "citations", "skip_petscrc"),
     *("use_gpu_aware_mpi", "sf_type", "build_twosided"),
 )
 
-#: Offered when a name is mistyped.
+#: These names are suggested, besides our own, when a name is mistyped.
 COMMON = (
     *("options_file", "help", "log_view", "dm_view", "options_left", "options_view"),
     *(f"friction_snes_{name}" for name in ("monitor", "view", "converged_reason", "rtol", "atol", "max_it")),
@@ -27,5 +31,6 @@ COMMON = (
     *("in_plane_snes_monitor", "in_plane_snes_atol", "in_plane_ksp_rtol", "in_plane_pc_type"),
 )
 
-#: What another program may want of these would break our vectors, or our grid.
+#: Options with these prefixes are dropped from PETSC_OPTIONS and petscrc files, since another program's
+#: values would break our vectors or our grid. Only -da_grid_x and -da_grid_y are kept.
 NEVER_SHARED = ("dm_vec", "dm_mat", "da_", "vec_", "mat_", "vecscatter_", "viewer_", "device_")

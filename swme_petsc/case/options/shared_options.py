@@ -1,4 +1,7 @@
-"""Sort out the options of PETSC_OPTIONS and petscrc files, which other programs read too."""
+"""Sort out the options of PETSC_OPTIONS and petscrc files, which other programs read too.
+
+`build_case` calls this, so that an option that is meant for another program does not stop a run.
+"""
 
 import difflib
 from collections.abc import Callable, Iterable
@@ -11,7 +14,7 @@ from .run_options import MATERIAL, Options
 
 
 def _objection(entry: Entry, is_ours: Callable[[str], bool]) -> str | None:
-    """None for an entry to keep. Otherwise why it is dropped, or "" if it is plainly not meant for us."""
+    """Return why a shared entry is dropped, "" if it is plainly not meant for us, or None to keep it."""
     declared = options_of(Options)
     if entry.name == UNREADABLE:
         return entry.text
@@ -31,7 +34,10 @@ def _objection(entry: Entry, is_ours: Callable[[str], bool]) -> str | None:
 def without_other_programs(
     entries: Iterable[Entry], is_ours: Callable[[str], bool]
 ) -> tuple[list[Entry], list[str]]:
-    """The entries that count, and warnings about those that may have been meant to."""
+    """Return the entries to keep, and warnings about dropped ones that may have been meant for us.
+
+    `is_ours` says whether a name is that of one of our options.
+    """
     verdicts = [(entry, _objection(entry, is_ours) if entry.is_shared else None) for entry in entries]
     warnings = [f"ignored as another program's: {why}" for _, why in verdicts if why]
     return [entry for entry, why in verdicts if why is None], warnings
