@@ -1,1 +1,5 @@
-"""The parallel run: DMDA, ghost exchange, SNES and the time loop. Importing its modules starts MPI."""
+"""Run a case in parallel, with PETSc's DMDA, the ghost exchange, the SNES and the time loop.
+
+The Python API, the commands and the studies enter through `run.simulation.simulate`. Importing most of these
+modules starts MPI.
+"""

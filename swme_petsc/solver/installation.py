@@ -1,4 +1,7 @@
-"""Start PETSc, or say what is wrong with this installation and how to cure it."""
+"""Start PETSc, or say what is wrong with this installation and how to cure it.
+
+The Python API and the command line call this before they import the rest of the solver.
+"""
 
 import shlex
 import sys
@@ -11,7 +14,10 @@ from ..errors import InputError, import_failure
 
 
 def start_petsc(arguments: Sequence[str], comm: Any = None) -> None:
-    """Do nothing but the checks if PETSc runs already."""
+    """Check that PETSc loads and has real double precision, and start it with these command-line arguments.
+
+    If PETSc is running already, only the checks are made.
+    """
     try:
         import petsc4py.lib
 

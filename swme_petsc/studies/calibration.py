@@ -1,4 +1,7 @@
-"""Fit the varied options to an observation."""
+"""Fit the varied options of a case to an observation, and judge how far the fit can be trusted.
+
+The command `calibrate` and the Python API call `run_calibration` and `fit_warnings`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,7 +35,8 @@ _DEFAULT_RUNS = 100
 # A normal distribution is searched between these quantiles.
 _NORMAL_TAIL = 1e-3
 _NEAR_A_BOUND, _POOR_FIT = 0.02, 15
-# Shares of a parameter's range, and of the deposit.
+# A run confirms the end of a range if it lies within the first share of each parameter's range. A warning is
+# given if more than the second share of the deposit lies where nothing was observed.
 _JUST_BEYOND, _NOTABLY_UNSEEN = 0.25, 0.05
 # The search has converged if it has found this many good fits for each parameter, and if its last quarter
 # gained less than this share of the tolerance and moved each range by less than this share of its width.
@@ -40,7 +44,10 @@ _FITS_PER_PARAMETER, _NOTABLE_GAIN, _NOTABLE_MOVE = 5, 0.25, 0.1
 
 
 def _value_at(item: Distribution, share: float) -> str:
-    """A bound that the option may not have, such as 0 for a positive one, is only approached."""
+    """Return the option's value at a `share` of the range that is searched, as text.
+
+    A bound that the option may not take, such as 0 for a positive one, is only approached.
+    """
     margin = _NORMAL_TAIL if item.kind == "normal" else 0.0
     text = item.value_at(margin + share * (1 - 2 * margin))
     return text if item.allowed.allows(float(text)) else item.value_at(1e-4 + share * (1 - 2e-4))
@@ -68,7 +75,7 @@ def _point_of(varied: Sequence[Distribution], member: Member) -> Array:
 
 
 def side_files(path: Path) -> tuple[Path, Path, Path]:
-    """The best run's options, its picture, and that of the misfits."""
+    """Return the paths of the best run's options file, of its picture, and of the picture of the misfits."""
     return path.with_suffix(".opts"), path.with_suffix(".png"), path.with_name(f"{path.stem}_misfit.png")
 
 
@@ -98,7 +105,10 @@ def _write_side_files(study: Study) -> None:
 
 
 def _open_ends(study: Study, name: str) -> Iterator[str]:
-    """The ends of a range at which the misfit is still small, with no run just beyond to confirm them."""
+    """Yield "lower" or "upper" for each end of a parameter's range of good fits that may lie further out.
+
+    At such an end the misfit is still small, and no run just beyond it confirms the limit.
+    """
     ranges, best = study.ranges, study.best.figures["misfit"]
     for side, sign in (("lower", -1), ("upper", 1)):
         end = max(study.good_fits, key=lambda fit: (sign * fit.number_of(name), fit.figures["misfit"]))
@@ -168,7 +178,10 @@ def fit_warnings(study: Study) -> Iterator[str]:
 def run_calibration(
     given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter, extensions: Extensions | None = None
 ) -> tuple[Study, str]:
-    """Return the study, and why the job stopped early, if it did."""
+    """Run or continue the calibration that the `given` options describe, on all ranks of `comm`.
+
+    Return the study, and the reason why the job stopped early, which is empty if it did not.
+    """
     options, vary, entries = split_options(given, CalibrationOptions)
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "fit")
     if not (varied and options.observed):
@@ -180,7 +193,7 @@ def run_calibration(
     if (budget := options.members or max(_DEFAULT_RUNS, least_runs(len(varied)))) < least_runs(len(varied)):
         raise InputError(f"-members: too few runs for this fit; give at least {least_runs(len(varied))}")
     with group_of(comm, options.ranks_per_member) as group:
-        # The middle, and each parameter at either bound.
+        # The cases to check beforehand lie at the middle of all ranges, and at either bound of each.
         steps = 0.5 * np.eye(len(varied))
         trials = [
             _plan_at(varied, point) for point in (0.5 + np.vstack([0 * steps[:1], -steps, steps])).tolist()

@@ -1,7 +1,8 @@
-"""Who runs which member. Files decide that, so ranks and separate jobs share a study alike, with no master.
+"""Decide through files which worker runs which member of a study.
 
-Each worker holds a lock on a file of its own and touches it now and then. A claim is a link to that
-file. The claim of a dead worker is followed by one with the next number.
+`Worker` claims its members here. Ranks and separate jobs thus share a study alike, with no master. Each
+worker holds a lock on a file of its own and touches it now and then. A claim is a link to that file, and the
+claim of a dead worker is followed by one with the next number.
 """
 
 import contextlib
@@ -30,7 +31,7 @@ def _is_alive(worker: Path) -> bool:
                     return False
             except BlockingIOError:
                 return True
-            except OSError:  # No locks here.
+            except OSError:  # This file system has no locks.
                 pass
             return time.time() - worker.stat().st_mtime < _DEAD_AFTER_SECONDS
     except OSError:
@@ -38,16 +39,19 @@ def _is_alive(worker: Path) -> bool:
 
 
 def has_workers(folder: Path) -> bool:
+    """Return whether any living worker has its file in a study's folder."""
     return any(map(_is_alive, folder.glob("*.worker")))
 
 
 class Claims:
+    """One worker's means of claiming tasks in a study's folder, and of seeing the claims of others."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._own = folder, folder / f"{node_mark()}{secrets.token_hex(4)}.worker"
 
     @contextlib.contextmanager
     def alive(self) -> Iterator[None]:
-        """Claims hold for the block."""
+        """Keep this worker's file locked and touched during the block, so that its claims hold."""
         done = threading.Event()
 
         def beat() -> None:
@@ -70,7 +74,11 @@ class Claims:
         return any(_is_alive(claim.resolve()) for claim in itertools.takewhile(os.path.lexists, claims))
 
     def take(self, task: str) -> int | None:
-        """How many have tried the task before, or None if another is at it or the study is complete."""
+        """Claim a task, and return the number of earlier claims on it.
+
+        Return None instead if a living worker holds the task, or if the study is complete and its folder is
+        gone.
+        """
         for attempt in itertools.count():
             claim = self._folder / f"{task}.{attempt}.claim"
             try:

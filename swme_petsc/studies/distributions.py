@@ -1,4 +1,7 @@
-"""How an option varies: from a share between 0 and 1 to its value."""
+"""Read the distribution of a -vary_NAME option, and map a share between 0 and 1 to a value of it.
+
+Ensembles draw their samples from these distributions, and calibrations search within them.
+"""
 
 import math
 import re
@@ -20,6 +23,7 @@ _TAIL = 6.0
 
 
 def check_may_differ(name: str) -> None:
+    """Raise an InputError if the option `name` must be the same for all members of a study."""
     declared = options_of(Options).get(name)
     if name == "options_file" or (declared and declared.group == JOB):
         raise InputError(
@@ -28,7 +32,7 @@ def check_may_differ(name: str) -> None:
 
 
 def _range_of(name: str) -> Real | None:
-    """None for an option that is no number."""
+    """Return the range of numbers that an option allows, or None if the option is not a number."""
     if name.endswith("_factor"):
         return NOT_NEGATIVE
     kind = kind_of(re.sub("_(inside|outside)$", "", name)) or Real()
@@ -44,6 +48,12 @@ def _range_of(name: str) -> Real | None:
 
 @dataclass(frozen=True)
 class Distribution:
+    """The distribution of one varied option.
+
+    `entry` is the -vary_NAME option as it was given. `kind` is uniform, loguniform, normal or values, and
+    `arguments` holds the texts in its parentheses. `allowed` is the range that the varied option accepts.
+    """
+
     entry: Entry
     kind: str
     arguments: tuple[str, ...]
@@ -51,14 +61,17 @@ class Distribution:
 
     @property
     def name(self) -> str:
+        """Return the name of the option that is varied."""
         return self.entry.name.removeprefix(VARY)
 
     @property
     def text(self) -> str:
+        """Return the distribution in its standard spelling, such as "uniform(0.1,0.4)"."""
         return f"{self.kind}({','.join(self.arguments)})"
 
     @staticmethod
     def read(entry: Entry) -> "Distribution":
+        """Parse a -vary_NAME option, and raise an InputError if the distribution does not suit -NAME."""
         name = entry.name.removeprefix(VARY)
         with entry.named_in_errors():
             check_may_differ(name)
@@ -96,7 +109,10 @@ class Distribution:
                 raise InputError(f"{number:g} is out of range; -{self.name} is {self.allowed.describe()}")
 
     def value_at(self, share: float) -> str:
-        """Its quantile, as the text of the option."""
+        """Return the quantile at `share`, as the text of the option.
+
+        A normal distribution is truncated to the range that the option allows.
+        """
         if self.kind == "values":
             return self.arguments[min(int(share * len(self.arguments)), len(self.arguments) - 1)]
         first, second = map(float, self.arguments)
@@ -119,4 +135,5 @@ class Distribution:
         return as_text(float(round(value) if isinstance(self.allowed, Whole) else f"{value:.8g}"))
 
     def entry_of(self, text: str) -> Entry:
+        """Return the entry that sets the varied option to `text`, with -vary_NAME as its origin."""
         return Entry(self.name, text, self.entry.label, self.entry.folder)

@@ -1,4 +1,4 @@
-"""Run every member of an ensemble."""
+"""Run every member of an ensemble, for the command `ensemble` and for the Python API."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,10 @@ from .worker import Worker, group_of
 def run_ensemble(
     given: Sequence[Entry], comm: MPI.Comm, reporter: StudyReporter, extensions: Extensions | None = None
 ) -> tuple[Study, str]:
-    """Return the study, and why the job stopped early, if it did."""
+    """Run or continue the ensemble that the `given` options describe, on all ranks of `comm`.
+
+    Return the study, and the reason why the job stopped early, which is empty if it did not.
+    """
     options, vary, entries = split_options(given, EnsembleOptions)
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "study")
     table = next((entry for entry in reversed(given) if entry.name == "scenarios"), None)

@@ -41,18 +41,21 @@ def _digest(path: Path) -> str:
 
 
 class InputFiles:
-    """The files that some options name, with what they held when the job began."""
+    """The files that some options name, with a checksum of what each held when the job began."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._stamps: dict[Path, tuple[int, int, int]] = {}
         self._digests: dict[Path, str] = {}
         named = {(entry.name, entry.text, entry.folder): entry for entry in entries}
         for path in {path.absolute() for entry in named.values() for path in _files_named_by(entry)}:
-            with contextlib.suppress(OSError):  # Its reader gives the better message.
+            with contextlib.suppress(OSError):  # The file's own reader gives a better message.
                 self._stamps[path], self._digests[path] = _stamp(path), _digest(path)
 
     def check(self) -> bool:
-        """Return whether any file was touched since the last check. Raise if one differs, or stays away."""
+        """Return whether any file was touched, or briefly unreadable, since the last check.
+
+        Raise an InputError if the content of a file has changed, or if the file stays unreadable.
+        """
         touched, until = False, time.monotonic() + _PATIENCE_SECONDS
         for path in self._stamps:
             while True:

@@ -1,4 +1,7 @@
-"""The case of each member, and the checks of all of them before the first is run."""
+"""Build the case of each member of a study, and check the members before the first is run.
+
+Ensembles and calibrations make one `MemberCases`, from which the `Worker` gets each case.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -24,9 +27,8 @@ from .member_plans import MemberPlan
 class _Checked(NamedTuple):
     checksum: str
     mesh: Mesh
-    ignored: dict[
-        str, str
-    ]  #: These are the varied options that have no effect, and the warnings that say why.
+    #: These are the varied options that have no effect, and the warnings that say why.
+    ignored: dict[str, str]
 
 
 class MemberCases:
@@ -70,7 +72,11 @@ class MemberCases:
         return _Checked(case_checksum(case), case.mesh, ignored)
 
     def check_all(self, plans: Sequence[MemberPlan], comm: MPI.Comm) -> list[str]:
-        """Refuse bad members before any is run, and return their checksums. Each rank checks a share."""
+        """Refuse bad members before any is run, and return the checksums of their cases.
+
+        Each rank checks a share of them. All members must have the same grid, and each varied option must
+        have an effect in at least one.
+        """
         share = np.array_split(np.arange(len(plans)), comm.size)[comm.rank]
         with errors_shared(comm):
             own = [self._checked(plans[k]) for k in share]

@@ -1,4 +1,7 @@
-"""The members of an ensemble: samples, the rows of a table, or the polygons of the release."""
+"""Plan the members of an ensemble from samples, the rows of a table, or the polygons of the release.
+
+`run_ensemble` calls `plans_of`. A calibration makes a `MemberPlan` for each point that it tries.
+"""
 
 import itertools
 import math
@@ -32,13 +35,14 @@ _OF_THE_RELEASE = ("initial_h", "initial_h_layer", "initial_h_feature")
 
 @dataclass(frozen=True)
 class MemberPlan:
-    """How a member differs from the case."""
+    """The options in which a member differs from the shared case, with the member's name and weight."""
 
     entries: tuple[Entry, ...] = ()
     name: str = ""
     weight: float = 1.0
 
     def as_member(self, number: int) -> Member:
+        """Return the record of this member, under the given number, as it is before the member has run."""
         return Member(number, self.name, self.weight, {entry.name: entry.text for entry in self.entries})
 
 
@@ -91,7 +95,7 @@ def _size_of_unit(name: str, unit: str) -> float:
 
 
 def _scenarios(table: Entry) -> list[MemberPlan]:
-    """An empty cell leaves its option as it is in the case."""
+    """Return a plan for each row of the -scenarios table. An empty cell leaves its option as in the case."""
     declared, found = options_of(Options), []
 
     def is_known(name: str) -> bool:
@@ -157,7 +161,11 @@ def _combined(*parts: MemberPlan) -> MemberPlan:
 def plans_of(
     options: EnsembleOptions, varied: Sequence[Distribution], entries: Sequence[Entry], table: Entry | None
 ) -> list[MemberPlan]:
-    """Every scenario with each polygon of its own release, and with every sample."""
+    """Return the plans of all members of an ensemble.
+
+    Each scenario of `table` is combined with every sample of `varied`, and under -each_release with each
+    polygon of its own release. `entries` holds the options that all members share.
+    """
     if not (varied or table or options.each_release):
         raise InputError("nothing varies; give -vary_NAME, -scenarios or -each_release")
     scenarios, samples = _scenarios(table) if table else [MemberPlan()], _samples(options, varied)

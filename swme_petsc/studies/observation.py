@@ -1,4 +1,7 @@
-"""What a calibration fits, and how far a run is from it."""
+"""Read the observation that a calibration fits, and measure how far a run is from it.
+
+`run_calibration` reads it once, and has the worker compute the misfit of each member.
+"""
 
 import hashlib
 import math
@@ -17,7 +20,7 @@ from ..reading.text.entries import Entry
 from ..reading.text.table import read_table
 from ..reading.text.values import POSITIVE, looks_like_a_number
 
-#: By how much a misfit may exceed the best, and still count as nearly as good.
+#: By default, a misfit may exceed the best by this much and still count as nearly as good.
 TOLERANCES = {"outline": 0.03, "deposit": 0.05, "runout": 0.01}
 _NO_RUNOUT = (
     "a flow that a boundary feeds has no runout in two dimensions, as it has no release to measure from; "
@@ -26,6 +29,7 @@ _NO_RUNOUT = (
 
 
 def _of_a_map(entry: Entry, case: Case) -> tuple[str, Array]:
+    """Return the kind and the cell values of an observation that is given as polygons or as a raster."""
     from ..analysis.comparison import reached
     from ..reading.gis.derived_rasters import read_raster
     from ..reading.gis.description import Request
@@ -45,11 +49,12 @@ def _of_a_map(entry: Entry, case: Case) -> tuple[str, Array]:
         return "outline", reach.cells.astype(float)
     raster = read_raster([entry.path], Request())
     with_zeros, with_ones = (raster.sample(case.mesh, case.mesh.whole, gaps) for gaps in (0.0, 1.0))
-    surveyed = 1 - (with_ones - with_zeros)  # The share of each cell.
+    surveyed = 1 - (with_ones - with_zeros)  # This is the share of each cell that has data.
     return "deposit", with_zeros / np.where(surveyed >= 0.5, surveyed, math.nan)
 
 
 def _of_a_profile(entry: Entry, case: Case) -> Array:
+    """Return the depths of an observed profile at the cell centres, with NaN beyond its ends."""
     if case.mesh.dimensions == 2:
         raise InputError(f"{entry.path} is no map; give polygons, a raster or the runout")
     table = read_table(
@@ -63,13 +68,17 @@ def _of_a_profile(entry: Entry, case: Case) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
+    """An observed outline, deposit or runout, as its `kind` says, on the grid of the case."""
+
     kind: str
-    #: 1 within the outline, or the depth of the deposit with NaN where it has no data, or the runout alone.
+    #: An outline has 1 inside and 0 outside. A deposit has its depth, and NaN where there is no data. A
+    #: runout is a single number.
     values: Array
-    depth: float  #: that marks an outline
+    depth: float  #: A run's outline encloses the cells whose peak depth exceeds this.
 
     @staticmethod
     def read(entry: Entry, case: Case, depth: float) -> "Observation":
+        """Read the option -observed, which is a runout or names a file of polygons, a raster or a profile."""
         with entry.named_in_errors():
             if looks_like_a_number(entry.text) and not entry.names_a_file:
                 is_fed = "inflow" in case.boundaries.values() or "depth" in case.boundaries.values()
@@ -91,16 +100,21 @@ class Observation:
 
     @property
     def checksum(self) -> str:
+        """Return a checksum of the observed values, by which a restart notices that they have changed."""
         return hashlib.sha256(self.values.tobytes()).hexdigest()
 
     def residual(self, figures: dict[str, float]) -> float:
-        """The misfit, with the sign that it has for a runout."""
+        """Return the misfit in a member's `figures`, made negative if an observed runout was not reached."""
         return math.copysign(
             figures["misfit"], runout_of(figures) - self.values[0] if self.kind == "runout" else 1.0
         )
 
     def misfit(self, result: Result) -> float:
-        """1 less the outlines' overlap, or the relative error of the deposit in L1 or of the runout."""
+        """Return how far a result is from the observation, where 0 is a perfect fit.
+
+        For an outline this is 1 minus the intersection over the union of the two areas. For a deposit it is
+        the relative error in the L1 norm, and for a runout it is the size of the relative error.
+        """
         if self.kind == "runout":
             if math.isnan(runout_of(result.attributes)) and result.attributes["flow_speed"] > 0:
                 raise RunError(_NO_RUNOUT)

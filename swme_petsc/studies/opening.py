@@ -1,4 +1,7 @@
-"""Begin a study on disk, or join the one that is there."""
+"""Create a study on disk, or join the one that is there.
+
+Ensembles and calibrations describe their study as a `Design`, which the `Worker` passes to `open_study`.
+"""
 
 import contextlib
 import glob
@@ -32,15 +35,19 @@ from .reporters import MemberReporter, StudyReporter
 
 @dataclass(frozen=True)
 class Design:
-    """What a study is to be. A restart must not change it."""
+    """The description of a study, with the case of its `first` member and the `count` of all members.
+
+    A restart must not change what enters its `checksum`.
+    """
 
     first: Case
     count: int
-    settings: dict[str, Any]  #: by option name
-    checksums: list[str]  #: of the members' cases, and of any other input
+    settings: dict[str, Any]  #: These are the study's own settings, by the names of their options.
+    checksums: list[str]  #: These are the checksums of the members' cases, and of any other input.
     inputs: InputFiles
     extensions: Extensions
-    plan: list[Member] = field(default_factory=list)  #: unless the members are chosen on the way
+    #: This lists the members, and is empty if they are chosen on the way, as in a calibration.
+    plan: list[Member] = field(default_factory=list)
     observed: Array | None = None
     #: These are the arrays and functions from Python that some member has, but not the first.
     more_arrays: dict[str, CellValues] = field(default_factory=dict)
@@ -48,24 +55,31 @@ class Design:
 
     @property
     def options(self) -> dict[str, Any]:
+        """Return the study's settings and the unvaried options of its case, for a restart to compare."""
         varied = {name.removeprefix("vary_") for name in self.settings}
         of_case = identity(self.first) | schedule(self.first)
         return self.settings | {name: text for name, text in of_case.items() if name not in varied}
 
     @property
     def checksum(self) -> str:
+        """Return the checksum that identifies the study by its settings, inputs, member names and weights."""
         return checksum(
             [self.settings, self.checksums, [(member.name, member.weight) for member in self.plan]]
         )
 
 
 def study_path(entries: Sequence[Entry], ending: str) -> Path:
+    """Return the path of the study's file, which is -output if that is given.
+
+    The default is ENDING.h5, or STEM_ENDING.h5 if there is an options file with that stem.
+    """
     given = {entry.name: entry.text.strip() for entry in entries}
     stem = f"{PurePath(given['options_file']).stem}_" if "options_file" in given else ""
     return Path(os.path.expanduser(given.get("output") or f"{stem}{ending}.h5"))
 
 
 def _is_continued(design: Design) -> bool:
+    """Return whether the job continues an existing study. Raise if it may neither continue nor replace it."""
     path, options = design.first.output, design.first.options
     if not os.path.lexists(path):
         return False
@@ -90,6 +104,7 @@ def _is_continued(design: Design) -> bool:
 
 
 def _create(design: Design, first: Result) -> None:
+    """Write the study's file and folder, with the ground of the trial run `first`."""
     path = design.first.output
     if _is_continued(design):  # Another job of an array was faster.
         return
@@ -115,7 +130,11 @@ def _forget_failures(study: Study) -> None:
 
 
 def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyReporter) -> Study:
-    """The first member is set up on trial. That compiles the kernels once, and gives the ground."""
+    """Return the study on all ranks, after creating it unless the job continues one.
+
+    For a new study, the first `group` of ranks sets the first member up on trial, which compiles the kernels
+    once and gives the ground. With -retry_failed, a continued study forgets its failed members.
+    """
     path = design.first.output
     if not on_root(comm, lambda: _is_continued(design)):
         with contextlib.ExitStack() as cleanup:

@@ -1,4 +1,7 @@
-"""The options of a study, besides those of its runs."""
+"""Declare the options that a study has besides those of its runs.
+
+Ensembles and calibrations parse them with `split_options`, and their commands list them under -help.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,49 +17,90 @@ _GROUP = "Options besides those of a run"
 
 @dataclass(frozen=True)
 class StudyOptions:
+    """The options that ensembles and calibrations have in common."""
+
     vary_NAME: str | None = option(
         _GROUP,
         Text("uniform(a,b), loguniform(a,b), normal(mean,sd) or values(a,b,...)"),
         None,
-        "how -NAME varies",
+        "The distribution over which the option -NAME varies between the members.",
     )
     members: int | None = option(
-        _GROUP, Whole(1, MAX_MEMBERS), None, "the number of samples, or a calibration's budget of runs"
+        _GROUP,
+        Whole(1, MAX_MEMBERS),
+        None,
+        "The number of samples of an ensemble, or the number of runs that a calibration makes.",
     )
-    seed: int = option(_GROUP, Whole(0, 2**32 - 1), 0, "of the random numbers")
-    ranks_per_member: int = option(_GROUP, Whole(1, 1e9), 1, "the ranks that share each run")
-    retry_failed: bool = option(_GROUP, Flag(), False, "continue the study, and run its failed members again")
+    seed: int = option(
+        _GROUP, Whole(0, 2**32 - 1), 0, "The seed of the random numbers that choose the members."
+    )
+    ranks_per_member: int = option(
+        _GROUP,
+        Whole(1, 1e9),
+        1,
+        "The number of MPI ranks that share the run of each member. It must divide the number of all ranks.",
+    )
+    retry_failed: bool = option(
+        _GROUP, Flag(), False, "Continue the study, and run its failed members again."
+    )
 
 
 @dataclass(frozen=True)
 class EnsembleOptions(StudyOptions):
-    sampling: str = option(_GROUP, Choice(("lhs", "sobol")), "lhs", "a Latin hypercube, or Sobol's sequence")
-    scenarios: str | None = option(
-        _GROUP, Text("a table"), None, "a row for each member and a column for each option, name and weight"
+    """The options of an ensemble, which say what its members are."""
+
+    sampling: str = option(
+        _GROUP,
+        Choice(("lhs", "sobol")),
+        "lhs",
+        "The way in which the samples are drawn: as a Latin hypercube, or from Sobol's sequence.",
     )
-    each_release: bool = option(_GROUP, Flag(), False, "a member for each polygon of -initial_h")
+    scenarios: str | None = option(
+        _GROUP,
+        Text("a table"),
+        None,
+        "A table with a row for each scenario and a column for each option that differs. Further columns may "
+        "give the name and the weight of each scenario.",
+    )
+    each_release: bool = option(
+        _GROUP, Flag(), False, "Run each polygon of -initial_h as a release of its own, in a separate member."
+    )
 
 
 @dataclass(frozen=True)
 class CalibrationOptions(StudyOptions):
+    """The options of a calibration, which say what is fitted and which fits count as good."""
+
     observed: str | None = option(
         _GROUP,
         Text("a file or a number"),
         None,
-        "an outline, a raster or profile of the deposit, or the runout",
+        "The observation to fit: polygons of the outline, a raster or a profile of the deposit's depth, or "
+        "the runout as a number.",
     )
     depth: float | None = option(
-        _GROUP, POSITIVE, None, "the peak depth that marks an outline; by default -front_depth, or else 0.1"
+        _GROUP,
+        POSITIVE,
+        None,
+        "The peak depth above which a cell lies within the outline of a run. The default is -front_depth if "
+        "that is given, and otherwise 0.1.",
     )
     tolerance: float | None = option(
-        _GROUP, POSITIVE, None, "a fit is nearly as good if its misfit is at most this much above the best"
+        _GROUP,
+        POSITIVE,
+        None,
+        "The amount by which a misfit may exceed the best and still count as a good fit. The default "
+        "depends on the kind of observation.",
     )
 
 
 def split_options(
     entries: Iterable[Entry], table: type[Settings]
 ) -> tuple[Settings, list[Entry], list[Entry]]:
-    """The study's own settings, its -vary options, and those of its runs."""
+    """Return the study's own settings, its -vary_NAME entries, and the entries that belong to its runs.
+
+    `table` is the class that declares the study's options.
+    """
     entries, names = list(entries), options_of(table)
     own = {entry.name: entry for entry in entries if entry.name in names or entry.name.startswith(VARY)}
     varied = [entry for name, entry in own.items() if name.startswith(VARY)]

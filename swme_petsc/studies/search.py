@@ -1,8 +1,8 @@
-"""Where a calibration looks, as shares between 0 and 1 of each parameter's distribution.
+"""Choose the points that a calibration runs, as shares between 0 and 1 of each parameter's distribution.
 
-The search depends only on its seed and on the misfits so far. So every rank makes the same one, and a
-restart makes it again from the stored runs. Where those lie at other points, as after a change of SciPy, it
-goes on from the stored points.
+`run_calibration` drives the search, which depends only on its seed and on the misfits so far. So every rank
+makes the same one, and a restart makes it again from the stored runs. Where those lie at other points, as
+after a change of SciPy, it goes on from the stored points.
 """
 
 import contextlib
@@ -20,12 +20,14 @@ from ..arrays import Array
 #: each run's residual, whose size is its misfit. A failed run has NaN.
 Residuals = Callable[[Array], tuple[Array, Array]]
 
-# The rest of the budget refines the best fit, and finds how far the good ones reach.
+# Differential evolution gets this share of the budget. The rest refines the best fit, and finds how far the
+# good ones reach.
 _SHARE_TO_EVOLVE = 0.5
 _CANDIDATES, _NEAREST, _APART = 4000, 2e-3, 0.3
 
 
 def least_runs(parameters: int) -> int:
+    """Return the smallest budget of runs that is accepted for fitting so many parameters."""
     return 10 + 5 * parameters
 
 
@@ -34,6 +36,12 @@ class _OtherPoints(Exception):
 
 
 class Search:
+    """A search of the unit cube for the best fit, and for the range of the fits that are nearly as good.
+
+    It starts with differential evolution, and then probes where a spline through the runs suggests. It makes
+    `budget` runs, and a fit counts as good if its misfit is within `tolerance` of the best.
+    """
+
     def __init__(
         self, residuals: Residuals, parameters: int, budget: int, tolerance: float, seed: int
     ) -> None:
@@ -49,7 +57,7 @@ class Search:
         return np.nan_to_num(abs(values), nan=1e6)
 
     def _evolve(self) -> None:
-        """Each generation's runs go in parallel."""
+        """Run differential evolution, a whole generation at a time so that its runs go in parallel."""
         parameters = self.points.shape[1]
         size = max(min(6 * parameters, self._budget // 5), 5)
         differential_evolution(
@@ -66,7 +74,10 @@ class Search:
         )
 
     def _candidates(self, good: Array, shape_of_valley: Array) -> Array:
-        """Half lie anywhere, and half at all distances from the good fits. None repeats a run."""
+        """Return random points from which to choose the next runs, leaving out those next to an earlier run.
+
+        Half are drawn from the whole cube, and half at a wide range of distances from the `good` fits.
+        """
         shape = _CANDIDATES, good.shape[1]
         spread = 10 ** self._random.uniform(-1.5, 0.3, (_CANDIDATES, 1)) * self._random.normal(size=shape)
         near = good[self._random.integers(len(good), size=_CANDIDATES)] + spread @ shape_of_valley
@@ -77,7 +88,10 @@ class Search:
         return np.asarray(points[distances >= min(_NEAREST, np.median(distances))])
 
     def _probes(self) -> Array:
-        """By a spline through the runs: its best point, and its good ones furthest out along each axis."""
+        """Return the next points to run, as judged by a spline through the residuals so far.
+
+        They are the spline's best points, and its good points that lie furthest out along each axis.
+        """
         known, parameters = np.isfinite(self.values), self.points.shape[1]
         if known.sum() < parameters + 2:
             return self._random.uniform(size=(2 * parameters + 1, parameters))
@@ -90,7 +104,7 @@ class Search:
         candidates, widen = self._candidates(good, valley), np.linalg.inv(valley)
         expected = abs(RBFInterpolator(points @ widen, values, smoothing=1e-7)(candidates @ widen))
         chosen = [expected.argmin()]
-        for _ in range(parameters - 1):  # The next best, some way off.
+        for _ in range(parameters - 1):  # Add the next best points that lie some way off.
             distances = np.linalg.norm((candidates[:, None] - candidates[chosen]) @ widen, axis=-1).min(
                 axis=1
             )
@@ -105,7 +119,10 @@ class Search:
         return np.asarray(candidates[chosen])
 
     def run(self) -> None:
-        """Spend the budget. The evolution cannot go on from other points than its own, but the probes can."""
+        """Spend the budget of runs, first on the evolution and then on probes.
+
+        The evolution ends early if the stored runs lie at other points than its own. The probes can use any.
+        """
         with contextlib.suppress(_OtherPoints):
             self._evolve()
         while len(self.points) < self._budget:

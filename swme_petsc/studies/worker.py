@@ -1,4 +1,7 @@
-"""A group of ranks that takes the next member whenever it falls free."""
+"""Run the members of a study on groups of ranks, each of which takes the next member when it is free.
+
+Ensembles and calibrations make a `Worker` on every rank. Several jobs may work on the same study.
+"""
 
 import contextlib
 import functools
@@ -34,7 +37,10 @@ class Stopped(Exception):
 
 @contextlib.contextmanager
 def group_of(comm: MPI.Comm, size: int) -> Iterator[MPI.Comm]:
-    """The ranks that run a member together with this one."""
+    """Split `comm` into groups of `size` ranks that each run one member at a time, and yield this rank's.
+
+    An unexpected exception in the block aborts the whole job.
+    """
     if comm.size % size:
         raise InputError(f"-ranks_per_member {size} does not divide the {comm.size} ranks; change either")
     group = comm.Split(comm.rank // size, comm.rank)
@@ -46,6 +52,8 @@ def group_of(comm: MPI.Comm, size: int) -> Iterator[MPI.Comm]:
 
 
 class Worker:
+    """One rank's part in a study: with its group, it claims members, runs them and stores their results."""
+
     def __init__(
         self,
         design: Design,
@@ -54,7 +62,11 @@ class Worker:
         reporter: StudyReporter,
         more_figures: Callable[[Result], dict[str, float]] = lambda result: {},
     ) -> None:
-        """`comms` are all ranks of the job, and this rank's group."""
+        """Open the study. All ranks of the job must do this together.
+
+        `comms` holds the communicators of the whole job and of this rank's group. `more_figures` computes
+        further figures from a member's result, such as its misfit.
+        """
         self._comm, self._group = comms
         self._cases, self._reporter, self._more_figures = cases, reporter, more_figures
         self._first, self._extensions, self._has_worked = design.first, design.extensions, False
@@ -98,7 +110,10 @@ class Worker:
             yield
 
     def _wait_for_other_jobs(self, numbers: list[int]) -> list[int]:
-        """Return the members that are left, once none is or one is free to take, or the job must stop."""
+        """Wait until all these members are finished, one of them is free to take, or the job must stop.
+
+        Return the members that are not finished.
+        """
         pauses = self._pauses()
         while numbers := [number for number in numbers if not self._is_finished(number)]:
             self._has_worked = True
@@ -109,7 +124,7 @@ class Worker:
         return numbers
 
     def _output_of(self, number: int, attempt: int) -> Path:
-        """It takes over the checkpoint of an earlier attempt."""
+        """Return the output path of this attempt at a member, and move any earlier checkpoint there."""
         path = self.study.folder / f"{number}.{attempt}.run"
         for earlier in self.study.folder.glob(f"{number}.*.run"):
             earlier.replace(path)
@@ -121,7 +136,7 @@ class Worker:
         try:
             with errors_shared(self._group):
                 case = self._cases.of(plan)
-            # The comments are about this job alone.
+            # The comment lines of the options file describe this job alone, so the record leaves them out.
             lines = [
                 line for line in options_file(case).splitlines(keepends=True) if not line.startswith("#")
             ]
@@ -147,7 +162,11 @@ class Worker:
         return replace(member, figures=figures | self._more_figures(result), warnings=warnings)
 
     def _run_member(self, plan: MemberPlan, number: int, attempt: int) -> None:
-        """Run a member and store it. It runs again if an input was touched meanwhile, or unreadable."""
+        """Run a member, and store its record and maps.
+
+        The member runs anew if an input file was touched or unreadable meanwhile. If it fails for bad input,
+        it gets one more try.
+        """
         output, has_failed = on_root(self._group, lambda: self._output_of(number, attempt)), False
         on_root(self._group, self._inputs.check)
         while True:
@@ -204,6 +223,7 @@ class Worker:
         return on_root(self._comm, lambda: [self.study.member(number) for number in numbers])
 
     def _gather(self) -> None:
+        """Move all members into the study's file, or wait while another job does so."""
         pauses = self._pauses()
         while self.study.folder.is_dir():
             if self._claims.take("all") is not None:
@@ -213,7 +233,10 @@ class Worker:
             next(pauses)
 
     def work(self, run_all: Callable[[], None]) -> tuple[Study, str]:
-        """Have `run_all` run the members. Return the study, and why the job stopped early, if it did."""
+        """Call `run_all` to run the members, and gather them into one file if the study is then complete.
+
+        Return the study, and the reason why the job stopped early, which is empty if it did not.
+        """
         reason = ""
         if self._comm.rank == 0:
             self._reporter.study_started(self.study, self._first, self._comm.size)

@@ -1,4 +1,7 @@
-"""The depth and the velocity profile at points, through time."""
+"""Record the depth and the velocity profile at given points through time.
+
+`run.assembly` adds this monitor to a case that has -gauges.
+"""
 
 import itertools
 
@@ -13,7 +16,7 @@ from .recorder import Recorder
 
 
 def _corners(case: Case) -> tuple[Indices, Array]:
-    """The cells around each gauge as [gauge, corner, dimension], and their linear weights."""
+    """Return the cells around each gauge as [gauge, corner, dimension], and their interpolation weights."""
     mesh, dimensions = case.mesh, case.mesh.dimensions
     points = np.array([parts[0][0] for parts in case.places["gauges"].parts])
     places = ((points - mesh.domain[::2]) / mesh.spacing[:dimensions] - 0.5)[:, None, ::-1]
@@ -25,7 +28,10 @@ def _corners(case: Case) -> tuple[Indices, Array]:
 
 
 class Gauges(Recorder):
-    """It interpolates the conserved variables, so a dry neighbour does not slow a reading."""
+    """The monitor that records the flow at points, by linear interpolation between the cell centres.
+
+    It interpolates the conserved variables, so that a dry neighbour does not lower the recorded velocity.
+    """
 
     group = "gauges"
 
@@ -39,6 +45,7 @@ class Gauges(Recorder):
         super().__init__(flow, cells.reshape(-1, cells.shape[-1]), flow.case.space.variables)
 
     def start(self) -> None:
+        """Take cells without terrain data out of the interpolation, and rescale the remaining weights."""
         if self.flow.case.elevation:  # Cells without data are left out.
             self.prepare()
             has_ground = np.zeros(self._weights.size)
@@ -47,13 +54,16 @@ class Gauges(Recorder):
             self._weights /= self._weights.sum(axis=1, keepdims=True)
 
     def take(self) -> Array:
+        """Return the conserved variables of this rank's cells around the gauges."""
         return self.flow.state.take(self.indices, axis=0)
 
     def combine(self, times: Array, values: Array, before: Array | None) -> Array:
+        """Return the conserved variables interpolated to the gauges, as [step, gauge, variable]."""
         corners = values.reshape(len(values), *self._weights.shape, values.shape[-1])
         return np.asarray(sum(corners[:, :, k] * weight[:, None] for k, weight in enumerate(self._weights.T)))
 
     def datasets(self, combined: Array) -> dict[str, Array]:
+        """Return the depth, the mean velocity, the moments and the impact pressure of the readings."""
         c, space = self.flow.case.coefficients, self.flow.case.space
         v = velocities(c, combined) + 0.0
         return (

@@ -1,4 +1,7 @@
-"""Look for states in which the model or its explicit friction is not to be trusted."""
+"""Warn of states in which the model or its explicit friction is not to be trusted.
+
+`run.assembly` adds each of these monitors to the cases that it applies to.
+"""
 
 import math
 
@@ -14,26 +17,31 @@ from ..run.flow import first_place
 from ..run.step_status import Status
 from .monitor import Monitor, Schedule
 
-# A cell's eigenvalues cost as much as 30 of its steps. So between snapshots the cells take turns.
+# The eigenvalues of a cell cost as much as 30 of its time steps, so between snapshots only one cell in this
+# many is checked, and the cells take turns.
 _CELLS_PER_SAMPLE = 16
 
 
 class _ModelCheck(Monitor):
-    """It also looks at each snapshot, and no more once it has warned."""
+    """A monitor that looks on its schedule and at each snapshot, until it has warned about its `topic`."""
 
     topic = ""
 
     @property
     def is_at_snapshot(self) -> bool:
+        """Return whether a snapshot was taken at the present time."""
         return self.flow.output.last_snapshot == self.flow.progress.time
 
     def is_due(self, time_before: float | None) -> bool:
+        """Return whether the schedule or a snapshot calls for a check that has not yet warned."""
         return self.topic not in self.flow.progress.warnings and (
             self.is_at_snapshot or super().is_due(time_before)
         )
 
 
 class HyperbolicityCheck(_ModelCheck):
+    """The monitor that warns when the moment equations have complex wave speeds in some cell."""
+
     topic, schedule = "hyperbolicity", Schedule(steps=20)
 
     @staticmethod
@@ -42,6 +50,7 @@ class HyperbolicityCheck(_ModelCheck):
         return not case.model.always_hyperbolic
 
     def look(self, status: Status) -> None:
+        """Check all wet cells at a snapshot, and otherwise a sample of those above the front depth."""
         flow, case = self.flow, self.flow.case
         c, space = case.coefficients, case.space
         least_depth, every = (0.0, 1) if self.is_at_snapshot else (flow.front_depth, _CELLS_PER_SAMPLE)
@@ -66,7 +75,10 @@ class HyperbolicityCheck(_ModelCheck):
 
 
 class ReversalCheck(_ModelCheck):
-    """Savage-Hutter's bulk stress assumes that u keeps its sign through the depth."""
+    """The monitor that warns when the velocity changes sign within a column.
+
+    The bulk stress of Savage and Hutter assumes that u keeps its sign through the depth.
+    """
 
     topic, schedule = "reversal", Schedule(steps=200)
 
@@ -76,6 +88,7 @@ class ReversalCheck(_ModelCheck):
         return case.bulk_law.name == "savage_hutter"
 
     def look(self, status: Status) -> None:
+        """Evaluate each velocity profile at the quadrature nodes, and warn if one flows both ways."""
         flow, case = self.flow, self.flow.case
         c, state = case.coefficients, flow.view(flow.state)
         shapes = basis.values(case.options.moments, case.friction.bulk.heights)
@@ -85,7 +98,8 @@ class ReversalCheck(_ModelCheck):
         )
 
         def test(state: Array) -> Array:
-            # Columns matter if they are deep, and flow both ways at a twentieth of the peak.
+            # A column counts if it has a twentieth of the largest depth, and flows both ways at a twentieth
+            # of the largest momentum divided by that depth.
             u = velocities(c, state).reshape(len(state), case.mesh.dimensions, -1) @ shapes.T
             both_ways = (
                 np.minimum(u.max(axis=-1), -u.min(axis=-1)).max(axis=1) * deepest > 0.05 * largest_flux
@@ -102,7 +116,10 @@ class ReversalCheck(_ModelCheck):
 
 
 class StiffnessCheck(Monitor):
-    """Explicit friction that is too stiff speeds cells up, without ever giving a NaN."""
+    """The monitor that warns when the explicit friction is too stiff for the time step.
+
+    Such friction speeds cells up without ever giving a NaN, so nothing else would reveal it.
+    """
 
     _last_speed = math.inf
 
@@ -112,9 +129,11 @@ class StiffnessCheck(Monitor):
         return case.options.source == "explicit"
 
     def is_due(self, time_before: float | None) -> bool:
+        """Return true, as every step is checked."""
         return True
 
     def look(self, status: Status) -> None:
+        """Warn if friction left a cell faster, by a kick of over half the last step's wave speed."""
         if status.overshoot > (0.5 * self._last_speed) ** 2:
             self.flow.warn(
                 "stiff",

@@ -1,4 +1,7 @@
-"""The base class of everything that looks at the flow, and the schedule on which it looks."""
+"""Define the base class of everything that looks at the flow, and the schedule on which it looks.
+
+The built-in monitors derive from `Monitor`, and users get both classes from `swme_petsc`.
+"""
 
 import math
 from dataclasses import dataclass

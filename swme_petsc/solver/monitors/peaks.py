@@ -1,4 +1,7 @@
-"""Each cell's largest depth, speeds and pressure, and the time at which the flow arrived."""
+"""Keep each cell's largest depth, speeds and pressure, and the time at which the flow arrived.
+
+`Stepper` adds this monitor to every run.
+"""
 
 import math
 
@@ -29,7 +32,11 @@ _OF_THE_PROFILE = (
 
 
 class PeakFields(Monitor):
-    """The scan between two steps updates these arrays, as it has the cells at hand."""
+    """The monitor that owns the maps of the peak values and of the arrival time.
+
+    It never looks at the flow itself. The scan between two steps updates its arrays, because that kernel has
+    loaded the cells anyway.
+    """
 
     schedule = Schedule()
 
@@ -42,5 +49,6 @@ class PeakFields(Monitor):
         self._by_name["arrival_time"].values[:] = math.inf
 
     def prepare(self) -> None:
+        """Collect the arrays for the scan kernel. A peak that the case does not record gets an empty one."""
         arrays = {name: array.values for name, array in self._by_name.items()}
         self.peaks = Peaks(*(arrays.get(name, np.zeros(0)) for name in Peaks._fields))

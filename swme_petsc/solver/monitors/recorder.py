@@ -1,7 +1,7 @@
-"""What gauges and sections share: collect values at each step, and write readings of them in batches.
+"""Collect values from chosen cells at each step, and write time series of them in batches.
 
-Each value is taken by the one rank that owns its cell, and rank 0 combines them in a fixed order. So the
-readings are the same on any ranks.
+The monitors of gauges and sections derive from `Recorder`. Each value is taken by the one rank that owns its
+cell, and rank 0 combines the values in a fixed order, so the readings do not depend on the number of ranks.
 """
 
 import functools
@@ -20,66 +20,85 @@ _BATCH_VALUES, _BATCH_ROWS = 2**18, 1024
 
 
 class Recorder(Monitor):
-    group: str  #: in the result
+    """The base class of the monitors that write time series to the result.
+
+    There is a reading after every step, or else at each multiple of -gauge_interval.
+    """
+
+    group: str  #: This names the group of the result that holds the readings.
 
     def __init__(self, flow: Flow, cells: Indices, *columns: int) -> None:
-        """`cells` are those that are looked at, as [value, dimension]."""
+        """Allocate a batch for the values of `cells`, which are mesh indices as [value, dimension].
+
+        `columns` is the shape of each value, and is left out for scalars.
+        """
         super().__init__(flow)
         self._cells = cells
         rows = min(max(_BATCH_VALUES // max(len(cells) * math.prod(columns), 1), 1), _BATCH_ROWS)
         self._batch, self._times = np.zeros((rows, len(cells), *columns)), list[float]()
 
     def prepare(self) -> None:
+        """Find which of the recorded cells this rank owns."""
         box, patch = self.flow.grid.box, self.flow.patch
         local = self._cells - [part.start for part in box]
-        #: Which of the values are this rank's, and where their cells are in its arrays.
+        #: `own` lists the values that this rank takes, and `indices` locates their cells in its arrays.
         self.own = np.flatnonzero(((local >= 0) & (self._cells < [part.stop for part in box])).all(axis=1))
         self.indices = patch.first + local[self.own] @ (patch.pitch, 1)[-len(box) :]
 
     def take(self) -> Array:
-        """This rank's values now."""
+        """Return the present values of the recorded cells that this rank owns."""
         raise NotImplementedError
 
     def combine(self, times: Array, values: Array, before: Array | None) -> Array:
-        """From [step, value, ...] to [step, place, quantity].
+        """Turn `values`, given as [step, value, ...], into an array [step, place, quantity].
 
-        Both `times` and `before` start a step earlier.
+        `times` has one more entry at its front, for the step before the batch. `before` is the combined row
+        of that step, or None in the first batch.
         """
         raise NotImplementedError
 
     def between(self, earlier: Array, later: Array, share: Array) -> Array:
+        """Return the readings that lie a `share` of the way between two steps, by linear interpolation."""
         return earlier + share * (later - earlier)
 
     def datasets(self, combined: Array) -> dict[str, Array]:
+        """Return the arrays to write for the combined readings, by the names of their datasets."""
         raise NotImplementedError
 
     def is_due(self, time_before: float | None) -> bool:
+        """Return true, except just after a restart, whose state the last job has recorded."""
         return time_before is not None
 
     def look(self, status: Status) -> None:
+        """Add the present values to the batch, and write the batch when it is full."""
         self._batch[len(self._times), self.own] = self.take()
         self._times.append(self.flow.progress.time)
         if len(self._times) == len(self._batch):
             self.flush()
 
     def flush(self) -> None:
+        """Collect the batch on rank 0, write its readings, and empty it."""
         batch, records = self._batch[: len(self._times)], self.flow.progress.records
         values = self.flow.comm.reduce(batch)
         records[self.group] = self.flow.output.write(functools.partial(self._write, values))
         batch[:], self._times = 0.0, []
 
     def _write(self, values: Array, writer: ResultWriter) -> dict[str, object]:
-        """Return the record from which the next batch goes on: the count of readings, and the last step."""
+        """Write the readings of a batch, and return the record from which the next batch goes on.
+
+        The record holds the number of readings so far, and the time and combined values of the last step.
+        """
         record, interval = self.flow.progress.records.get(self.group), self.flow.case.options.gauge_interval
         count, before = (record["count"], np.array(record["values"])) if record else (0, None)
         times = np.array([record["time"] if record else 0.0, *self._times])
-        combined = self.combine(times, values + 0.0, before)  # The sum turns -0 into 0, as on several ranks.
+        # Adding 0 turns -0 into 0, as the sum over several ranks does.
+        combined = self.combine(times, values + 0.0, before)
         combined = np.concatenate([combined[:1] if before is None else before[None], combined])
         if not interval:
             writer.write_readings(self.group, count, {"time": times[1:]} | self.datasets(combined[1:]))
             count += len(self._times)
         while interval:
-            # Rounded, so that 3 x 0.1 is the 0.3 of a snapshot.
+            # The times are rounded, so that 3 x 0.1 equals the 0.3 of a snapshot.
             numbers = range(count, min(int(times[-1] / interval) + 2, count + _BATCH_ROWS))
             wanted = np.array([time for k in numbers if (time := float(f"{k * interval:.15g}")) <= times[-1]])
             later = np.maximum(np.searchsorted(times, wanted), 1)

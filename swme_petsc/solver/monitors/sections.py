@@ -1,4 +1,8 @@
-"""The discharge across lines: the sum of the scheme's own mass fluxes through a staircase of faces."""
+"""Record the discharge across given lines through time.
+
+A line is replaced by a staircase of cell faces, over which the scheme's own mass fluxes are summed.
+`run.assembly` adds this monitor to a case that has -sections.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -12,12 +16,17 @@ from ...mesh import Mesh
 from ..run.flow import Flow
 from .recorder import Recorder
 
-# In cells. With this shift no line runs exactly through a cell centre, where the two axes could disagree.
+# Lines are shifted by this fraction of a cell, so that none runs exactly through a cell centre, where the two
+# axes could disagree about the side that the cell is on.
 _SHIFT = np.array([1e-7, 0.618e-7])
 
 
 def _crossed_faces(mesh: Mesh, parts: tuple[Array, ...]) -> Iterator[tuple[int, int, int, float]]:
-    """Of each face whose cell centres a line parts: the axis, its number, row or column, and sign."""
+    """Yield each face whose two cell centres lie on opposite sides of a line.
+
+    A face is given by its axis, its number along that axis, its row or column, and the sign with which its
+    flux counts. `parts` holds the vertices of each piece of the line.
+    """
     counts = mesh.shape[::-1]
     for part in parts:
         vertices = (part - mesh.domain[::2]) / mesh.spacing[: len(counts)] - 0.5 + _SHIFT[: len(counts)]
@@ -36,6 +45,8 @@ def _crossed_faces(mesh: Mesh, parts: tuple[Array, ...]) -> Iterator[tuple[int, 
 
 
 class Sections(Recorder):
+    """The monitor that records the discharge across each section, and the volume that has crossed it."""
+
     group, needs_face_volumes = "sections", True
 
     @staticmethod
@@ -51,7 +62,7 @@ class Sections(Recorder):
             for face in _crossed_faces(mesh, parts)
         ]
         self._section, axis, number, line, self._sign = np.array(faces, int).reshape(-1, 5).T
-        # A face is read from the cell ahead of it, but the last from the cell behind.
+        # A face is read from the cell ahead of it. The last face has none, and is read from the cell behind.
         along = np.minimum(number, np.array(mesh.shape[::-1])[axis] - 1)
         self._side = 2 * axis + (number - along)
         cells = np.column_stack([np.where(axis, along, line), np.where(axis, line, along)])
@@ -68,6 +79,7 @@ class Sections(Recorder):
         return np.asarray(self.flow.face_volumes[self._side[self.own], self.indices])
 
     def combine(self, times: Array, values: Array, before: Array | None) -> Array:
+        """Return each step's discharge and the volume that has crossed so far, as [step, section, 2]."""
         crossed = np.zeros((len(values), len(self._names)))
         for step, volumes in enumerate(values):
             crossed[step] = np.bincount(self._section, self._sign * volumes, len(self._names))
@@ -76,13 +88,15 @@ class Sections(Recorder):
         return np.stack([discharge, np.cumsum([so_far, *crossed], axis=0)[1:]], axis=-1)
 
     def between(self, earlier: Array, later: Array, share: Array) -> Array:
-        """A discharge holds for its whole step."""
+        """Interpolate the volume, but keep the later discharge, which holds for its whole step."""
         return np.stack([later[..., 0], super().between(earlier, later, share)[..., 1]], axis=-1)
 
     def datasets(self, combined: Array) -> dict[str, Array]:
+        """Return the discharge and the volume as separate datasets."""
         return {"discharge": combined[..., 0], "volume": combined[..., 1]}
 
     def report(self) -> Iterator[str]:
+        """Yield a line with the volume that has crossed each of the first ten sections."""
         values = self.flow.progress.records[self.group]["values"]
         for name, (_, volume) in itertools.islice(zip(self._names, values, strict=True), 10):
             yield f"section   {volume:.6g} has crossed {name!r}"

@@ -1,4 +1,7 @@
-"""The state at the output times, and at the end."""
+"""Write the state at the output times and at the end, and report how far the run has come.
+
+`run.assembly` adds both monitors to every run.
+"""
 
 import bisect
 import math
@@ -10,22 +13,27 @@ from .monitor import Monitor
 
 
 class Snapshots(Monitor):
+    """The monitor that makes steps end on the output times, and writes the state there."""
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._output, self._times = flow.output, flow.case.snapshot_times
         self._write = staged("Output", flow.output.snapshot)
 
     def start(self) -> None:
+        """Find the first output time that is still to be written."""
         done = max(self._output.last_snapshot, math.nextafter(self.flow.progress.time, -1))
         self._upcoming = bisect.bisect_right(self._times, done)
 
     def is_due(self, time_before: float | None) -> bool:
+        """Return whether the run is at an output time or at its end, and has no snapshot of it yet."""
         time = self.flow.progress.time
         return time > self._output.last_snapshot and (
             self.flow.is_complete or time == self._times[self._upcoming]
         )
 
     def look(self, status: Status) -> None:
+        """Write a snapshot. A brief result skips all but the first and the last."""
         flow = self.flow
         if self._output.is_brief and flow.progress.snapshots and not flow.is_complete:
             self._output.last_snapshot = flow.progress.time
@@ -34,11 +42,12 @@ class Snapshots(Monitor):
         self._upcoming += 1
 
     def next_time(self) -> float:
+        """Return the next output time."""
         return self._times[self._upcoming]
 
 
 class ProgressReport(Monitor):
-    """Tell the reporter on rank 0 how far the run has come."""
+    """The monitor that tells the reporter on rank 0 how far the run has come."""
 
     def start(self) -> None:
         """Take note of whether this rank reports."""

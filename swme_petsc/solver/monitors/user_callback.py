@@ -1,4 +1,7 @@
-"""Call a user's function, and bring its wish to stop, or its exception, to all ranks."""
+"""Call a user's function during a run, and pass its request to stop, or its exception, to all ranks.
+
+`run.assembly` makes one such monitor for each `Callback` that is given from Python.
+"""
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from .monitor import Monitor, Schedule
 
 
 class UserCallback(Monitor):
+    """The monitor that calls a user's function with the time and this rank's cells."""
+
     def __init__(self, flow: Flow, callback: Callback) -> None:
         super().__init__(flow)
         self._function = callback.function
@@ -17,6 +22,7 @@ class UserCallback(Monitor):
         self.schedule = Schedule(callback.steps or (0 if callback.interval else 1), callback.interval or 0.0)
 
     def look(self, status: Status) -> None:
+        """Call the function, and stop the run if it returns True or raises an exception on any rank."""
         flow, progress, cause = self.flow, self.flow.progress, None
         try:
             answer = self._function(

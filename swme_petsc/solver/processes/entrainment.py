@@ -1,4 +1,7 @@
-"""The flow takes up the erodible layer."""
+"""Let the flow take up material from the erodible layer.
+
+`run.assembly` adds this process to a case that entrains. Its kernel is in `transport/entrainment.py`.
+"""
 
 from ...case.case import Case
 from ...compiled.cache import compile_kernel
@@ -13,6 +16,8 @@ _ERODING_SHARE = 0.05
 
 
 class Entrainment(Process):
+    """The process that moves material from the erodible layer into the flow, and records the eroded depth."""
+
     marks_its_changes = True
 
     @staticmethod
@@ -37,6 +42,7 @@ class Entrainment(Process):
         self._rate = (flow.case.options.entrainment_rate or 0.0) / flow.case.epsilon
 
     def prepare(self) -> None:
+        """Set the depth below which the flow erodes nothing."""
         given = self.flow.case.options.entrainment_depth
         self._least_depth = _ERODING_SHARE * self.flow.progress.initial_max_depth if given is None else given
 
@@ -46,7 +52,9 @@ class Entrainment(Process):
         return flow.patch, flow.active, self._rate * dt, self._least_depth, *arrays
 
     def compile(self) -> None:
+        """Compile the entrainment kernel."""
         self._entrain = compile_kernel(entrain, self.flow.case.space, *self._arguments(0.0))
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Add to the flow what it erodes during the step."""
         self._entrain(*self._arguments(dt))

@@ -1,4 +1,7 @@
-"""The implicit friction substep, in which each cell is solved for on its own."""
+"""Apply the implicit friction substep, in which each cell is solved for on its own.
+
+`run.assembly` puts this process after the transport. The solver itself is in `snes/friction.py`.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -20,13 +23,17 @@ from ..snes import options_database
 from ..snes.friction import FrictionSnes, NotConverged, Subdomain
 from .process import Process, StepFailed
 
-# At second order the first guesses are so good that such a step leaves less error than the scheme makes.
+# At second order, a Newton step of this relative size is the last. The first guesses are then so good that
+# the error which remains is smaller than that of the scheme.
 _SECOND_ORDER_STOL = 1e-2
 
 
 @contextlib.contextmanager
 def failures_explained(case: Case, prefix: str) -> Iterator[None]:
-    """Of the SNES whose options have this prefix."""
+    """Turn a failure of a SNES in the block into a `StepFailed` that names the cell and the cure.
+
+    `prefix` is the prefix of that solver's PETSc options.
+    """
     try:
         yield
     except NotConverged as error:
@@ -40,10 +47,13 @@ def failures_explained(case: Case, prefix: str) -> Iterator[None]:
 
 
 class ImplicitFriction(Process):
-    """It does nothing if the scheme has no implicit law."""
+    """The process that applies the dissipative friction implicitly, cell by cell, through PETSc's SNES.
+
+    It does nothing if the scheme treats no friction law implicitly.
+    """
 
     marks_its_changes = True
-    last_share = GAMMA  #: the part of dt that is left to the last of two solves
+    last_share = GAMMA  #: This share of dt is left to the last of the two solves of a second-order step.
 
     def __init__(self, flow: Flow, scheme: Scheme) -> None:
         super().__init__(flow)
@@ -51,13 +61,16 @@ class ImplicitFriction(Process):
         self._snes: FrictionSnes | None = None
 
     def prepare(self) -> None:
+        """Allocate the arrays that pass from the first solve of a step to the second, if there are two."""
         flow = self.flow
         cells = flow.patch.size if self._scheme.two_solves else 0
-        #: (h, v) of the predictor, and the part of dt that is left to the last solve.
+        #: For each cell, `stage` holds the depth and velocities (h, v) of the predictor, and `share` holds
+        #: the part of dt that is left to the last solve.
         self.stage, self.share = aligned_zeros(cells, flow.case.space.variables), aligned_zeros(cells)
         self._subdomain = Subdomain(flow.ground, flow.patch, flow.active)
 
     def compile(self) -> None:
+        """Create the friction solver and compile its kernels, if the scheme has implicit friction."""
         case = self.flow.case
         if self._scheme.implicit:
             implicit = Implicit(case.friction.part(dissipative=True), case.space)
@@ -69,7 +82,7 @@ class ImplicitFriction(Process):
 
     @contextlib.contextmanager
     def options_named_in_errors(self, prefix: str) -> Iterator[list[Entry]]:
-        """Yield the options with this prefix, and name them if PETSc objects."""
+        """Yield the PETSc options with this prefix, and turn a PETSc error into an InputError naming them."""
         entries = [entry for entry in self.flow.case.petsc_options if entry.name.startswith(prefix)]
         try:
             yield entries
@@ -80,6 +93,10 @@ class ImplicitFriction(Process):
             ) from None
 
     def configure(self) -> None:
+        """Set the SNES up from the -friction_ options.
+
+        A trial solve follows if an option is still unread or chooses a type, so that mistakes show at once.
+        """
         if not self._snes:
             return
         with self.options_named_in_errors("friction_") as entries:
@@ -92,14 +109,17 @@ class ImplicitFriction(Process):
             self._solve_problem(self.flow.coefficients, self._subdomain, problem)
 
     def solve_predictor(self, dt: float) -> None:
+        """Apply friction to the predictor stage, over the share GAMMA of `dt`. The transport calls this."""
         self._solve(Problem(self.flow.previous, self.stage, self.stage, self.share, GAMMA * dt, FIRST_OF_TWO))
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Apply friction to the transported state, unless the transport skipped this step."""
         if self._snes and self.flow.was_transported:
             self._solve(
                 Problem(self.flow.previous, self.flow.state, self.stage, self.share, dt, self._last_solve)
             )
 
     def destroy(self) -> None:
+        """Free the PETSc objects of the friction solver."""
         if self._snes:
             self._snes.destroy()

@@ -1,4 +1,8 @@
-"""The friction substep with a bulk that resists stretching too. This goes beyond the paper."""
+"""Apply the friction substep for a material that resists stretching in the plane as well as shear.
+
+This extends the published model. With -in_plane_stress, `run.assembly` uses it in place of
+`ImplicitFriction`.
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +18,10 @@ from .friction import ImplicitFriction, failures_explained
 
 
 class InPlaneFriction(ImplicitFriction):
-    """The predictor keeps its solve cell by cell. The step's own solve is coupled, and takes all of dt."""
+    """The friction process whose in-plane stresses couple each wet cell to its neighbours.
+
+    The predictor is still solved cell by cell. The step's own solve is coupled, and covers all of dt.
+    """
 
     last_share, couples_ranks = 1.0, True
 
@@ -32,18 +39,22 @@ class InPlaneFriction(ImplicitFriction):
         self._solve_coupled = staged("In-plane stress", self._coupled.solve)
 
     def start(self) -> None:
-        #: The solves, and their Newton and linear iterations.
+        """Start the counts of iterations, or take them over from the checkpoint."""
+        #: These are the numbers of solves, of their Newton iterations and of their linear iterations.
         self._counts = self.flow.progress.records.setdefault("in_plane", [0, 0.0, 0.0])
 
     def prepare(self) -> None:
+        """Allocate the arrays of the cell-by-cell solve and of the coupled system for this rank's cells."""
         super().prepare()
         self._system.prepare()
 
     def compile(self) -> None:
+        """Compile the kernels of the cell-by-cell solve and of the coupled system."""
         super().compile()
         self._system.compile()
 
     def configure(self) -> None:
+        """Set both solvers up from their options, and try the coupled one out if it was given any."""
         super().configure()
         with self.options_named_in_errors(PREFIX) as entries:
             self._coupled.set_from_options()
@@ -51,6 +62,7 @@ class InPlaneFriction(ImplicitFriction):
                 self._coupled.try_out()
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Solve the coupled friction step, unless the transport skipped this step, and count iterations."""
         if not self.flow.was_transported:
             return
         with failures_explained(self.flow.case, PREFIX):
@@ -60,6 +72,7 @@ class InPlaneFriction(ImplicitFriction):
         self._counts[2] += self._coupled.linear_iterations
 
     def report(self) -> Iterator[str]:
+        """Yield a line with the mean numbers of Newton and linear iterations, if there were any."""
         solves, newton, linear = self._counts
         if newton:
             counts = (
@@ -68,5 +81,6 @@ class InPlaneFriction(ImplicitFriction):
             yield f"in-plane  {counts}"
 
     def destroy(self) -> None:
+        """Free the PETSc objects of both solvers."""
         super().destroy()
         self._coupled.destroy()

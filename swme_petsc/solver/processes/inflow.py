@@ -1,4 +1,7 @@
-"""A source: material enters over an area as a plug, following a hydrograph."""
+"""Let material enter over an area as a plug, at the discharge of a hydrograph.
+
+`run.assembly` adds this process to a case that has -inflow_area.
+"""
 
 import math
 
@@ -15,11 +18,14 @@ from ..run.step_status import Status
 from .boundary_values import critical_depth
 from .process import Process, shortened
 
-# Shares are whole multiples of 1 / _PARTS of the largest, so that their sum is the same on any ranks.
+# The cells' shares of the discharge are rounded to whole multiples of 1 / _PARTS of the largest, so that
+# their sum does not depend on the number of ranks.
 _PARTS = 2**32
 
 
 class Inflow(Process):
+    """The process that spreads -inflow_discharge over the cells, weighted by the field -inflow_area."""
+
     marks_its_changes = True
 
     @staticmethod
@@ -46,6 +52,7 @@ class Inflow(Process):
         self._gravity, self._last_time = case.coefficients.pressure, self._discharge.last_time()
 
     def start(self) -> None:
+        """Rescale the field -inflow_area to the depth that each cell gains per unit of entering volume."""
         flow, case = self.flow, self.flow.case
         shares = self._depth_per_volume.cells
         if not (largest := flow.comm.allreduce(float(shares.max()), MPI.MAX)):
@@ -61,12 +68,16 @@ class Inflow(Process):
         self._most_per_volume = flow.comm.allreduce(float(shares.max()), MPI.MAX)
 
     def prepare(self) -> None:
+        """Find the box around this rank's cells of the source, and the downhill direction in it."""
         self._box = hull(self.flow.grid.box, self._depth_per_volume.cells > 0)
         if self._box:
             self._downhill = self._steepest_descent(self._box)
 
     def _steepest_descent(self, box: Box) -> Array:
-        """As [axis, ...]. A level plane still falls towards +x; level ground has no direction."""
+        """Return the unit vector that points downhill in each cell of `box`, as [axis, ...].
+
+        Where the ground is level, the vector is +x on a plane and zero on an elevation model.
+        """
         flow, falls = self.flow, []
         for axis, rise in enumerate(flow.ground.rise):
             behind = shifted(box, axis, -1)
@@ -78,15 +89,17 @@ class Inflow(Process):
         return np.asarray(directions)
 
     def depth_scale(self) -> float:
-        """The critical depth of the peak discharge, through a width like that of the area."""
+        """Return the critical depth of the peak discharge, through a width like that of the source."""
         case = self.flow.case
         width = self._most_per_volume**-0.5 if case.space.two_d else 1.0
         return critical_depth(case.largest("inflow_discharge") / width, self._gravity)
 
     def is_pending(self) -> bool:
+        """Return whether the hydrograph has yet to end."""
         return self.flow.progress.time < self._last_time
 
     def longest_step(self, status: Status, dt: float) -> float:
+        """Shorten `dt` until the waves of the material that enters in the step obey the CFL condition."""
         case, time = self.flow.case, self.flow.progress.time
 
         def wave_speed(dt: float) -> float:
@@ -98,6 +111,7 @@ class Inflow(Process):
         return shortened(dt, wave_speed, distance)
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Add the volume that enters during the step. With -inflow_speed, it enters moving downhill."""
         flow, box, time = self.flow, self._box, self.flow.progress.time
         if not box or not (volume := self._discharge.integral(time, new_time)):
             return

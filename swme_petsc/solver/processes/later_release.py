@@ -1,6 +1,7 @@
-"""The part of the release that -release_time holds back.
+"""Hold back parts of the release until the times that the field -release_time gives.
 
-Steps end on its times, so the time alone says what has entered.
+`run.assembly` adds this process to a case that has that field. Steps end on the release times, so the present
+time alone says what has entered, even after a restart.
 """
 
 import bisect
@@ -31,6 +32,8 @@ _DATASET = Dataset(
 
 
 class LaterRelease(Process):
+    """The process that adds each waiting cell's initial state to the flow at its release time."""
+
     marks_its_changes = True
 
     @staticmethod
@@ -45,6 +48,7 @@ class LaterRelease(Process):
         self._released = self.cell_array(_DATASET)
 
     def start(self) -> None:
+        """Set the waiting material aside, list the release times, and warn if one lies beyond the end."""
         flow, case, fastest = self.flow, self.flow.case, 0.0
         with errors_shared(flow.comm):
             for box in blocks(flow.grid.box):
@@ -73,18 +77,23 @@ class LaterRelease(Process):
         return np.linspace(found[0], found[-1], _MOST_TIMES).tolist() if len(found) > _MOST_TIMES else found
 
     def prepare(self) -> None:
+        """Find the box around this rank's cells that have a later release."""
         self._box = hull(self.flow.grid.box, self._time.cells > 0)
 
     def _entered(self) -> int:
+        """Return how many of the release times have been reached."""
         return bisect.bisect_right(self._times, self.flow.progress.time)
 
     def next_time(self) -> float:
+        """Return the next release time, or infinity if none is left."""
         return self._times[k] if (k := self._entered()) < len(self._times) else math.inf
 
     def is_pending(self) -> bool:
+        """Return whether another release is due by the end time."""
         return self.next_time() <= self.flow.case.snapshot_times[-1]
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Add the material that is due, if the step ends on a release time."""
         flow, box = self.flow, self._box
         if new_time != self.next_time():
             return
@@ -98,6 +107,7 @@ class LaterRelease(Process):
             flow.mark_changed(box)
 
     def report(self) -> Iterator[str]:
+        """Yield lines with the times of the releases that have entered, and of those that have not."""
         for times, what in (
             (self._times[: self._entered()], "entered at"),
             (self._times[self._entered() :], "never entered: due at"),

@@ -1,4 +1,7 @@
-"""The base class of everything that changes the flow. `swme_petsc.Process` is this class."""
+"""Define the base class of everything that changes the flow.
+
+The built-in processes derive from `Process`, and users get it as `swme_petsc.Process`.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -20,7 +23,10 @@ class StepFailed(Exception):
 
 
 def shortened(dt: float, speed_within: Callable[[float], float], distance: float) -> float:
-    """Return a step up to `dt` in which the waves of what enters travel no further than `distance`."""
+    """Return a step up to `dt` in which the waves of entering material travel no further than `distance`.
+
+    `speed_within` gives the largest speed of those waves during a step of a given length.
+    """
     while speed_within(dt) * dt > distance:
         dt *= 0.8
     return dt
@@ -65,7 +71,10 @@ class Process(Component):
         raise NotImplementedError
 
     def depth_scale(self) -> float:
-        """Return the depth of what it brings. Without a release, the default -front_depth follows it."""
+        """Return a typical depth of the material that the process brings, or 0 if it brings none.
+
+        In a case without a release, the default of -front_depth is derived from it.
+        """
         return 0.0
 
     def is_pending(self) -> bool:

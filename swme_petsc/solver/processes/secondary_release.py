@@ -1,4 +1,8 @@
-"""Slabs that the flow sets off: each connected patch of -secondary_h enters whole and at rest."""
+"""Release slabs when the flow reaches them.
+
+Each connected patch of the field -secondary_h is a slab, which enters whole and at rest. `run.assembly` adds
+this process to a case that has that field.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +24,10 @@ if TYPE_CHECKING:
 
 
 def _patch_numbers(case: Case, cells: Indices) -> Indices:
-    """For cells given by their sorted flat indices. Those that share a face are in one patch."""
+    """Return the number of the patch that each cell belongs to, counted from 0.
+
+    `cells` are sorted flat indices into the mesh. Cells that share a face are in the same patch.
+    """
     from scipy.sparse import coo_array, csgraph
 
     shape, pairs = case.mesh.shape, []
@@ -36,6 +43,8 @@ def _patch_numbers(case: Case, cells: Indices) -> Indices:
 
 
 class SecondaryRelease(Process):
+    """The process that adds a slab to the flow once the depth on any of its cells exceeds the front depth."""
+
     marks_its_changes = True
 
     @staticmethod
@@ -46,7 +55,7 @@ class SecondaryRelease(Process):
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._depth, self._release = self.field_array("secondary_h"), self.field_array("initial_h")
-        self._patch = self.cell_array()  # The patches count from 1.
+        self._patch = self.cell_array()  # This numbers each cell's patch from 1, and is 0 outside the slabs.
         self._released = self.cell_array(
             Dataset(
                 "secondary_h", "m", "depth of the slabs that were set off", "added_mass", follows_flow=True
@@ -54,6 +63,7 @@ class SecondaryRelease(Process):
         )
 
     def start(self) -> None:
+        """Find the slabs on rank 0, and take over from any checkpoint which of them have entered."""
         flow, mesh = self.flow, self.flow.case.mesh
         self._leave_out_the_release()
         is_slab = self._depth.cells > 0
@@ -71,7 +81,7 @@ class SecondaryRelease(Process):
             ]
         self._patch.cells[is_slab] = flow.comm.scatter(numbers) + 1
         self._places = flow.comm.bcast(self._places)
-        #: When each patch entered, or None.
+        #: This holds the time at which each patch entered, or None while it waits.
         self._times = flow.progress.records.setdefault("secondary", [None] * len(self._places))
         if len(self._times) != len(self._places):
             raise InputError(
@@ -80,7 +90,7 @@ class SecondaryRelease(Process):
             )
 
     def _leave_out_the_release(self) -> None:
-        """Count only once what the slabs and the release have in common."""
+        """Subtract from the slabs what they have in common with the release, so that it counts only once."""
         flow, overlaps = self.flow, False
         slabs, release = (flow.case.fields.get(name) for name in ("secondary_h", "initial_h"))
         # Two polygons may share a cell without overlapping, so their cell means cannot tell.
@@ -109,6 +119,7 @@ class SecondaryRelease(Process):
         self._any_waits = None in self._times
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Add the whole of each slab that the flow has reached on any rank."""
         if not self._any_waits:
             return
         flow, is_reached = self.flow, np.zeros(len(self._times), bool)
@@ -129,6 +140,7 @@ class SecondaryRelease(Process):
         self.prepare()
 
     def report(self) -> Iterator[str]:
+        """Yield a line for each slab that says where it lies, and when it entered if it did."""
         if not self._times:
             yield "secondary there is no slab: -secondary_h is 0 in every cell, or lies within -initial_h"
         for time, place in sorted(

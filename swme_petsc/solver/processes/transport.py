@@ -1,4 +1,7 @@
-"""Advection, pressure and gravity, with any explicit friction. It sets the size of a step."""
+"""Advance the flow by advection, pressure, gravity and any explicit friction, and set the time step.
+
+`run.assembly` makes this the first process of every run. Its kernels are in `swme_petsc.transport`.
+"""
 
 import math
 from dataclasses import replace
@@ -17,12 +20,16 @@ from .boundary_values import BoundaryValues
 from .friction import ImplicitFriction
 from .process import Process, shortened
 
-# A release sends out waves faster than any cell shows, so HLL starts gently.
+# A release sends out waves faster than those in any cell, so an upwind scheme raises its CFL number to the
+# full value over this many steps.
 _RAMP_STEPS = 10
 
 
 class Transport(Process):
-    """At second order, its predictor needs a first solve of `friction`."""
+    """The process that takes the explicit finite-volume step.
+
+    At second order with implicit friction, it has `friction` solve for the predictor stage first.
+    """
 
     marks_its_changes = True
 
@@ -36,10 +43,12 @@ class Transport(Process):
         self._is_dry, self._axis_steps = True, (0.0, 0.0)
 
     def start(self) -> None:
+        """Find the largest acceleration by gravity along each axis, over all ranks."""
         flow = self.flow
         self._gravity = [flow.comm.allreduce(pull, MPI.MAX) for pull in flow.static.strongest_gravity()]
 
     def prepare(self) -> None:
+        """Set the boundary conditions of this rank's cells, and allocate any yield stresses."""
         flow, scheme = self.flow, self._scheme
         self._coefficients = flow.coefficients if scheme.explicit.active else flow.without_laws
         flow.boundaries = self._boundaries.over(flow.progress.time, flow.progress.time)
@@ -77,6 +86,7 @@ class Transport(Process):
         )
 
     def compile(self) -> None:
+        """Compile the sweep, and the kernels of static friction and the predictor if the scheme has them."""
         scheme, step = self._scheme, Step(0.0, (0.0, 0.0), (0.0, 0.0))
         self._sweep = staged("Transport", compile_kernel(advance, scheme, *self._sweep_arguments(step)))
         if scheme.holds:
@@ -85,12 +95,18 @@ class Transport(Process):
                 "Transport", compile_kernel(find_yield_stress, holding, *self._yield_stress_arguments())
             )
         if scheme.two_solves:
-            shared = replace(scheme, holds=False)  # The predictor is the same with or without.
+            # The predictor does not depend on static friction, so both cases share one compiled kernel.
+            shared = replace(scheme, holds=False)
             self._predict = staged(
                 "Transport", compile_kernel(predict, shared, *self._predictor_arguments(step))
             )
 
     def longest_step(self, status: Status, dt: float) -> float:
+        """Return the longest step up to `dt` that the CFL condition allows.
+
+        The limit includes the speed that gravity and the surface stress add during the step, and the waves
+        that enter through boundaries which vary in time.
+        """
         progress, cfl, (dx, dy) = self.flow.progress, self._cfl, self._spacing
         steps = progress.steps - progress.last_jump
         if steps < _RAMP_STEPS and self._upwind:
@@ -111,15 +127,19 @@ class Transport(Process):
         return shortened(min(longest, dt), lambda dt: self._boundaries.wave_speed(time, time + dt), distance)
 
     def next_time(self) -> float:
+        """Return the time of the next row of a boundary depth, or infinity if there is none."""
         return self._boundaries.next_time() if self._boundaries.vary else math.inf
 
     def depth_scale(self) -> float:
+        """Return the largest depth that enters through a boundary during the run."""
         return self._boundaries.depth_scale(0.0, self.flow.case.snapshot_times[-1])
 
     def is_pending(self) -> bool:
+        """Return whether the time series of a boundary will still bring more material."""
         return self.flow.progress.time < self._boundaries.last_feeding
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Transport the flow over the step, unless the domain is dry and no boundary feeds it."""
         flow, boundaries, time = self.flow, self._boundaries, self.flow.progress.time
         flow.was_transported = not self._is_dry or boundaries.feeds(time, new_time)
         if boundaries.vary:

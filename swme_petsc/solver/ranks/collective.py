@@ -1,4 +1,8 @@
-"""Keep the ranks in step when something goes wrong, or when only one should do the work."""
+"""Keep the ranks in step when something goes wrong, or when only one of them should do the work.
+
+The solver, the studies, the commands and the Python API use these helpers. All but
+`abort_on_unexpected_error` are collective, so every rank of the communicator must call them.
+"""
 
 import contextlib
 import sys
@@ -15,7 +19,7 @@ Value = TypeVar("Value")
 
 
 def wait_for_all(comm: MPI.Comm) -> None:
-    """A barrier that leaves the processor to the ranks that are still at work."""
+    """Wait at a barrier, sleeping so as to leave the processor to the ranks that are still at work."""
     request = comm.Ibarrier()
     patient_until = time.monotonic() + 0.01
     while not request.Test():
@@ -24,14 +28,18 @@ def wait_for_all(comm: MPI.Comm) -> None:
 
 
 def node_share(comm: MPI.Comm) -> float:
-    """The share of the ranks that are on this one's node."""
+    """Return the fraction of the ranks that run on the same node as this one."""
     node = MPI.Get_processor_name()
     return float(comm.allgather(node).count(node) / comm.size)
 
 
 @contextlib.contextmanager
 def errors_shared(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on every rank the first of our errors that any rank meets in the block."""
+    """Raise on every rank an InputError or RunError that any rank meets in the block.
+
+    If several ranks fail, the error of the lowest is raised. The block must not communicate after a point at
+    which only some ranks can fail.
+    """
     problem = None
     try:
         yield
@@ -43,7 +51,7 @@ def errors_shared(comm: MPI.Comm) -> Iterator[None]:
 
 
 def on_root(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
-    """Do `work` on rank 0; every rank gets its value or its error."""
+    """Call `work` on rank 0, and return its value, or raise its InputError or RunError, on every rank."""
     with errors_shared(comm):
         value = work() if comm.rank == 0 else None
     shared: Value = comm.bcast(value)
@@ -68,7 +76,11 @@ def one_rank_first(comm: MPI.Comm) -> Iterator[None]:
 
 @contextlib.contextmanager
 def abort_on_unexpected_error(comm: MPI.Comm) -> Iterator[None]:
-    """End the job on an exception that only this rank knows of: the others would wait for ever."""
+    """Abort the MPI job if the block raises anything but an InputError or a RunError.
+
+    Only this rank knows of such an exception, so the others would wait for ever. A single rank just raises
+    it.
+    """
     try:
         yield
     except (InputError, RunError):

@@ -1,4 +1,7 @@
-"""The DMDA that deals the cells out to the ranks, and the traffic between them."""
+"""Distribute the cells over the ranks with a PETSc DMDA, and move data between the ranks.
+
+`simulate` makes the first `Grid` of a run, and `Stepper` makes a new one whenever the load is rebalanced.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -16,8 +19,14 @@ from .partition import Partition, WorkMap
 
 
 class Grid:
+    """The division of the mesh among the ranks, as one rank sees it.
+
+    `box` holds the cells that this rank owns, and `patch` describes how its arrays lie in memory. `wanted`
+    holds the numbers of ranks along y and x that the user has fixed, or None for each that is free.
+    """
+
     def __init__(self, case: Case, comm: MPI.Comm, partition: Partition | None = None) -> None:
-        """By default the cells are shared out evenly."""
+        """Set up the given `partition`, or by default one that shares the cells out evenly."""
         self.comm, self.mesh, self._fields = comm, case.mesh, case.space.variables
         self.wanted = case.options.da_processors_y, case.options.da_processors_x
         self.partition = partition or WorkMap.even(self.mesh.shape).best(comm.size, self.wanted)
@@ -34,23 +43,30 @@ class Grid:
         )
         self.box: Box = tuple(slice(*map(int, ends)) for ends in self._dmda.getRanges()[::-1])
         self.patch = Patch.of(shape_of(self.box))
-        self.exchanges = any(periodic) or comm.size > 1  #: whether any ghost has an owner
+        #: This says whether any ghost cell is a copy of a cell that some rank owns.
+        self.exchanges = any(periodic) or comm.size > 1
         self._vectors: dict[int, tuple[PETSc.Vec, PETSc.Vec, Array]] = {}
         self._ghosts = self._find_ghosts() if self.exchanges else None
-        self._scatters: dict[int, PETSc.Scatter] = {}  # By the values that a cell has.
+        self._scatters: dict[int, PETSc.Scatter] = {}  # The key is the number of values per cell.
         self._dmda.destroy()  # Its index maps are as large as the state.
 
     def view(self, array: Array, box: Box | None = None) -> Array:
-        """The part of one of this rank's arrays that holds `box`, or all its own cells."""
+        """Return the part of one of this rank's arrays that holds `box`, or by default all its own cells."""
         return self.patch.view(array, within(box or self.box, self.box))
 
     def touches(self, side: int) -> bool:
-        """Whether this rank has cells at that end of the domain."""
+        """Return whether this rank has cells at a side of the domain.
+
+        The sides left, right, south and north have the numbers 0 to 3.
+        """
         part, line = self.box[-1 - side // 2], self.mesh.whole[-1 - side // 2]
         return bool(part.stop == line.stop if side % 2 else part.start == 0)
 
     def _find_ghosts(self) -> tuple[Array, Array]:
-        """For each ghost of the DMDA, where its owner has it among all ranks' arrays, and where we do."""
+        """Return the source and the target index of each ghost cell of the DMDA.
+
+        The source counts through the arrays of all ranks laid end to end, and the target through this rank's.
+        """
         ghosted = tuple(slice(*map(int, ends)) for ends in self._dmda.getGhostRanges()[::-1])
         is_ghost = np.ones(shape_of(ghosted), bool)
         is_ghost[within(self.box, ghosted)] = False
@@ -66,7 +82,10 @@ class Grid:
         return theirs, self.patch.first + places @ (self.patch.pitch, 1)[-self.mesh.dimensions :]
 
     def exchange_ghosts(self, array: Array) -> None:
-        """The DMDA's global-to-local scatter for the ghosts alone. The whole one would copy the array."""
+        """Fill the ghost cells of `array` in place from the ranks that own them.
+
+        This is the DMDA's global-to-local scatter for the ghosts alone. The whole one would copy the array.
+        """
         width = array[0].size
         if id(array) not in self._vectors:
             values = array.ravel()
@@ -98,6 +117,7 @@ class Grid:
                 consume(*piece)
 
     def stream_from_root(self, produce: Callable[[Box], Any], consume: Callable[[Box, Any], None]) -> None:
+        """Call `produce` on rank 0 for each block of the mesh, and `consume` on the rank that owns it."""
         for rank, owned in enumerate(self.partition.boxes):
             for box in blocks(owned) if self.comm.rank in (0, rank) else ():
                 if self.comm.rank == rank:
@@ -106,7 +126,10 @@ class Grid:
                     self.comm.ssend(produce(box), dest=rank)
 
     def destroy(self) -> None:
-        """PETSc objects must go in the same order on all ranks, so not by garbage collection."""
+        """Free the PETSc scatters and vectors.
+
+        All ranks must free them in the same order, so this cannot be left to the garbage collector.
+        """
         for item in (
             *self._scatters.values(),
             *(vector for held in self._vectors.values() for vector in held[:2]),

@@ -1,4 +1,7 @@
-"""Move the boundaries between ranks when they have waited for each other long enough."""
+"""Move the boundaries between ranks when they have waited for each other long enough.
+
+The time loop asks `Balancer` when and where to move them, and `Stepper` moves the arrays with `migrate`.
+"""
 
 import math
 from dataclasses import replace
@@ -12,15 +15,18 @@ from ...mesh import Box, Mesh, grown, overlap, shape_of
 from .grid import Grid
 from .partition import Partition, WorkMap
 
-# About what a move costs, in steps of one cell: a fixed part, and one for each cell of a rank.
-# A step of a cell is dearer in two dimensions, so a move is cheaper there.
+# A repartition costs about a fixed price plus a price for each cell of a rank, in updates of one cell.
+# An update takes longer in two dimensions, so the second price per cell, which holds there, is lower.
 _FIXED_PRICE, _PRICE_PER_CELL = 2**17, (6, 1)
 # An imbalance below this many cells is no more than the noise of a step.
 _NOISE = 256
 
 
 class Balancer:
-    """Decides from numbers that all ranks share, so that they decide alike."""
+    """The judge of when to repartition the mesh, and of which partition to take.
+
+    It decides from numbers that all ranks share, so they all decide alike.
+    """
 
     def __init__(self, mesh: Mesh, ranks: int) -> None:
         self._mesh, self._ranks = mesh, ranks
@@ -28,7 +34,10 @@ class Balancer:
         self._waited = self._price  # The first move is made at once.
 
     def is_due(self, most_work: float, total_work: float) -> bool:
-        """Whether the ranks have waited for each other as long as a move would take."""
+        """Add up this step's imbalance, and return whether the waiting has cost as much as a repartition.
+
+        `most_work` is the work of the busiest rank, and `total_work` is that of all ranks, both in cells.
+        """
         mean = total_work / self._ranks
         if most_work <= 1.03 * mean + _NOISE:
             return False
@@ -39,7 +48,11 @@ class Balancer:
         return True
 
     def better_partition(self, grid: Grid, spans: Indices) -> Partition | None:
-        """`spans` are this rank's work, counted from its first cell."""
+        """Return a partition that lowers the cost of the busiest rank by over 2 %, or None if none is found.
+
+        `spans` lists the cells that this rank works on, as rows of (row, first column, last column + 1)
+        counted from its first cell. All ranks must call this together.
+        """
         row, column = (0, *(part.start for part in grid.box))[-2:]
         spans = spans + np.array([row, column, column])
         spans[:, 1:] = spans[:, 1:].clip(0, self._mesh.shape[-1])
@@ -49,7 +62,8 @@ class Balancer:
         grid.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
         mine = WorkMap.of(self._mesh.shape, (-reach[0], reach[1], -reach[2], reach[3]), spans)
         total = np.zeros_like(mine.before)
-        grid.comm.Allreduce(mine.before, total)  # Whole numbers, so every rank gets the same.
+        # The terms are whole numbers, so every rank gets exactly the same sum.
+        grid.comm.Allreduce(mine.before, total)
         work = replace(mine, before=total)
         best = work.best(self._ranks, grid.wanted)
         return best if work.cost(best) < 0.98 * work.cost(grid.partition) else None
@@ -63,7 +77,7 @@ def _with_outer_ghosts(box: Box, whole: Box) -> Box:
 
 
 def migrate(array: Array, old: Grid, new: Grid, moved: Array) -> None:
-    """Fill `moved` from the ranks' `array`, ghosts included."""
+    """Copy an array from the `old` partition into `moved` on the `new` one, ghost cells included."""
     owned = [_with_outer_ghosts(box, old.mesh.whole) for box in old.partition.boxes]
     needed, rank = [grown(box, GHOSTS) for box in new.partition.boxes], old.comm.rank
     outgoing = [

@@ -1,4 +1,7 @@
-"""Cut the mesh into a box for each rank, so that each has its share of the work. This needs no MPI."""
+"""Cut the mesh into a box for each rank, so that each has its share of the work.
+
+`Grid` takes its first partition from here, and the load balancer takes the later ones. This needs no MPI.
+"""
 
 import itertools
 import math
@@ -11,7 +14,7 @@ from ...layout.active_cells import SPAN_END_COST
 from ...layout.patch import GHOSTS
 from ...mesh import Box
 
-# The resolution of a map of the work, in one dimension and in two.
+# A map of the work has this many bins along each axis, in one dimension and in two.
 _BINS = 2**14, 2**9
 # No rank gets more than this many even shares of all cells, however dry they are.
 _MOST_SHARES = 4
@@ -19,12 +22,17 @@ _MOST_SHARES = 4
 
 @dataclass(frozen=True)
 class Partition:
-    """As in a DMDA: the cuts along each dimension hold for the whole mesh, and x counts the ranks fastest."""
+    """A division of the mesh into one box for each rank.
+
+    `cuts` holds the cell indices at which the boxes begin and end, along y and then x, or along x alone. As
+    in a DMDA, each cut runs through the whole mesh, and the ranks are numbered fastest along x.
+    """
 
     cuts: tuple[tuple[int, ...], ...]
 
     @property
     def boxes(self) -> list[Box]:
+        """Return the box of each rank, in the order of the ranks."""
         return list(
             itertools.product(*([slice(*ends) for ends in itertools.pairwise(at)] for at in self.cuts))
         )
@@ -33,7 +41,10 @@ class Partition:
 def arrangements(
     shape: tuple[int, ...], ranks: int, wanted: tuple[int | None, int | None]
 ) -> list[tuple[int, int]]:
-    """The possible numbers of ranks along y and x. `wanted` may fix either."""
+    """Return the pairs of rank counts along y and x that leave each rank at least a ghost width of cells.
+
+    `wanted` fixes either count, or is None where the count is free.
+    """
     rows, columns = (shape[0], shape[1]) if len(shape) == 2 else (GHOSTS, shape[0])
     pairs = [(ranks // k, k) for k in range(1, ranks + 1) if ranks % k == 0]
     pairs = [(m, n) for m, n in pairs if m * GHOSTS <= rows and n * GHOSTS <= columns]
@@ -42,7 +53,10 @@ def arrangements(
 
 @dataclass(frozen=True)
 class WorkMap:
-    """[i, j]: the work in all cells before row edges[0][i] and column edges[1][j]."""
+    """A summed-area table of the work on the mesh, from which the load of any box can be interpolated.
+
+    `before[i, j]` is the work in all cells before row `edges[0][i]` and before column `edges[1][j]`.
+    """
 
     shape: tuple[int, ...]
     edges: tuple[Indices, Indices]
@@ -50,7 +64,11 @@ class WorkMap:
 
     @staticmethod
     def of(shape: tuple[int, ...], around: tuple[int, int, int, int], spans: Indices) -> "WorkMap":
-        """Of `spans` (row, first and last + 1 column). The bins are fine in the box `around` them."""
+        """Return the map in which each cell of `spans` is one unit of work.
+
+        Each span is (row, first column, last column + 1). The bins are fine within the box `around` the
+        spans, which is (first row, last row + 1, first column, last column + 1).
+        """
         counts, bins = (1, *shape)[-2:], _BINS[len(shape) - 1]
         rows, columns = (
             np.unique([0, *np.linspace(around[2 * k], around[2 * k + 1], bins + 1).astype(int), counts[k]])
@@ -66,24 +84,31 @@ class WorkMap:
 
     @staticmethod
     def even(shape: tuple[int, ...]) -> "WorkMap":
+        """Return the map in which every cell is one unit of work."""
         rows, columns = (np.array([0, count]) for count in (1, *shape)[-2:])
         return WorkMap(shape, (rows, columns), np.outer(rows, columns).astype(float))
 
     def loads(self, partition: Partition) -> Array:
+        """Return the work of each rank, as [rank along y, rank along x]."""
         rows, columns = ((0, 1), *partition.cuts)[-2:]
         at_columns = np.array([np.interp(columns, self.edges[1], row) for row in self.before])
         at_cuts = np.array([np.interp(rows, self.edges[0], column) for column in at_columns.T]).T
         return np.diff(np.diff(at_cuts, axis=0), axis=1)
 
     def cost(self, partition: Partition) -> float:
-        """The work of the busiest rank, with that on its rim."""
+        """Return the work of the busiest rank, including the extra work at the edges of its box."""
         loads = self.loads(partition)
-        if len(self.shape) == 2:  # It works out rows beyond its own, and a cut along x ends spans.
+        # A rank also computes rows beyond its own, and each cut along x adds ends of spans.
+        if len(self.shape) == 2:
             rows, columns = map(np.diff, partition.cuts)
             loads = loads * (1 + GHOSTS / rows[:, None] + SPAN_END_COST / columns)
         return float(loads.max())
 
     def best(self, ranks: int, wanted: tuple[int | None, int | None]) -> Partition:
+        """Return the cheapest partition, after cutting the work evenly for each arrangement of the ranks.
+
+        Dry cells get just enough weight to keep the number of cells on any one rank bounded.
+        """
         dry = self.before[-1, -1] * max(ranks - _MOST_SHARES, 0) / ((_MOST_SHARES - 1) * ranks)
         weights = self.before + (dry + 1e-6) * np.outer(*self.edges) / math.prod(self.shape)
         candidates = []
@@ -94,6 +119,7 @@ class WorkMap:
 
 
 def _even_cuts(edges: Indices, before: Array, parts: int) -> tuple[int, ...]:
+    """Return cuts that divide the cumulative work `before` evenly, and are at least a ghost width apart."""
     cuts, least = (
         np.interp(np.linspace(0, before[-1], parts + 1), before, edges).round(),
         GHOSTS * np.arange(parts + 1),

@@ -1,4 +1,7 @@
-"""Refuse a grid that the ranks cannot share or hold, before any of it is allocated."""
+"""Refuse a grid that the ranks cannot share or hold, before any of it is allocated.
+
+`simulate` and the command `converge` call this.
+"""
 
 import math
 
@@ -15,7 +18,10 @@ from .partition import arrangements
 
 
 def check_size(case: Case, comm: MPI.Comm) -> None:
-    """Raise on every rank, though only one node may be short of memory."""
+    """Raise an InputError if the grid does not fit the memory, the number of ranks or PETSc's indices.
+
+    The error is raised on every rank, even if only one node is short of memory.
+    """
     share = node_share(comm)
     with errors_shared(comm):
         check_memory(case, share)

@@ -1,15 +1,19 @@
-"""What to change when a run fails: the likeliest cause first, and only what applies to the case."""
+"""Say what to change when a run fails, choosing the likeliest cause that applies to the case.
+
+`failures.py` and the friction process put this advice into their error messages.
+"""
 
 from ...case.case import Case
 
 
 def law_failure(case: Case) -> str | None:
-    """The complaint about a user's law that gave no stress on this rank."""
+    """Return what went wrong if a user's friction law gave no stress on this rank, or else None."""
     failures = (law.module.take_failure(law.name) for law in (case.bed_law, case.bulk_law) if law.module)
     return next(filter(None, failures), None)
 
 
 def for_instability(case: Case) -> str:
+    """Return the likeliest cause of an unstable run of this case, with its cure."""
     options = case.options
     if options.source == "explicit" and case.friction.part(dissipative=True).active:
         return "friction is probably too stiff for the step; give -source implicit"
@@ -25,6 +29,10 @@ def for_instability(case: Case) -> str:
 
 
 def for_friction_solve(case: Case, prefix: str, hit_the_limit: bool) -> str:
+    """Return the cure for a friction solve that did not converge.
+
+    `prefix` is that of the solver's PETSc options, and `hit_the_limit` says whether it ran out of iterations.
+    """
     steering = [entry.name for entry in case.petsc_options if entry.name.startswith(prefix)]
     if hit_the_limit and f"{prefix}snes_max_it" in steering:
         return f"raise -{prefix}snes_max_it, or remove it"

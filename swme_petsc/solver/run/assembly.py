@@ -1,4 +1,7 @@
-"""List the processes and monitors of a run. A new built-in one gets a line in `PROCESSES` or `MONITORS`."""
+"""List the processes and monitors of a run, for `simulate` to hand to the `Stepper`.
+
+A new built-in one gets a line in `PROCESSES` or `MONITORS`.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -37,7 +40,10 @@ MONITORS: list[type[Monitor]] = [
 
 
 class Extensions(NamedTuple):
-    """What a user adds to a run from Python. Each process and monitor is made by a call with the `Flow`."""
+    """The processes, monitors and callbacks that a user adds to a run from Python.
+
+    Each process and monitor is given as a class or function, which is called with the `Flow` to make it.
+    """
 
     processes: Sequence[Callable[[Flow], Process]] = ()
     monitors: Sequence[Callable[[Flow], Monitor]] = ()

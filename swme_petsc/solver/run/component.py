@@ -1,7 +1,7 @@
-"""What processes and monitors have in common: arrays of their own, a life cycle, and a say in the summary.
+"""Define what processes and monitors share: their own arrays, a life cycle, and lines in the summary.
 
-`Stepper` calls the methods of a `Component` in the order in which they stand here. Importing this module
-starts neither MPI nor PETSc, so that users can define their classes anywhere.
+A run calls the methods of a `Component` from `start` on in the order in which they stand here. Importing this
+module starts neither MPI nor PETSc, so that users can define their classes anywhere.
 """
 
 from collections.abc import Iterable
@@ -37,7 +37,10 @@ class CellArray:
 
 
 class Component:
-    """A process or a monitor. All ranks call its methods together, so these may communicate."""
+    """The base class of processes and monitors.
+
+    All ranks call its methods together, so these may communicate unless they say otherwise.
+    """
 
     #: Set this to have the transport record `flow.face_volumes` in each step.
     needs_face_volumes = False

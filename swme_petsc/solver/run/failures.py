@@ -1,4 +1,7 @@
-"""End a run that has gone wrong, on all ranks, saying when and where."""
+"""End a run that has gone wrong, on all ranks, with an error that says when and where.
+
+The time loop calls these functions between steps.
+"""
 
 import math
 from typing import NoReturn
@@ -23,6 +26,11 @@ def _when_and_where(place: str | None, time: float, steps: int) -> str:
 
 
 def check_state(stepper: Stepper, output: Output, status: Status, time_before: float | None) -> None:
+    """Raise a RunError on all ranks if a process failed in the last step, or if the state is not finite.
+
+    `time_before` is the time at the start of that step. The snapshots so far are kept unless the result is
+    brief.
+    """
     flow, progress = stepper.flow, stepper.flow.progress
     if status.request == FAILED:
         message, place = "", None
@@ -36,7 +44,8 @@ def check_state(stepper: Stepper, output: Output, status: Status, time_before: f
                 f"{failure.why}"
             )
         messages = [pair for pair in flow.comm.allgather((place is None, message)) if pair[1]]
-        _fail(stepper, output, min(messages, key=lambda pair: pair[0])[1])  # The first that names a place.
+        # The first message that names a place is preferred.
+        _fail(stepper, output, min(messages, key=lambda pair: pair[0])[1])
     if not math.isfinite(status.energy + status.speed):
         place = first_place(flow, lambda state: ~(abs(state) < 1e100).all(axis=1))
         cause = next(filter(None, flow.comm.allgather(advice.law_failure(flow.case))), None)
@@ -49,6 +58,10 @@ def check_state(stepper: Stepper, output: Output, status: Status, time_before: f
 
 
 def fail_for_no_step(stepper: Stepper, output: Output, speed: float) -> NoReturn:
+    """Raise a RunError on all ranks because the time step is too small to advance the time.
+
+    The message names the first cell with a velocity or a moment above a tenth of the largest wave `speed`.
+    """
     flow, progress = stepper.flow, stepper.flow.progress
     place = first_place(flow, lambda state: (abs(state[:, 1:]) > 0.1 * speed * state[:, :1]).any(1))
     when = _when_and_where(place, progress.time, progress.steps)

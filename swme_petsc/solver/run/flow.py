@@ -1,4 +1,7 @@
-"""A rank's share of the flow: what processes change, and monitors look at."""
+"""Hold a rank's share of the flow, which processes change and monitors look at.
+
+`simulate` makes the one `Flow` of a run, and hands it to every process and monitor.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -59,38 +62,44 @@ class Flow:
     def __init__(self, case: Case, grid: Grid, reporter: Reporter) -> None:
         self.case, self.comm, self.reporter = case, grid.comm, reporter
         self.progress = Progress()
-        #: What has come in through each boundary since the last checkpoint.
+        #: These exact sums hold the mass that has entered since the last checkpoint, through each side and
+        #: through cells without data.
         self.inflows = new_sums(NO_DATA + 1)
-        #: By how much explicit friction sped a cell up in the last step, squared.
+        #: This is the squared size of the largest kick by which explicit friction left a cell faster than
+        #: before in the last step.
         self.overshoot = 0.0
-        self.is_complete = False  #: whether the run has reached its end, or has come to rest
-        self.stop_reason = ""  #: set by a monitor on all ranks, it ends the job with a checkpoint
-        self.error: RunError | None = None  #: likewise, and it is raised after that checkpoint
+        self.is_complete = False  #: This says whether the run has reached its end, or has come to rest.
+        self.stop_reason = ""  #: A monitor sets this on all ranks to end the job with a checkpoint.
+        #: A monitor may set this on all ranks too, and it is raised after that checkpoint.
+        self.error: RunError | None = None
         #: This is false for a step in which all was dry and no boundary fed the flow. The transport sets it.
         self.was_transported = True
         self.move_to(grid)
 
     def move_to(self, grid: Grid) -> None:
-        """Make the arrays that outlive a step, empty."""
+        """Adopt a grid, and allocate the state and the static fields for it, filled with zeros."""
         self.grid, self.patch = grid, grid.patch
         self.static = StaticFields(self.case, grid)
         self.ground = self.static.ground
-        #: (h, h u, h alpha_1, ..., h v, h beta_1, ...) as [cell, field], with ghosts and padding.
+        #: The state holds (h, h u, h alpha_1, ..., h v, h beta_1, ...) as [cell, variable], with ghost cells
+        #: and padding.
         self.state = grid.patch.zeros(self.case.space.variables)
 
     def prepare(self, records_face_volumes: bool) -> None:
         """Make all else that a step needs, once the state and the static fields are in place."""
         case = self.case
         self.active = ActiveCells.everywhere(case.space, self.patch)
-        self.boundaries: tuple[Boundary, ...] = ()  #: now, as the transport sets them
+        #: These are the present boundary conditions, which the transport sets.
+        self.boundaries: tuple[Boundary, ...] = ()
         #: This is the volume that crossed each side of each cell in the last step, along the side's axis, as
         #: [side, cell]. It is empty unless a component `needs_face_volumes`.
         self.face_volumes = aligned_zeros(2 * case.space.dimensions, self.patch.size * records_face_volumes)
-        #: After the transport of a step, the state at its start.
+        #: After the transport of a step, this holds the state at the start of that step.
         self.previous = self.patch.zeros(case.space.variables)
         np.copyto(self.previous, self.state, where=self.state[:, :1] != 0)  # Dry pages stay untouched.
         self.coefficients = units.coefficients(case.options, case.bed_law, case.bulk_law, self.static.fields)
-        #: For kernels that use no friction law, so that all laws share one compiled copy of them.
+        #: Kernels that use no friction law take these coefficients, so that one compiled copy serves all
+        #: laws.
         self.without_laws = self.coefficients._replace(bed_parameters=(), bulk_parameters=())
 
     @property
@@ -119,14 +128,18 @@ class Flow:
 
     @property
     def front_depth(self) -> float:
+        """Return the depth above which the flow counts as having reached a cell."""
         return self.case.front_depth(self.progress.initial_max_depth)
 
     def view(self, array: Array, box: Box | None = None) -> Array:
-        """This rank's cells of an array, or those in `box`, as [x, ...] or [y, x, ...]. It is no copy."""
+        """Return a view of this rank's cells of an array, or of `box`, as [x, ...] or [y, x, ...]."""
         return self.grid.view(array, box)
 
     def mark_changed(self, box: Box | None = None) -> None:
-        """Call this after changing the state in cells that may have been dry, as a step skips those."""
+        """Make the next step visit the cells in `box`, or by default all of this rank's cells.
+
+        Call this after changing the state in cells that may have been dry, because a step skips those.
+        """
         box = overlap(box or self.grid.box, self.grid.box)
         if 0 not in shape_of(box):
             self.view(self.previous, box)[:] = self.view(self.state, box)
@@ -142,9 +155,10 @@ class Flow:
 
 
 def first_place(flow: Flow, test: Callable[[Array], Array], every: int = 1, offset: int = 0) -> str | None:
-    """The first cell, on any rank, whose conserved variables pass `test`. It gets them as [cell, field].
+    """Describe the place of the first wet cell, on any rank, that passes `test`, or return None if none does.
 
-    Of each row, one cell in `every` is looked at; `offset` says which.
+    `test` gets the conserved variables as [cell, variable]. In each row, only one cell in `every` is tested,
+    and `offset` says which. All ranks must call this together.
     """
     grid, found = flow.grid, []
     for box in blocks(grid.box, 2**14):

@@ -1,4 +1,7 @@
-"""Our stages in the report of -log_view."""
+"""Give the phases of a run their own stages in the report of PETSc's -log_view.
+
+The time loop, the transport, the friction and the snapshots wrap their work with `staged`.
+"""
 
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
@@ -10,7 +13,10 @@ Value = TypeVar("Value")
 
 
 def staged(name: str, function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """`function`, with its time booked to the stage `name`. All ranks must make stages in the same order."""
+    """Return `function` wrapped so that its time is booked to the stage `name`.
+
+    Without -log_view it is returned as it is. All ranks must make their stages in the same order.
+    """
     if not PETSc.Options().hasName("log_view"):
         return function
     stage = PETSc.Log.Stage(name)

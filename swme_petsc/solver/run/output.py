@@ -1,4 +1,7 @@
-"""Snapshots and checkpoints: from the ranks' arrays to the result file, and back."""
+"""Write snapshots and checkpoints from the ranks' arrays to the result file, and read checkpoints back.
+
+`simulate` makes the one `Output` of a run. The time loop and the monitors write through it.
+"""
 
 import contextlib
 import dataclasses
@@ -29,12 +32,15 @@ from .flow import Flow
 from .progress import Progress
 from .reporter import Outcome
 
-# Rows that are written at a time.
+# This many rows are written at a time.
 _BAND = 2 * CHUNK
 
 
 class Output:
-    """All ranks call its methods together."""
+    """The link between the distributed flow and the result file, which only rank 0 reads and writes.
+
+    All ranks call its methods together.
+    """
 
     def __init__(self, flow: Flow, is_brief: bool) -> None:
         #: A brief result keeps only its first and last snapshot, and nothing of a run that fails.
@@ -42,12 +48,13 @@ class Output:
         self._flow, self._case, self._comm = flow, flow.case, flow.comm
         self._writer = ResultWriter(flow.case)
         self._arrays: Sequence[CellArray] = ()
-        self._result_warnings: list[str] = []  # About the last checkpoint; on rank 0 only.
-        self.last_snapshot = -math.inf  #: its time
-        self.wants_checkpoint = False  #: after a snapshot, if that is cheap
+        self._result_warnings: list[str] = []  # Only rank 0 has these warnings about the last checkpoint.
+        self.last_snapshot = -math.inf  #: This is the time of the last snapshot.
+        #: A snapshot sets this if it is the first, or if a checkpoint is cheap.
+        self.wants_checkpoint = False
         self.published_at = time.monotonic()
-        self.publishing_seconds = 0.0  #: of the last checkpoint
-        self.seconds = 0.0  #: of all output
+        self.publishing_seconds = 0.0  #: This is the wall time that the last checkpoint took.
+        self.seconds = 0.0  #: This is the wall time that all snapshots and checkpoints have taken.
 
     def claim(self) -> Result | None:
         """Reserve the output. Return the run that -restart continues, if there is one."""
@@ -67,6 +74,7 @@ class Output:
 
     @property
     def warnings(self) -> list[str]:
+        """Return a warning for each draft of the result that a job on another node may be writing."""
         return [
             f"{draft} may be the draft of a job on another node, and the last job to finish wins; if none is "
             "running, delete it"
@@ -74,6 +82,7 @@ class Output:
         ]
 
     def close(self) -> None:
+        """Close the writer of the result."""
         self._writer.close()
 
     def hold(self, arrays: Sequence[CellArray]) -> None:
@@ -96,6 +105,7 @@ class Output:
         return [dataset.name for dataset in self._datasets() if not dataset.follows_flow]
 
     def restore(self, previous: Result) -> None:
+        """Load the state, the components' arrays and the progress from the checkpoint in `previous`."""
         flow, problems, saved, earlier = self._flow, [], self._saved(), EarlierRun(previous, self._case)
         everywhere = self._beyond_the_flow()
 
@@ -119,7 +129,7 @@ class Output:
         self.last_snapshot = previous.time[flow.progress.snapshots - 1]
 
     def _filled_boxes(self, depth: Array) -> Iterator[Box]:
-        """Boxes that hold all of this rank's cells with a `depth`. In one dimension, all is written."""
+        """Yield boxes that cover this rank's cells with a nonzero `depth`, or all cells in one dimension."""
         grid = self._flow.grid
         if not self._case.space.two_d:
             yield from blocks(grid.box)
@@ -131,7 +141,7 @@ class Output:
                     yield box
 
     def write(self, work: Callable[[ResultWriter], Any]) -> Any:
-        """Do `work` on rank 0. Every rank gets its value, or its error."""
+        """Call `work` with the writer on rank 0, and return its value, or raise its error, on every rank."""
 
         def checked() -> Any:
             value = work(self._writer)
@@ -156,7 +166,7 @@ class Output:
             at_the_bed = zip(
                 ("u_bed", "v_bed"), np.moveaxis(space.by_axis(v).sum(axis=-1), -1, 0), strict=False
             )
-            # The sum turns -0 into 0.
+            # Adding 0 turns -0 into 0.
             return box, {"h": state[..., 0]} | {
                 name: part + 0.0 for name, part in (*space.named(v).items(), *at_the_bed)
             }
@@ -186,7 +196,11 @@ class Output:
         }
 
     def checkpoint(self, reason: str, reports: list[str]) -> Outcome:
-        """Publish the result with the present state. A `reason` says why this is the job's last."""
+        """Publish the result with the present state and its summary, and return the outcome so far.
+
+        `reason` says why the job ends here, and is empty if it goes on. `reports` holds the summary lines of
+        the processes and monitors.
+        """
         flow, progress, saved, written = self._flow, self._flow.progress, self._saved(), []
 
         def write(box: Box, values: dict[str, Array]) -> None:

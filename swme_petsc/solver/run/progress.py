@@ -1,48 +1,66 @@
-"""How far a run has come: all that a checkpoint holds besides the arrays."""
+"""Track how far a run has come, and whether its flow has come to rest.
+
+The `Flow` holds one `Progress`, which the time loop updates and `Output` saves with each checkpoint.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 # An oscillation passes through zero energy in an instant, so rest must last this share of the run.
 _REST_DURATION = 0.02
-# Films drain down steep ground for ever, and fast. This share of the mass that moved may still do so.
+# Films drain down steep ground for ever, and fast, so this share of the mass that moved may still move when
+# the flow counts as at rest.
 _STILL_MOVING = 1e-3
-# A release that follows sooner than this is part of one that spreads, and needs no gentle start.
+# A release that follows within this many steps is part of one that spreads, so the transport does not ramp
+# its CFL number up again.
 _STEPS_BETWEEN_JUMPS = 20
 
 
 @dataclass
 class Progress:
+    """Everything that a checkpoint holds of a run besides its arrays."""
+
     time: float = 0.0
     steps: int = 0
     snapshots: int = 0
     solve_seconds: float = 0.0
-    #: The mass that came in at each side, and through cells without data, in the UNIT of `layout.exact_sums`.
+    #: This is the mass that came in at each side, and through cells without data, in the UNIT of
+    #: `layout.exact_sums`.
     inflows: list[int] = field(default_factory=lambda: [0] * 5)
-    initial_max_depth: float = 0.0  #: of all releases; without one, the depth scale of what flows in
-    last_jump: int = 0  #: the step after the last release
+    #: This is the largest depth of all releases. Without one, it is the depth scale of what flows in.
+    initial_max_depth: float = 0.0
+    last_jump: int = 0  #: This is the number of the step that followed the last release.
     flow_speed: float = 0.0
     peak_energy: float = 0.0
     peak_moving_mass: float = 0.0
-    last_moving: float = 0.0  #: the last time with more energy than counts as rest
-    warnings: dict[str, str] = field(default_factory=dict)  #: by topic, so that each is given once
-    records: dict[str, Any] = field(default_factory=dict)  #: what processes and monitors keep, by name
+    last_moving: float = 0.0  #: This is the last time at which the flow did not count as at rest.
+    #: The warnings are kept by topic, so that each is given once.
+    warnings: dict[str, str] = field(default_factory=dict)
+    #: Processes and monitors keep here, by name, what they need after a restart.
+    records: dict[str, Any] = field(default_factory=dict)
 
     def note_release(self, time: float) -> None:
-        """In the step that ends with a release.
+        """Take note of a release at `time`. Call this during the step that ends with it.
 
-        That is judged by its own energy, however large the last was.
+        The peaks of energy and moving mass start anew, so that the release comes to rest by its own measure,
+        however large the last one was.
         """
         if self.steps >= self.last_jump + _STEPS_BETWEEN_JUMPS or not self.peak_energy:
             self.last_jump = self.steps + 1
         self.peak_energy, self.peak_moving_mass, self.last_moving = 0.0, 0.0, time
 
     def creep(self, fraction: float) -> float:
-        """The squared speed at which all that ever moved would have `fraction` of the peak energy."""
+        """Return the squared speed at which the peak moving mass would have `fraction` of the peak energy.
+
+        Material that is slower than this does not count as moving.
+        """
         return 2 * fraction * self.peak_energy / self.peak_moving_mass if self.peak_moving_mass else 0.0
 
     def note_motion(self, energy: float, moving_mass: float, fraction: float) -> None:
-        """Take note of the present kinetic energy and moving mass."""
+        """Take note of the present kinetic energy and moving mass.
+
+        The flow still moves if its energy is above `fraction` of the peak, and more than a film is in motion.
+        """
         self.peak_energy = _raised(self.peak_energy, energy)
         self.peak_moving_mass = _raised(self.peak_moving_mass, moving_mass)
         may_move = min(_STILL_MOVING, 10 * fraction) * self.peak_moving_mass
@@ -51,9 +69,13 @@ class Progress:
 
     @property
     def has_rested(self) -> bool:
+        """Return whether the flow has been still for long enough to count as at rest."""
         return self.time - self.last_moving > _REST_DURATION * self.time
 
 
 def _raised(peak: float, total: float) -> float:
-    """The later digits of a sum depend on the rank count, so a peak keeps only six."""
+    """Return `total` to six digits if it exceeds `peak` by over 0.1 %, and otherwise `peak`.
+
+    The later digits of a sum depend on the number of ranks.
+    """
     return float(f"{total:.6g}") if total > 1.001 * peak else peak

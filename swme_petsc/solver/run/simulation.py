@@ -1,4 +1,7 @@
-"""Set a run up, refusing bad input before the first step, and take it to its end."""
+"""Set a run up, refusing bad input before the first step, and take it to its end.
+
+`simulate` is the solver's entry point for the Python API, the commands `run` and `converge`, and the studies.
+"""
 
 import contextlib
 from dataclasses import replace
@@ -28,7 +31,7 @@ from .time_loop import TimeLoop
 
 
 def _check_petsc_options(case: Case) -> list[str]:
-    """Refuse the options that PETSc has not read. Return warnings."""
+    """Refuse the options that PETSc has not read, and return warnings about those that the case ignores."""
     idle = {}
     if not (case.options.source == "implicit" and case.friction.part(dissipative=True).active):
         idle["friction_"] = "this case has no implicit friction"
@@ -62,7 +65,7 @@ def _start_afresh(flow: Flow) -> None:
 
 
 def _keep_earlier_ground(flow: Flow) -> None:
-    """Let a checkpoint of an earlier release go on with the tangent planes that it was begun with."""
+    """Let a checkpoint from an earlier version of the solver go on with the tangent planes it began with."""
     case = flow.case
     assert case.elevation
     flow.case = replace(case, elevation=replace(case.elevation, detects_cliffs=False))

@@ -1,4 +1,7 @@
-"""A rank's arrays of what does not change in a run: the ground and the fields, ghosts included."""
+"""Sample what does not change in a run, the ground and the fields of the case, onto a rank's cells.
+
+The `Flow` holds one `StaticFields`. Its arrays include the ghost cells.
+"""
 
 import functools
 import itertools
@@ -19,7 +22,10 @@ from ..ranks.grid import Grid
 
 
 def _take(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:
-    """sample(whole mesh)[..., rows, columns], from the few boxes that hold those cells."""
+    """Return the values of `sample` at the rows and columns that `indices` lists.
+
+    The result equals sample(whole mesh)[..., rows, columns], but only the boxes with those cells are sampled.
+    """
     cells = [np.unique(line) for line in indices]
     runs = [
         [slice(run[0], run[-1] + 1) for run in np.split(line, np.flatnonzero(np.diff(line) > 1) + 1)]
@@ -37,7 +43,11 @@ def _take(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:
 
 
 def _sources(case: Case, box: Box) -> list[Indices]:
-    """For each dimension of `box`, the cells of the domain that its cells are copies of."""
+    """Return, for each dimension of `box`, the indices of the cells in the domain that its cells copy.
+
+    Ghost cells mirror the domain at a wall, wrap around at a periodic side, and otherwise repeat the last
+    cell.
+    """
     sources, kinds = [], list(case.boundaries.values())
     for axis, part in enumerate(box[::-1]):
         cells, count = np.arange(part.start, part.stop), case.mesh.shape[-1 - axis]
@@ -91,6 +101,8 @@ def _rises(case: Case, axis: int, box: Box) -> Array:
 
 
 class StaticFields:
+    """A rank's arrays of the ground's geometry and of the material parameters that vary over the map."""
+
     def __init__(self, case: Case, grid: Grid) -> None:
         space, size = case.space, grid.patch.size
         self._case, self._grid = case, grid
@@ -105,9 +117,11 @@ class StaticFields:
 
     @property
     def arrays(self) -> list[Array]:
+        """Return all arrays that must move with their cells when the mesh is repartitioned."""
         return [*self.ground.rise, *(self._geometry if self._case.elevation else ()), *self.fields.values()]
 
     def has_ground(self, box: Box) -> Any:
+        """Return which cells of `box` have terrain data, or just True if the case has no elevation model."""
         return self._grid.view(self.ground.face_area_ratio, box) > 0 if self._case.elevation else True
 
     def strongest_gravity(self) -> list[float]:
@@ -127,6 +141,7 @@ class StaticFields:
         return pulls
 
     def fill(self) -> None:
+        """Sample the ground and the material parameters, and refuse a field of -mu_2 that is below -mu_s."""
         case, grid = self._case, self._grid
         for box in blocks(grown(grid.box, GHOSTS), 4 * PIECE):
             for axis, rise in enumerate(self.ground.rise):
@@ -160,7 +175,10 @@ class StaticFields:
         return np.where(has_ground, case.sample(name, box, has_ground), 0.0)
 
     def fill_gaps(self) -> None:
-        """Kernels also call the laws for padding and unknown ground, where a user's law must not fail."""
+        """Give the padding and the cells without terrain data the material parameters of a valid cell.
+
+        The kernels call the friction laws there too, and a user's law must not fail.
+        """
         for name in self._case.varying_parameters:
             array = self.fields[name]
             is_set = np.zeros(len(array), bool)

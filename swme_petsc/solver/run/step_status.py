@@ -1,4 +1,8 @@
-"""What the ranks agree on before each step: maxima and sums of the state, and any wish to pause or stop."""
+"""Reduce over all ranks what they must agree on before each step.
+
+That is the maxima and sums of the state, and any request to write a checkpoint or to stop. The time loop
+makes the reduction, and hands its `Status` to the processes and monitors.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +11,17 @@ from mpi4py import MPI
 
 from ...transport.scan import StateSummary
 
-# What a rank can ask of all. The most urgent wins.
+# A rank can make these requests of all ranks. They rise in urgency, and the most urgent wins.
 GO_ON, CHECKPOINT, OUT_OF_TIME, SIGNALLED, FAILED = range(5)
 
 
 class Status(NamedTuple):
-    """Over all ranks. Most members are those of `StateSummary`."""
+    """The maxima and sums over all ranks that describe the flow between two steps.
+
+    Most attributes are those of `StateSummary`. `overshoot` is that of `Flow`, and `request` is the most
+    urgent request. `most_work` and `total_work` count the cells to visit on the busiest rank and on all
+    ranks.
+    """
 
     overshoot: float
     request: float
@@ -22,14 +31,17 @@ class Status(NamedTuple):
     speed_y: float
     inverse_depth: float
     flow_speed: float
-    # Those above are maxima, and those below sums.
+    # The attributes above are maxima, and those below are sums.
     energy: float
     moving_mass: float
     total_work: float
 
 
 class StatusReduction:
-    """The only blocking collective of a plain step."""
+    """The reduction that combines the ranks' summaries into a `Status`.
+
+    It is the only blocking collective operation of an ordinary step.
+    """
 
     def __init__(self, comm: MPI.Comm) -> None:
         self._comm, self._alone = comm, comm.size == 1
@@ -39,6 +51,7 @@ class StatusReduction:
         self._sums = self._mine[first_sum:], self._all[first_sum:]
 
     def __call__(self, summary: StateSummary, overshoot: float, request: int) -> Status:
+        """Return the status of all ranks, given this rank's part of it."""
         mine = overshoot, request, summary.work, *summary
         if self._alone:
             return Status._make(mine)

@@ -1,4 +1,7 @@
-"""One time step of a rank: the scan of the state, the size of the step, and each process in turn."""
+"""Take one time step on a rank: scan the state, choose the step size, and apply each process in turn.
+
+`simulate` sets the `Stepper` up, and the time loop drives it.
+"""
 
 from collections.abc import Sequence
 
@@ -19,20 +22,24 @@ from .step_status import Status
 
 
 class Stepper:
+    """The owner of a run's processes and monitors, which calls them at each stage of the run."""
+
     def __init__(self, flow: Flow, processes: Sequence[Process], monitors: Sequence[Monitor]) -> None:
         self.flow, self.peak_fields = flow, PeakFields(flow)
         self.processes, self.monitors = processes, monitors
         self.components = [*processes, self.peak_fields, *monitors]
         self.arrays = [array for component in self.components for array in component.arrays]
-        # A step on a small grid takes some 50 microseconds, so it asks only the parts that have an answer.
+        # A step on a small grid takes some 50 microseconds, so it asks only the components that override
+        # these methods.
         self._landing = [
             item.next_time for item in self.components if type(item).next_time is not Component.next_time
         ]
         self._limiting = [item for item in processes if type(item).longest_step is not Process.longest_step]
         self._records_face_volumes = any(item.needs_face_volumes for item in self.components)
-        self.failure: StepFailed | None = None  #: of this rank alone
+        self.failure: StepFailed | None = None  #: This is the first failure of a process on this rank alone.
 
     def start(self) -> None:
+        """Sample the components' fields, start and prepare the components, and set the scan's thresholds."""
         case, progress = self.flow.case, self.flow.progress
         self.flow.prepare(self._records_face_volumes)
         for array in (array for array in self.arrays if array.field):
@@ -47,9 +54,8 @@ class Stepper:
         self._thresholds = Thresholds(
             front_depth=self.flow.front_depth,
             film_depth=min(self.flow.front_depth, FILM_SHARE * progress.initial_max_depth),
-            idle_depth=0.0
-            if case.as_published
-            else case.options.h_min,  # The paper's scheme smooths films too.
+            # The published scheme smooths films too, so it may skip only cells that are wholly dry.
+            idle_depth=0.0 if case.as_published else case.options.h_min,
             aspect=dx / dy,
         )
         for component in self.components:
@@ -70,6 +76,7 @@ class Stepper:
         )
 
     def compile(self) -> None:
+        """Compile the scan kernel and the kernels of all components."""
         case = self.flow.case
         self._scan = compile_kernel(scan, Scan(case.model, case.space), *self._scan_arguments())
         for component in self.components:
@@ -82,7 +89,10 @@ class Stepper:
         return StateSummary._make(self._scan(*self._scan_arguments()))
 
     def next_step(self, status: Status) -> tuple[float, float]:
-        """dt, and the time at its end."""
+        """Return the length of the next step, and the time at its end.
+
+        A step that reaches the next time which a component asks for ends exactly on it.
+        """
         time, until = self.flow.progress.time, min([next_time() for next_time in self._landing])
         dt = until - time
         for process in self._limiting:
@@ -90,7 +100,7 @@ class Stepper:
         return dt, until if dt == until - time else min(time + dt, until)
 
     def _take_up_changes(self, process: Process) -> None:
-        """Check the state after a process, and have the next step visit all cells."""
+        """Clear the momentum of dry cells, mark all cells as changed, and refuse a negative depth."""
         flow = self.flow
         flow.view(flow.state)[flow.h <= flow.case.options.h_min, 1:] = 0.0
         flow.mark_changed()
@@ -101,6 +111,7 @@ class Stepper:
             )
 
     def advance(self, dt: float, new_time: float) -> None:
+        """Apply each process in turn, and advance the time. Any `StepFailed` is kept in `failure`."""
         for process in self.processes:
             try:
                 process.advance(dt, new_time)
@@ -112,10 +123,11 @@ class Stepper:
         self.flow.progress.steps += 1
 
     def repartition(self, partition: Partition) -> None:
+        """Move all arrays to a new partition, and prepare the components for their new cells."""
         flow, old = self.flow, self.flow.grid
         leaving = [flow.state, *flow.static.arrays]
         old.destroy()
-        del flow.previous  # Room for the arrays on the move.
+        del flow.previous  # This makes room for the arrays that are being moved.
         flow.move_to(Grid(flow.case, flow.comm, partition))
         for values in (flow.state, *flow.static.arrays):
             migrate(leaving.pop(0), old, flow.grid, values)
@@ -129,6 +141,7 @@ class Stepper:
         self.scan()
 
     def destroy(self) -> None:
+        """Free the PETSc objects of the components and of the grid. All ranks must call this together."""
         for component in self.components:
             component.destroy()
         self.flow.grid.destroy()

@@ -1,4 +1,7 @@
-"""The time loop: scan, let the monitors look, stop or write a checkpoint if it is time, and step."""
+"""Run the time loop: scan the state, let the monitors look, stop or write a checkpoint if due, and step.
+
+`simulate` starts the loop once the run is set up.
+"""
 
 import math
 import time
@@ -18,12 +21,15 @@ _STEPS_BETWEEN_MOVES = 50
 
 
 class TimeLoop:
+    """The loop that advances a run, balances its load, and decides when it ends."""
+
     def __init__(self, stepper: Stepper, output: Output) -> None:
         self._stepper, self._output, self._flow = stepper, output, stepper.flow
         flow, max_steps = self._flow, self._flow.case.options.max_steps
         self._limits, self._reduce = JobLimits(flow, output), StatusReduction(flow.comm)
         self._balancer = Balancer(flow.case.mesh, flow.comm.size)
-        # Then a restart must repeat the partitions, so they follow from the state and the step alone.
+        # If the result depends on the partition, a restart must repeat the partitions. They then follow from
+        # the state and the step number alone.
         self._ranks_matter = any(process.couples_ranks for process in stepper.processes)
         self._step_limit = math.inf if max_steps is None else flow.progress.steps + max_steps
 
@@ -81,6 +87,7 @@ class TimeLoop:
                 self._stepper.repartition(partition)
 
     def run(self, is_restart: bool) -> Outcome:
+        """Step until the run is complete or the job must stop, and return the last outcome."""
         stepper, output, flow, progress = self._stepper, self._output, self._flow, self._flow.progress
         scan, rebalance = staged("Ghosts and dt", self._status), staged("Load balance", self._rebalance)
         checkpoint, end_time = staged("Output", self._checkpoint), flow.case.snapshot_times[-1]

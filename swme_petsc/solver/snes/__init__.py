@@ -1,1 +1,1 @@
-"""The implicit friction step through PETSc's SNES."""
+"""Solve the implicit friction substep with PETSc's SNES, for the friction processes that call it."""

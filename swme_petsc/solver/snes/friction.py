@@ -1,7 +1,7 @@
-"""The implicit friction substep, through PETSc's SNES.
+"""Solve the implicit friction substep with PETSc's SNES, for the process `ImplicitFriction`.
 
-Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches.
-Newton's method then needs no communication at all.
+Cells do not couple, so each rank has a SNES of its own and feeds it its wet cells in batches. Newton's method
+then needs no communication at all.
 """
 
 import re
@@ -36,21 +36,35 @@ REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items
 
 
 class Subdomain(NamedTuple):
+    """A rank's ground, the layout of its arrays and its active cells, as the gather kernel takes them."""
+
     ground: Ground
     patch: Patch
     active: ActiveCells
 
 
 class NotConverged(Exception):
+    """A nonlinear solve failed to converge.
+
+    `cell` is the index of a cell at fault in this rank's arrays, or None if the rank has none. `reason` says
+    why the solver gave up.
+    """
+
     def __init__(self, cell: int | None, reason: str) -> None:
         self.cell, self.reason = cell, reason
 
 
 class FrictionSnes:
+    """A serial SNES that solves the backward Euler friction step for batches of this rank's wet cells."""
+
     def __init__(
         self, implicit: Implicit, c: Coefficients, subdomain: Subdomain, assembled: bool, stol: float = 0.0
     ) -> None:
-        """`stol` is the default of that option, which holds unless other options change the solver."""
+        """Allocate a batch and compile the kernels. `set_from_options` then creates the SNES.
+
+        `assembled` chooses a BAIJ matrix for the Jacobian. `stol` is the default of -friction_snes_stol,
+        which holds unless other options change the solver.
+        """
         self._implicit, self._c, self._assembled = implicit, c, assembled
         self._allocate(capacity_for(subdomain.patch.size // WIDTH, implicit.unknowns))
         self._packs = self._unconverged = 0
@@ -75,6 +89,7 @@ class FrictionSnes:
         self._jacobian = BlockJacobian(self._implicit, self._batch)
 
     def set_from_options(self) -> None:
+        """Create the SNES with its vectors and matrix, and apply the -friction_ options over its defaults."""
         self._unknowns, self._residuals = (
             PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF) for array in (self._x, self._f)
         )
@@ -112,10 +127,11 @@ class FrictionSnes:
         self._tolerances = snes.getTolerances()[:3]
 
     def try_out(self) -> None:
-        """Solve for no cells. PETSc reads some options, and finds some clashes, only in a solve."""
+        """Solve for no cells, as PETSc reads some options, and finds some conflicts, only in a solve."""
         self._snes.solve(None, self._unknowns)
 
     def destroy(self) -> None:
+        """Free the SNES, its matrix and its vectors."""
         for item in self._objects:
             item.destroy()
 
@@ -133,6 +149,7 @@ class FrictionSnes:
             self._jacobian.fill(matrix)
 
     def _safeguard(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Replace PETSc's line search by one for each cell, and return whether it changed the step."""
         solve, vectors = (self._c, self._batch, self._packs, self._convergence), (x.array_r, step.array)
         left = self._finish(*solve, *vectors) if self._convergence.stol else self._unconverged
         first = last = self._snes.getIterationNumber()
@@ -151,7 +168,7 @@ class FrictionSnes:
     def _solve_batch(self) -> None:
         self._stepped, self._unconverged, reason = False, 1, ""
         self._jacobian.packs = self._packs
-        self._unknowns.getArray()  # Tells PETSc that the values changed, so that it forgets their norm.
+        self._unknowns.getArray()  # This tells PETSc that the values changed, so that it forgets their norm.
         try:
             self._snes.solve(None, self._unknowns)
         except PETSc.Error as error:
@@ -169,7 +186,7 @@ class FrictionSnes:
             )
 
     def solve(self, c: Coefficients, subdomain: Subdomain, problem: Problem) -> None:
-        """Apply backward Euler friction to the problem's target."""
+        """Apply backward Euler friction to the problem's target in place, or raise `NotConverged`."""
         tile = batches = packs = 0
         self._c, self._convergence = c, Convergence(*self._tolerances, problem.target, problem.which)
         while tile >= 0:

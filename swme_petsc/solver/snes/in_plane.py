@@ -1,7 +1,8 @@
-"""The friction step with the in-plane stress: a SNES and its KSP over the wet cells of all ranks.
+"""Solve the friction step with in-plane stresses, by a SNES and its KSP over the wet cells of all ranks.
 
-After an iteration or two, a few cells at fronts and yield surfaces are left. The SNES then goes on with
-those and their surroundings alone, and all cells are checked again afterwards.
+The process `InPlaneFriction` calls this. After an iteration or two, only a few cells at fronts and yield
+surfaces have not converged. The SNES then goes on with those and their surroundings alone, and all cells are
+checked again afterwards.
 """
 
 from contextlib import AbstractContextManager
@@ -17,12 +18,14 @@ from .in_plane_system import InPlaneSystem
 from .options_database import options_set, reason_of
 
 PREFIX = "in_plane_"
-# The force that may be left on a column, as a share of its weight.
+# The residual force on a column may be at most this share of its weight.
 _TOLERANCE = 1e-3
 _MOST_ITERATIONS = 500
-# Cells are few below this share of a system that is large enough to be worth leaving.
+# The solve narrows to the unconverged cells once they are fewer than the share _FEW of a system with at least
+# _LARGE cells. It includes their neighbours up to _SURROUNDINGS faces away.
 _FEW, _LARGE, _SURROUNDINGS = 0.1, 1000, 2
-# So many times in a step: where cells are tightly coupled, the error only moves on to the next ones.
+# It narrows at most this often in a step, because among tightly coupled cells the error only moves on to the
+# next ones.
 _MOST_SELECTIONS = 3
 
 
@@ -38,13 +41,17 @@ def _defaults() -> AbstractContextManager[None]:
 
 
 class InPlaneSnes:
+    """The parallel SNES that solves an `InPlaneSystem`, by default with conjugate gradients."""
+
     def __init__(self, flow: Flow, system: InPlaneSystem) -> None:
         self._flow, self._system = flow, system
         self._snes = PETSc.SNES()
-        #: Of the last solve. An iteration counts with the share of the wet cells that it was for.
+        #: These count the iterations of the last solve, each weighted by the share of the wet cells it
+        #: covered.
         self.newton_iterations = self.linear_iterations = 0.0
 
     def set_from_options(self) -> None:
+        """Create the SNES, and apply the -in_plane_ options over its defaults."""
         snes = self._snes.create(self._flow.comm)
         snes.setOptionsPrefix(PREFIX)
         snes.setTolerances(rtol=0.0, atol=_TOLERANCE, max_it=_MOST_ITERATIONS)
@@ -61,7 +68,7 @@ class InPlaneSnes:
         _, self._tolerance, _, self._most_iterations = snes.getTolerances()
 
     def try_out(self) -> None:
-        """PETSc reads some options, and finds some conflicts, only in a solve."""
+        """Solve a tiny system, as PETSc reads some options, and finds some conflicts, only in a solve."""
         matrix = PETSc.Mat().createAIJ(((4, None), (4, None)), nnz=1, comm=self._flow.comm)
         ones, solution = matrix.createVecs()
         ones.set(1.0)
@@ -82,6 +89,7 @@ class InPlaneSnes:
             item.destroy()
 
     def destroy(self) -> None:
+        """Free the SNES."""
         self._snes.destroy()
 
     def _few_are_left(self) -> bool:
@@ -93,7 +101,10 @@ class InPlaneSnes:
         )
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
-        """The guess alone is not accepted: a slow change would be lost for good."""
+        """Stop when the error is within the tolerance, the iterations are spent, or few cells are left.
+
+        The first guess alone is never accepted, because a slow change would then be lost for good.
+        """
         reasons = PETSc.SNES.ConvergedReason
         if iteration and self._system.error <= self._tolerance:
             return int(reasons.CONVERGED_FNORM_ABS)
@@ -107,7 +118,7 @@ class InPlaneSnes:
         )
 
     def _solve_selected(self) -> None:
-        """The cells change from solve to solve, and the matrix with them."""
+        """Run the SNES on the selected cells, with a new matrix because they change from solve to solve."""
         snes, system, reason = self._snes, self._system, ""
         matrix = system.create_matrix()
         unknowns, residuals = matrix.createVecs()
@@ -136,7 +147,10 @@ class InPlaneSnes:
             raise NotConverged(cell, f"{reason} after {self._iterations} iterations")
 
     def solve(self, dt: float, normal_stress: Array) -> None:
-        """Apply backward Euler friction to the flow's state. All ranks fail together."""
+        """Apply backward Euler friction to the flow's state, and update `normal_stress` in place.
+
+        If the solve fails, all ranks raise `NotConverged` together.
+        """
         system = self._system
         wet = system.begin(dt, normal_stress)
         system.select(wet)

@@ -1,6 +1,7 @@
-"""The nonlinear system of the in-plane stress, as PETSc sees it: the mean velocities of wet cells.
+"""Present the nonlinear system of the in-plane stress to PETSc.
 
-The DMDA's scatter brings each rank the values of its neighbours.
+Its unknowns are the mean velocities of the wet cells, and the DMDA's scatter brings each rank the values of
+its neighbours. `InPlaneSnes` solves it, and its kernels are in `implicit/in_plane`.
 """
 
 import numpy as np
@@ -22,6 +23,8 @@ _FREE_EVALUATIONS, _TURN = 24, 8
 
 
 class InPlaneSystem:
+    """The residual and the Jacobian of the coupled friction step, for a selection of the wet cells."""
+
     def __init__(self, flow: Flow, spec: InPlane) -> None:
         self._flow, self._spec, self._stencil = flow, spec, spec.stencil
         self._columns = Columns.allocate(spec, 1)
@@ -29,6 +32,7 @@ class InPlaneSystem:
         self._scratch = np.zeros((2, len(spec.stencil.couplings)), np.int64)
 
     def prepare(self) -> None:
+        """Allocate the arrays for this rank's cells, and mark the ghost cells beyond walls and open sides."""
         flow, case = self._flow, self._flow.case
         kinds, self._means = flow.patch.zeros(), flow.patch.zeros(case.mesh.dimensions)
         for side, kind in enumerate(case.boundaries.values()):
@@ -40,9 +44,10 @@ class InPlaneSystem:
         self._neighbours = Neighbours(kinds, flow.patch.zeros(), flow.patch.pitch, per_length)
         self._rows, self._listed = np.full(flow.patch.size, -1), np.zeros(flow.patch.size, np.int64)
         self._marks, self._offsets = flow.patch.zeros(), self._stencil.offsets @ (flow.patch.pitch, 1)
-        self.cells = self._listed[:0]  #: this rank's that are being solved for
+        self.cells = self._listed[:0]  #: These are this rank's cells that are being solved for.
 
     def compile(self) -> None:
+        """Compile the kernels that set the system up, evaluate it, assemble it and store its solution."""
         flow, spec, stencil = self._flow, self._spec, self._stencil
         neighbours, rows, vector, state = self._neighbours, self._rows, np.zeros(1), flow.state
         spans, ground, c, packs = (
@@ -93,7 +98,10 @@ class InPlaneSystem:
         return self._listed[:count]
 
     def select(self, cells: Indices) -> None:
-        """Solve for these cells from now on. The others keep their means."""
+        """Make these cells the unknowns, and number them across the ranks.
+
+        All other cells keep their mean velocities. All ranks must call this together.
+        """
         comm, numbers = self._flow.comm, self._neighbours.numbers
         counts = comm.allgather(len(cells)) if comm.size > 1 else [len(cells)]
         self._first, self.total = sum(counts[: comm.rank]), sum(counts)
@@ -103,7 +111,7 @@ class InPlaneSystem:
         self._exchange(numbers)
 
     def around(self, chosen: Flags, distance: int) -> Indices:
-        """The selected cells within so many faces of the chosen ones."""
+        """Return the selected cells that lie within `distance` faces of those flagged in `chosen`."""
         for _ in range(distance):
             self._marks[self.cells] = chosen
             self._exchange(self._marks)
@@ -112,6 +120,7 @@ class InPlaneSystem:
         return np.asarray(self.cells[chosen])
 
     def create_matrix(self) -> PETSc.Mat:
+        """Return an AIJ matrix for the selected cells, whose values `form_jacobian` fills in place."""
         comm, d, pattern = self._flow.comm, self._stencil.dimensions, self._pattern
         self._find_pattern(self._neighbours, self.cells, self._first, self._scratch, pattern)
         rows = d * len(self.cells)
@@ -128,10 +137,15 @@ class InPlaneSystem:
         return matrix
 
     def means(self) -> Array:
+        """Return the mean velocities of the selected cells as a flat array of unknowns."""
         return self._means.take(self.cells, axis=0).ravel()
 
     def evaluate(self, forces: Array) -> None:
-        """Fill `forces`, and set each cell's and the largest error, as a share of the column's weight."""
+        """Fill `forces` with the residual of the selected cells.
+
+        This also sets `errors` for each cell and `error`, the largest on any rank, as shares of a column's
+        weight.
+        """
         flow, count, d = self._flow, len(self.cells), self._stencil.dimensions
         forces[:] = 0.0
         residual, beyond = (
@@ -147,6 +161,7 @@ class InPlaneSystem:
         self.error = flow.comm.allreduce(float(self.errors.max(initial=0.0)), MPI.MAX)
 
     def form_function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        """Compute the residual `f` for the mean velocities `x`. The SNES calls this."""
         d, values = self._stencil.dimensions, x.getArray(readonly=True)
         for k in range(d):
             self._means[:, k][self.cells] = values[k::d]
@@ -154,6 +169,7 @@ class InPlaneSystem:
         self.evaluate(f.getArray())
 
     def form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        """Assemble the Jacobian at the last evaluated velocities into `matrix`. The SNES calls this."""
         for values in self._values:
             values[:] = 0.0
         cells = self._neighbours, self._rows, self._columns, self._packs
@@ -161,6 +177,7 @@ class InPlaneSystem:
         matrix.assemble()
 
     def finish(self, normal_stress: Array) -> None:
+        """Write the solution into the flow's state and into `normal_stress`."""
         flow = self._flow
         self._deliver(
             flow.without_laws,

@@ -1,4 +1,7 @@
-"""PETSc's options database: lend it a case's options, and learn which ones nobody read."""
+"""Lend a case's options to PETSc's options database, and find out which of them were never read.
+
+`simulate` and the friction solvers use this, also to get the cause out of a PETSc error.
+"""
 
 import contextlib
 import ctypes
@@ -29,6 +32,7 @@ def options_set(entries: Iterable[Entry]) -> Iterator[None]:
 
 
 def unread(entries: Iterable[Entry]) -> list[Entry]:
+    """Return the entries that PETSc has not read, except those that are shared or that it reads late."""
     # petsc4py 3.18 does not wrap PetscOptionsUsed.
     library = ctypes.CDLL(PETSc.__file__)
 
@@ -43,7 +47,7 @@ def unread(entries: Iterable[Entry]) -> list[Entry]:
 
 
 def reason_of(error: PETSc.Error) -> str:
-    """The line of a PETSc error that says what happened."""
+    """Return the line of a PETSc error that says what happened."""
     lines = [line.partition("] ")[2] for line in str(error).splitlines()]
     causes = [line for line in lines if line and " at " not in line and "https:" not in line]
     return causes[-1].rstrip(".") if causes else str(error)

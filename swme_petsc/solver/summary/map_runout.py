@@ -1,4 +1,7 @@
-"""Where the material that moved began and where it got to, in two dimensions."""
+"""Measure the runout in two dimensions, from where the material that moved began to where it got.
+
+`totals.py` takes the figures from here, and `result_warnings.py` checks whether they are meaningful.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +21,10 @@ _FEEDING = 0.01
 
 
 class MapRunout:
-    """Distances are horizontal, from the centre of mass of the initial material that moved."""
+    """The runout of a two-dimensional run, for a flow that counts where it is deeper than `depth`.
+
+    Distances are horizontal, and start at the centre of mass of the released material that moved.
+    """
 
     def __init__(self, case: Case, progress: Progress, wetted: WettedArea, depth: float) -> None:
         self._case, self._wetted, self._depth, self._read = case, wetted, depth, wetted.read
@@ -41,16 +47,21 @@ class MapRunout:
         return np.asarray(np.hypot(*(self._horizontal(box).T - centre).T))
 
     def _filled(self, box: Box) -> Flags:
+        """Return where the peak depth exceeded the front depth, on top of any release deeper than that."""
         before = self._wetted.release(box)
         return self._read("max_h", *box) > self._depth + np.where(before > self._depth, before, 0.0)
 
     def _stirred(self, box: Box) -> Flags:
+        """Return where material deeper than the front depth has moved."""
         return (self._read("max_h", *box) > self._depth) & (
             self._read("max_speed", *box) >= self._least_speed
         )
 
     def figures(self) -> dict[str, float]:
-        """All are NaN without a release, or if a boundary feeds the flow."""
+        """Return the runout, and the coordinates of the furthest point reached and of the release's centre.
+
+        All are NaN without a release, or if a boundary feeds the flow.
+        """
         mesh, boxes = self._case.mesh, self._wetted.boxes
         summary = dict.fromkeys(("runout", "front_position", "front_y", "release_x", "release_y"), math.nan)
         mass = self._wetted.volume(self._release)
@@ -69,7 +80,7 @@ class MapRunout:
         return summary
 
     def gap(self, figures: Mapping[str, float]) -> float:
-        """From the centre that `figures` has to the nearest initial material."""
+        """Return the distance from the release's centre in `figures` to the nearest released material."""
         centre = [figures["release_x"] * math.cos(self._angle), figures["release_y"]]
         return min(
             float(self._distances(box, centre)[self._wetted.release(box) > 0].min(initial=math.inf))

@@ -1,4 +1,7 @@
-"""Reasons not to take the figures of a run's summary at face value."""
+"""Find reasons not to take the figures of a run's summary at face value.
+
+`Output` calls `result_warnings` at each checkpoint, and stores the warnings in the result.
+"""
 
 import math
 import re
@@ -24,13 +27,18 @@ _PROFILE_MARGIN = 2.0
 _NOTABLE_GAP = 0.1
 # A peak depth of this many times the mean of the cells around it is not resolved.
 _NARROW_PEAK = 1.5
-_ROUNDING = 1e-9  # In m/s: a lake at rest stays below this.
+_ROUNDING = 1e-9  # Rounding errors in a lake at rest stay below this speed, in m/s.
 # A front advances if it has this share of the flow speed, where it arrived in this last share of the time.
 _ADVANCING_SPEED, _LATELY = 0.05, 0.1
 
 
 def attainable_speed(case: Case, wetted: WettedArea, depth: float) -> float:
-    """sqrt((|u| + 2 sqrt(G h))^2 + 2 g fall): the front of a dam break, after the whole fall."""
+    """Return the largest speed that the initial state and the fall can give the flow.
+
+    It is sqrt((|u| + 2 sqrt(G h))^2 + 2 g fall), the speed of a dam break's front after the whole fall. G is
+    the coefficient of the hydrostatic pressure. The fall ends at the lowest cell whose peak depth exceeds
+    `depth`.
+    """
     c, read, head, lowest = case.coefficients, wetted.read, -math.inf, math.inf
     for box in wetted.boxes:
         h, ground = read("h", 0, *box), read("elevation" if case.elevation else "bed", *box)
@@ -52,7 +60,7 @@ def attainable_speed(case: Case, wetted: WettedArea, depth: float) -> float:
 def _advancing_speed(
     case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea, depth: float
 ) -> float:
-    """The largest speed around the front in the last snapshot, on ground that the flow has just reached."""
+    """Return the largest speed near the front in the last snapshot, on ground that was only just reached."""
     mesh, read, last = case.mesh, wetted.read, progress.snapshots - 1
     front = [summary[name] for name in ("front_position", "front_y")[: mesh.dimensions]]
     if np.isnan(front).any():
@@ -73,6 +81,7 @@ def _edge(case: Case, side: int) -> Box:
 def _of_the_map_runout(
     case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea, depth: float
 ) -> Iterator[str]:
+    """Yield warnings if the layout of the release, or a periodic side, makes the runout misleading."""
     gap = MapRunout(case, progress, wetted, depth).gap(summary)
     if gap > max(_NOTABLE_GAP * summary["runout"], 2 * max(case.mesh.spacing)):
         yield (
@@ -94,12 +103,14 @@ def _of_the_map_runout(
 def _at_the_boundaries(
     case: Case, inflows: list[float], mass: float, wetted: WettedArea, depth: float
 ) -> Iterator[str]:
+    """Yield warnings about mass that crossed a side of the domain, or left where the terrain has no data."""
     has_terrain = bool(case.terrain or case.elevation)
     for number, (side, kind) in enumerate(case.boundaries.items()):
         edge, inflow = _edge(case, number), inflows[number]
         if kind == "depth" and inflow > _NOTABLE_MASS * mass:
             wave = math.sqrt(case.coefficients.pressure * case.largest(f"{side}_depth"))
-            if (speed := wetted.largest("max_speed", [edge])) > 2 * wave:  # Beyond a dam break's front.
+            # This is faster than the front of a dam break.
+            if (speed := wetted.largest("max_speed", [edge])) > 2 * wave:
                 yield (
                     f"material came in through the {side} end, where the speed reached {speed:.3g}; a depth "
                     f"does not settle so fast an inflow, so give -bc_{side} inflow and -{side}_discharge"
@@ -141,9 +152,14 @@ def _narrow_peak(case: Case, progress: Progress, wetted: WettedArea) -> Iterator
 def result_warnings(
     case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea, can_continue: bool
 ) -> Iterator[str]:
+    """Yield each reason to doubt the figures in `summary`, with its cure.
+
+    `can_continue` says whether the advice may suggest -restart.
+    """
     options, depth = case.options, case.front_depth(progress.initial_max_depth)
     inflows = [inflow / UNIT for inflow in progress.inflows]
-    if mass := summary["final_mass"] + sum(max(-inflow, 0) for inflow in inflows):  # All there ever was.
+    # This is all the mass that there ever was: what is left, and what has gone out.
+    if mass := summary["final_mass"] + sum(max(-inflow, 0) for inflow in inflows):
         yield from _at_the_boundaries(case, inflows, mass, wetted, depth)
     if (
         options.stop_at_rest

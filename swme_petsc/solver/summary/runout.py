@@ -1,7 +1,7 @@
-"""Where the material that moved began and where it got to, along one dimension.
+"""Measure the runout in one dimension, from where the material that moved began to where it got.
 
-The mass that has crossed each face tells which way the flow went and which deposit it came from.
-So neither the tilt of the plane nor material that merely lies about can mislead.
+`totals.py` calls `extent`. The mass that has crossed each face tells which way the flow went and which
+deposit it came from, so neither the tilt of the plane nor material that merely lies about can mislead.
 """
 
 import math
@@ -18,7 +18,7 @@ _RIVAL_DIRECTION, _SEPARATE_FLOW = 1 / 3, 0.05
 # Material that never had this share of the flow speed stayed where it was.
 UNMOVED = 1e-3
 
-#: What `read` is asked for to get the depth of the release.
+#: `extent` passes this name to its function `read` to get the depth of the release.
 RELEASE = "release"
 
 Test = Callable[[slice], Flags]
@@ -26,7 +26,10 @@ Losses = Callable[[slice], Array]
 
 
 class Extent(NamedTuple):
-    """Faces, counted from the left end. The front is NaN if nothing deep enough is left."""
+    """The positions of a flow's front at the start, at present and at its furthest.
+
+    Each is the number of a face, counted from the left end. `front` is NaN if nothing deep enough is left.
+    """
 
     start: float
     front: float
@@ -34,7 +37,7 @@ class Extent(NamedTuple):
 
 
 class _Path:
-    """The result's arrays as seen by a flow in one direction: cell 0 is the furthest behind."""
+    """The result's arrays in the order of a flow in one direction, so that cell 0 is the furthest behind."""
 
     def __init__(
         self, read: Callable[..., Array], lost: Losses, cells: int, forward: bool, inflow: float
@@ -53,12 +56,12 @@ class _Path:
         return (values if values.ndim == 1 else values[:, 0])[:: 1 if self._forward else -1]
 
     def transport(self, piece: slice) -> Array:
-        """The sum of depths that has crossed the far face of each cell."""
+        """Return the sum of the depths that have crossed the far face of each cell."""
         lost = self._in_order(self._lost, piece)
         return np.asarray(self._entered[piece.start // PIECE] + np.cumsum(lost))
 
     def first(self, test: Test, start: int = 0) -> int:
-        """The first cell from `start` on that passes, or the cell count."""
+        """Return the first cell from `start` on that passes `test`, or the number of cells if none does."""
         for piece in pieces(start - start % PIECE, self.cells):
             cells = piece.start + np.flatnonzero(test(piece))
             for cell in cells[cells >= start][:1]:
@@ -66,7 +69,7 @@ class _Path:
         return self.cells
 
     def end_of(self, test: Test, stop: int) -> int:
-        """The far face of the last cell before `stop` that passes, or 0."""
+        """Return the far face of the last cell before `stop` that passes `test`, or 0 if none does."""
         for piece in list(pieces(0, self.cells))[: stop // PIECE + 1][::-1]:
             cells = piece.start + np.flatnonzero(test(piece))
             for cell in cells[cells < stop][-1:]:
@@ -78,6 +81,8 @@ class _Path:
 
 
 def _follow(path: _Path, depth: float, flow_speed: float, inflow: float) -> Extent:
+    """Return the extent of the flow that runs in the direction of `path`."""
+
     def was_deep(piece: slice) -> Flags:
         return path.values(piece, RELEASE) > depth
 
@@ -100,7 +105,8 @@ def _follow(path: _Path, depth: float, flow_speed: float, inflow: float) -> Exte
     )
     bystander = path.first(was_deep, gap)
     limit = bystander if bystander == path.cells else path.end_of(lambda piece: ~swept(piece), bystander + 1)
-    limit = min(limit, path.first(lambda piece: path.values(piece, "max_h") == 0, start))  # Another flow.
+    # Whatever lies beyond ground that was never wet is another flow.
+    limit = min(limit, path.first(lambda piece: path.values(piece, "max_h") == 0, start))
     front = path.end_of(lambda piece: swept(piece) & (path.values(piece, "checkpoint/state") > depth), limit)
     reach = max(path.end_of(swept, limit), start)
     return Extent(path.face(start), path.face(front) if front else math.nan, path.face(reach))
@@ -115,7 +121,25 @@ def extent(
     inflows: tuple[float, float],
     downhill: bool,
 ) -> Extent:
-    """`lost` is the depth that left each cell, `inflows` what came in at the ends. +x may be `downhill`."""
+    """Return the extent of the flow, in the direction in which it went furthest.
+
+    Parameters
+    ----------
+    read : callable
+        This returns a dataset of the result, or the depth of the `RELEASE`, for a slice of cells.
+    lost : callable
+        This returns the depth that has left each cell of a slice.
+    cells : int
+        The number of cells.
+    depth : float
+        The depth above which the flow counts as present.
+    flow_speed : float
+        The largest speed of the flow, against which material is judged to have moved.
+    inflows : tuple of float
+        The sums of the depths that came in at the left and at the right end.
+    downhill : bool
+        Whether +x points downhill. That direction is preferred in a tie, or if nothing moved.
+    """
     paths = [
         (_Path(read, lost, cells, way, inflows[not way]), inflows[not way])
         for way in (downhill, not downhill)

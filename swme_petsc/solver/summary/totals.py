@@ -1,4 +1,8 @@
-"""The figures of a run's summary. They are taken from the file, so the rank count leaves no trace."""
+"""Compute the figures of a run's summary, and check its mass balance.
+
+`Output` calls this at each checkpoint. The figures are taken from the result file, so they do not depend on
+the number of ranks.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -15,12 +19,15 @@ from .map_runout import MapRunout
 from .runout import RELEASE, extent
 from .wetted_area import WettedArea
 
-# Rounding leaves about 1e-15.
+# A run fails if its relative mass balance is off by more than this. Rounding leaves about 1e-15.
 _LARGEST_IMBALANCE = 1e-8
 
 
 def _along_a_line(case: Case, progress: Progress, wetted: WettedArea, depth: float) -> dict[str, float]:
-    """The front is where the flow ends now. The runout is from where it ended at first to its furthest."""
+    """Return the front and the runout of a one-dimensional run.
+
+    The front is where the flow ends now. The runout leads from where it ended at first to its furthest reach.
+    """
     dx, read = case.mesh.spacing[0], wetted.read
     left, right = (inflow / UNIT / dx for inflow in progress.inflows[:2])
 
@@ -48,7 +55,11 @@ def _along_a_line(case: Case, progress: Progress, wetted: WettedArea, depth: flo
 
 
 def checked_balance(progress: Progress, summary: Mapping[str, float], masses: list[str]) -> float:
-    """The mass that is not accounted for, relative to the most that there was or that passed through."""
+    """Return the relative error of the mass balance, or raise a RunError if it is too large.
+
+    The error is relative to the most mass that there was or that passed through. `masses` names the figures
+    of `summary` that processes have added.
+    """
     initial, final, added = summary["initial_mass"], summary["final_mass"], [summary[name] for name in masses]
     turnover = sum(map(abs, progress.inflows)) / UNIT + sum(map(abs, added))
     error = (final - initial - summary["net_inflow"] - sum(added)) / (max(initial, final, turnover) or 1.0)
@@ -62,6 +73,7 @@ def checked_balance(progress: Progress, summary: Mapping[str, float], masses: li
 
 
 def figures(case: Case, progress: Progress, wetted: WettedArea) -> dict[str, float]:
+    """Return the masses, the peak depth and speeds, the front and the runout of a run, by name."""
     read, depth = wetted.read, case.front_depth(progress.initial_max_depth)
     summary = {
         "initial_mass": wetted.volume(lambda box: read("h", 0, *box)),

@@ -1,4 +1,7 @@
-"""The part of a result that the flow ever reached, in blocks that do not depend on the ranks."""
+"""Read the part of a result that the flow ever reached, in blocks that do not depend on the ranks.
+
+`Output` makes a `WettedArea` at each checkpoint, from which the other modules here compute the summary.
+"""
 
 import functools
 import math
@@ -14,6 +17,12 @@ from ...mesh import Box, blocks, overlap, shape_of
 
 
 class WettedArea:
+    """The blocks of the mesh that hold any flow, with sums and maxima of the result over them.
+
+    `read` returns a part of a dataset, `written` lists the boxes that the checkpoint wrote, and `datasets`
+    describes the arrays of the processes and monitors. In one dimension, all blocks are taken.
+    """
+
     def __init__(
         self, case: Case, read: Callable[..., Array], written: list[Box], datasets: list[Dataset]
     ) -> None:
@@ -27,20 +36,24 @@ class WettedArea:
             ]
 
     def areas(self, box: Box) -> Any:
-        """Of the cells on the ground, over those on the map."""
+        """Return 1 / cos(theta), each cell's area on the ground over its area on the map."""
         return 1 / self.read("cos_theta", *box) if self._case.elevation else 1.0
 
     def volume(self, depth: Callable[[Box], Array]) -> float:
+        """Return the integral over the ground of the depth that the function `depth` gives for each box."""
         total = math.fsum((depth(box) * self.areas(box)).sum() for box in self.boxes)
         return math.prod(self._case.mesh.spacing) * total
 
     def added_depth(self, box: Box, mass: str = "") -> Any:
-        """What processes have added to each cell: all of them, or those that count towards this `mass`."""
+        """Return the depth that all processes have added to each cell, or only those that count as `mass`."""
         return sum(self.read(item.name, *box) for item in self.additions if mass in ("", item.mass))
 
     @functools.cached_property
     def _origins(self) -> list[str]:
-        """The datasets that count as releases besides the initial depth, or else those of the sources."""
+        """Return the datasets that count as releases besides the initial depth.
+
+        These are the later releases, or the sources if nothing else was released and moved.
+        """
         later = [item.name for item in self.additions if item.role == "release"]
         sources = [item.name for item in self.additions if item.role == "source"]
         if not sources or any(self.read(name, *box).any() for box in self.boxes for name in later):
@@ -50,14 +63,15 @@ class WettedArea:
         return later if initial else sources
 
     def release(self, box: Box) -> Array:
-        """The depth from which the runout is measured."""
+        """Return the depth of the released material, from which the runout is measured."""
         return np.asarray(self.read("h", 0, *box) + sum(self.read(name, *box) for name in self._origins))
 
     def largest(self, name: str, boxes: Iterable[Box] | None = None) -> float:
+        """Return the largest value of a dataset in `boxes`, or by default in the whole wetted area."""
         return max((float(self.read(name, *box).max()) for box in boxes or self.boxes), default=0.0)
 
     def initial_speeds(self, box: Box) -> Array:
-        """No less than the largest in each column."""
+        """Return an upper bound on the initial speed at any height in each column of `box`."""
         components = (("u_mean", "alpha"), ("v_mean", "beta"))[: self._case.mesh.dimensions]
         sizes = [
             abs(self.read(mean, 0, *box)) + abs(self.read(moments, 0, *box)).sum(axis=-1)
