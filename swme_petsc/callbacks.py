@@ -65,6 +65,12 @@ class Cells:
         return _read_only(self._case.space.by_axis(velocities(self._case.coefficients, self.state)))
 
     @property
+    def _y_axis(self) -> int:
+        if not self._case.space.two_d:
+            raise InputError("a case in one dimension has no y, v_mean or beta; use x, u_mean and alpha")
+        return 1
+
+    @property
     def x(self) -> Array:
         """Return the coordinates of the cell centres along x."""
         return self._case.mesh.along(0, self.box[-1])
@@ -72,7 +78,7 @@ class Cells:
     @property
     def y(self) -> Array:
         """Return the coordinates of the cell centres along y, in two dimensions."""
-        return self._case.mesh.along(1, self.box[-2])
+        return self._case.mesh.along(self._y_axis, self.box[-2])
 
     @property
     def h(self) -> Array:
@@ -92,12 +98,12 @@ class Cells:
     @property
     def v_mean(self) -> Array:
         """Return the mean velocity along y of each cell, in two dimensions."""
-        return self._velocities[..., 1, 0]
+        return self._velocities[..., self._y_axis, 0]
 
     @property
     def beta(self) -> Array:
         """Return the moments beta_1 to beta_N of the velocity along y, as [y, x, moment]."""
-        return self._velocities[..., 1, 1:]
+        return self._velocities[..., self._y_axis, 1:]
 
 
 @dataclass(frozen=True)

@@ -112,3 +112,17 @@ LIMITS = {"left": 0.03, "phantom speed": 2, "hidden flux": 4, "fed": 1e-12, "dep
 
 def violations(solve, options):
     return {name: value for name, value in measures(solve, options).items() if value > LIMITS[name]}
+
+
+def rough_ground(seed, cells=40, holes=True):
+    """Return a terrain with noise, pits, a cliff and cells without data."""
+    random, (y, x) = np.random.default_rng(seed), np.mgrid[:cells, :cells]
+    z = (
+        100
+        + 2 * np.sin(x / 3) * np.cos(y / 4)
+        + random.normal(0, 0.3, x.shape)
+        - 6 * (x + 0.3 * y > 0.7 * cells)
+    )
+    z[random.random(x.shape) < 0.01] -= 3
+    z[-9:-5, 3:8] = np.nan if holes else z[-9:-5, 3:8]
+    return z

@@ -110,6 +110,12 @@ class GridFile:
                     f"{self.path} has been rewritten since it was opened; open it again, "
                     "and give each run its own -output"
                 )
+            if (
+                isinstance(group := file[name.split("/")[0]], h5py.Group)
+                and name.partition("/")[2] not in group
+            ):
+                known = ", ".join(item.name[1:] for item in group.values())
+                raise InputError(f"{self.path} has no dataset {name!r}; that group has {known}")
             return np.asarray(file[name][index])
 
     @property

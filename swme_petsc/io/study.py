@@ -279,6 +279,10 @@ class Study(GridFile):
             # A member without a process, such as the entrainment, has gained no depth from it.
             if group is not None and name.endswith("_h") and "max_h" in group:
                 return np.zeros(group["max_h"].shape)[box or ()]
+        if (status := self.member(number).status) != DONE:
+            raise InputError(
+                f"member {number} of {self.path} has no maps, as its status is {status!r}; choose another"
+            )
         raise InputError(f"-field: member {number} of {self.path} has no {name}; choose another")
 
     def _maps(self, name: str, box: Box) -> Iterator[tuple[Member, Box, Array]]:
@@ -314,6 +318,8 @@ class Study(GridFile):
         --------
         >>> hazard = study.probability("max_pressure", 1000)
         """
+        if not exceeds >= 0:
+            raise InputError(f"exceeds: {exceeds} is no threshold; give one of at least 0")
         box = box or self.mesh.whole
         total = np.zeros(shape_of(box))
         for member, part, values in self._maps(name, box):
@@ -383,6 +389,8 @@ class Study(GridFile):
         --------
         >>> envelope = study.quantile("max_h", 1)
         """
+        if not 0 <= share <= 1:
+            raise InputError(f"share: {share} is not from 0 to 1; give the 95 % quantile as 0.95")
         box, members = box or self.mesh.whole, self.finished
         weights, rows = (
             np.array([member.weight for member in members]),

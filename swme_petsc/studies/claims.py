@@ -60,10 +60,18 @@ class Claims:
                     os.utime(self._own)
 
         with contextlib.ExitStack() as cleanup:
-            with contextlib.suppress(OSError):  # Without a folder, the study is complete.
+            try:
                 file = cleanup.enter_context(self._own.open("xb"))
+            except FileNotFoundError:  # Without a folder, the study is complete.
+                pass
+            except OSError as error:
+                raise WriteError(
+                    f"cannot write {self._own}: {error.strerror}; choose another -output"
+                ) from None
+            else:
                 cleanup.callback(self._own.unlink, missing_ok=True)
-                fcntl.flock(file, fcntl.LOCK_EX)
+                with contextlib.suppress(OSError):  # The file system may have no locks.
+                    fcntl.flock(file, fcntl.LOCK_EX)
             threading.Thread(target=beat, daemon=True).start()
             cleanup.callback(done.set)
             yield

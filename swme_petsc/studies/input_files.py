@@ -56,8 +56,9 @@ class InputFiles:
 
         Raise an InputError if the content of a file has changed, or if the file stays unreadable.
         """
-        touched, until = False, time.monotonic() + _PATIENCE_SECONDS
+        touched = False
         for path in self._stamps:
+            until = time.monotonic() + _PATIENCE_SECONDS
             while True:
                 try:
                     stamp = _stamp(path)

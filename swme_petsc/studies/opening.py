@@ -9,6 +9,7 @@ import json
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
@@ -28,7 +29,7 @@ from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
 from ..solver.run.assembly import Extensions
 from ..solver.run.simulation import simulate
-from .claims import has_workers
+from .claims import Claims, has_workers
 from .input_files import InputFiles
 from .reporters import MemberReporter, StudyReporter
 
@@ -122,11 +123,19 @@ def _create(design: Design, first: Result) -> None:
 
 def _forget_failures(study: Study) -> None:
     """Remove the records of the members that failed, so that they are run again."""
-    if not (failed := [member.number for member in study.members if member.status == FAILED]):
+    if not any(member.status == FAILED for member in study.members):
         return
     if has_workers(study.folder):
         raise InputError(f"-retry_failed: another job is writing {study.path}; wait until it has ended")
-    drop_members(study, failed)
+    # Jobs that start together take turns, and each looks anew, so that none drops what another has rerun.
+    claims = Claims(study.folder)
+    study.folder.mkdir(exist_ok=True)
+    with claims.alive():
+        while claims.take("retry") is None and study.folder.is_dir():
+            time.sleep(0.1)
+        study = Study(study.path)
+        if failed := [member.number for member in study.members if member.status == FAILED]:
+            drop_members(study, failed)
 
 
 def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyReporter) -> Study:

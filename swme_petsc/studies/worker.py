@@ -161,6 +161,16 @@ class Worker:
         warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *member.warnings]))
         return replace(member, figures=figures | self._more_figures(result), warnings=warnings)
 
+    def _discard_if_touched(self, output: Path) -> bool:
+        """Return whether an input file was touched, and delete a member's output if it may have been."""
+        was_touched = True
+        try:
+            was_touched = self._inputs.check()
+        finally:
+            if was_touched:
+                output.unlink(missing_ok=True)
+        return was_touched
+
     def _run_member(self, plan: MemberPlan, number: int, attempt: int) -> None:
         """Run a member, and store its record and maps.
 
@@ -170,12 +180,12 @@ class Worker:
         output, has_failed = on_root(self._group, lambda: self._output_of(number, attempt)), False
         on_root(self._group, self._inputs.check)
         while True:
-            member, is_bad_input = self._attempt(plan, number, output)
             try:
-                was_touched = on_root(self._group, self._inputs.check)
-            except InputError:
-                output.unlink(missing_ok=True)
+                member, is_bad_input = self._attempt(plan, number, output)
+            except Stopped:  # Its checkpoint must not hold changed input either.
+                on_root(self._group, lambda: self._discard_if_touched(output))
                 raise
+            was_touched = on_root(self._group, lambda: self._discard_if_touched(output))
             if not (was_touched or (is_bad_input and not has_failed)):
                 break
             has_failed = is_bad_input

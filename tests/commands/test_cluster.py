@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ENVIRONMENT, OPTIONS, ROOT, cli, command, execute, python, the_error
-from test_restart import ENDLESS, launch, scheduler
+from jobs import ENDLESS, launch, scheduler
 
 from swme_petsc import load, make_case
 

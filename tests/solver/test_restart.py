@@ -3,21 +3,16 @@
 import json
 import os
 import signal
-import subprocess
 import time
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import ENVIRONMENT, OPTIONS, ROOT, assert_same_result, cli, command, execute, python, the_error
+from helpers import OPTIONS, ROOT, assert_same_result, cli, command, execute, python, the_error
+from jobs import CASE, ENDLESS, launch, scheduler, wait_until
 
 from swme_petsc import InputError, load
-
-CASE = ["-options_file", OPTIONS / "example1.opts"]
-CASE += ["-da_grid_x", "600", "-output_interval", "0.01", "-restart"]
-ENDLESS = [*CASE, "-end_time", "500", "-output_interval", "5"]
-ENDLESS += ["-bc_left", "periodic", "-bc_right", "periodic"]
 
 
 @pytest.fixture(scope="module")
@@ -25,29 +20,6 @@ def uninterrupted(tmp_path_factory):
     path = tmp_path_factory.mktemp("whole") / "whole.h5"
     cli(*CASE, "-output", path)
     return path
-
-
-def wait_until(condition, job):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert job.poll() is None and time.monotonic() < deadline
-        time.sleep(0.002)
-
-
-def launch(words, stderr=None, **variables):
-    """Start a job in a process group of its own, and wait for its first checkpoint."""
-    job = subprocess.Popen(
-        list(map(str, words)),
-        env=ENVIRONMENT | variables,
-        start_new_session=True,
-        # Tests started in the background inherit an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        stdout=subprocess.PIPE,
-        stderr=stderr,
-        text=True,
-    )
-    wait_until(Path("example1.h5").exists, job)
-    return job
 
 
 def test_restart_on_any_rank_count(uninterrupted):
@@ -174,15 +146,6 @@ def test_files_that_cannot_be_continued(solve, uninterrupted):
     ).items():
         with pytest.raises(InputError, match=f"{name}.h5 .*{message}"):
             solve("example1", output=f"{name}.h5", restart=True)
-
-
-def scheduler(**variables):
-    """Variables for a job script, with stand-ins for the scheduler's commands that log their calls."""
-    Path("bin").mkdir()
-    for name in ("scontrol", "qsub"):
-        Path("bin", name).write_text(f'#!/bin/sh\necho {name} "$@" >> calls\n')
-        Path("bin", name).chmod(0o755)
-    return dict(PATH=f"{Path('bin').absolute()}:{ENVIRONMENT['PATH']}", SWME_ROOT=str(ROOT), **variables)
 
 
 def test_slurm_script_requeues_itself_until_done(uninterrupted):

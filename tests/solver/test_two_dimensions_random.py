@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import ALL_SIDES, assert_same_result, cli, laws, mass_error, python, write_raster
 from physical_cases import energies, free_fall, slide_on_a_map, violations
-from test_ground import rough_ground
+from rough_cases import rough_ground
 
 from swme_petsc import load
 

@@ -14,6 +14,7 @@ from helpers import (
     write_raster,
 )
 from physical_cases import energies, free_fall
+from rough_cases import rough_ground
 from scipy.integrate import solve_ivp
 
 G = 9.81
@@ -84,20 +85,6 @@ def test_second_order_on_curved_ground(solve):
     )
     results = [solve(**options, da_grid_x=cells, da_grid_y=cells, end_time=0.03) for cells in (80, 160, 320)]
     assert figure("orders on curved ground", observed_orders(results)).min() >= 1.8
-
-
-def rough_ground(seed, cells=40, holes=True):
-    """With noise, pits, a cliff and cells without data."""
-    random, (y, x) = np.random.default_rng(seed), np.mgrid[:cells, :cells]
-    z = (
-        100
-        + 2 * np.sin(x / 3) * np.cos(y / 4)
-        + random.normal(0, 0.3, x.shape)
-        - 6 * (x + 0.3 * y > 0.7 * cells)
-    )
-    z[random.random(x.shape) < 0.01] -= 3
-    z[-9:-5, 3:8] = np.nan if holes else z[-9:-5, 3:8]
-    return z
 
 
 def test_lakes_and_piles_rest_on_rough_ground(solve):

@@ -26,7 +26,12 @@ from ..processes.transport import Transport
 from .flow import Flow
 
 #: A step takes these in this order, after the transport and the friction. Each says when it is wanted.
-PROCESSES: list[type[Process]] = [Entrainment, Inflow, LaterRelease, SecondaryRelease]
+PROCESSES: list[type[Process]] = [
+    Entrainment,
+    Inflow,
+    LaterRelease,
+    SecondaryRelease,
+]
 #: These look at the flow in this order.
 MONITORS: list[type[Monitor]] = [
     Snapshots,
