@@ -17,7 +17,9 @@ MAY_IMPORT = {
     "reading": {"physics"},
     "case": {"compiled", "physics", "reading"},
     "io": {"physics", "layout", "reading", "case", "version"},
-    "solver": KERNELS | {"reading", "case", "io", "callbacks", "mpi4py", "petsc4py"},
+    "solver": KERNELS | {"reading", "case", "io", "callbacks", "tracers", "mpi4py", "petsc4py"},
+    # The solver lists the tracers' process, which is built on the solver's interface.
+    "tracers": KERNELS | {"reading", "case", "io", "solver"},
     "studies": {"physics", "reading", "case", "io", "solver", "analysis", "mpi4py"},
     "analysis": {"physics", "reading", "io"},
 }

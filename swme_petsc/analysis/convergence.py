@@ -41,6 +41,8 @@ class Row:
 
 
 def _field(result: Result, name: str, box: Box) -> Array:
+    if name.startswith("tracer_"):  # A fraction has no value on dry ground, so we take the tracer's depth.
+        return np.asarray(result.read("h", -1, *box) * result.read(name, -1, *box).mean(axis=-1))
     if not (match := re.fullmatch(r"(alpha|beta)(\d+)", name)):
         return result.read(name, -1, *box)
     if int(match[2]) > result.moments:
@@ -90,7 +92,7 @@ def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments:
             *([f"{mean}_bed"] if over_moments else []),
             *(f"{moment}{i + 1}" for i in range(moments)),
         ]
-    names = list(exact) or names
+    names = list(exact) or [*names, *(f"tracer_{name}" for name in results[0].tracers)]
     rows = []
     for name in names:
         before: tuple[int, list[float]] | None = None
@@ -113,7 +115,7 @@ def table(rows: Sequence[Row], over_moments: bool) -> str:
     heading = f"{'N' if over_moments else 'cells':>9}" + "".join(f"{norm:>12}{'order':>7}" for norm in NORMS)
     lines = []
     for name, of_field in itertools.groupby(rows, lambda row: row.field):
-        lines += ["", f"{name:<8}{heading}{'seconds':>10}"]
+        lines += ["", name + f"{heading}{'seconds':>10}".lstrip().rjust(len(heading) + 18 - len(name))]
         for _, of_level in itertools.groupby(of_field, lambda row: (row.cells, row.moments)):
             norms = list(of_level)
             figures = "".join(f"{row.error:12.3e}{row.order:7.2f}".replace("nan", "  -") for row in norms)

@@ -12,6 +12,7 @@ import numpy as np
 from ..io.result import Result
 from ..mesh import pieces
 from ..reading.text.decoding import printable
+from .tracer_values import quantity_names, split_name, summarised
 
 
 def as_text_cell(text: str) -> str:
@@ -42,13 +43,19 @@ def write_readings_csv(result: Result, group: str, path: Path) -> None:
     heads = ["name", *fixed, "time"]
     for name in fields:
         heads += [f"{name}{i + 1}" for i in range(result.moments)] if name in ("alpha", "beta") else [name]
+    tracers = quantity_names(result) if group == "gauges" else []
+    heads += tracers
     coordinates = [result.read(f"{group}/{axis}").tolist() for axis in fixed]
     places, times = list(zip(names, *coordinates, strict=True)), result.read(f"{group}/time")
 
     def rows() -> Iterator[list[object]]:
         for part in pieces(0, len(times), max(2**14 // len(names), 1)):
-            table = np.dstack([result.read(f"{group}/{name}", part) for name in fields])
+            columns = [result.read(f"{group}/{name}", part) for name in fields]
+            for dataset, ending in map(split_name, tracers):
+                values = summarised(result.read(f"{group}/{dataset}", part), ending)
+                columns.append(np.where(columns[0] > 0, values, np.nan))
+            table = np.dstack(columns)
             for time, of_places in zip(times[part].tolist(), table.tolist(), strict=True):
-                yield from ([*place, time, *values] for place, values in zip(places, of_places, strict=True))
+                yield from ([*place, time, *row] for place, row in zip(places, of_places, strict=True))
 
     write_rows(path, heads, rows())

@@ -13,8 +13,9 @@ from ..arrays import Array
 from ..io.result import ACROSS_FIELDS, SNAPSHOT_FIELDS, Result
 from ..mesh import PIECE, Box, grown, overlap, pieces, shape_of, within
 from ..reading import gradients
-from .quantities import ground_height, reached_box
+from .quantities import Quantity, ground_height, reached_box
 from .section import section
+from .tracer_values import at_heights, quantity_names
 
 
 def _in_order(box: Box, cells: int) -> Iterable[Box]:
@@ -30,6 +31,8 @@ def write_csv(result: Result, snapshots: Sequence[int], path: Path) -> None:
     names = ["time", *fixed]
     for name in fields:
         names += [f"{name}{i + 1}" for i in range(result.moments)] if name in ("alpha", "beta") else [name]
+    tracers = [Quantity(result, name) for name in quantity_names(result)]
+    names += [tracer.name for tracer in tracers]
     with path.open("w") as file:
         print(*names, sep=",", file=file)
         for snapshot in snapshots:
@@ -45,6 +48,7 @@ def write_csv(result: Result, snapshots: Sequence[int], path: Path) -> None:
                     np.broadcast_to(values, shape_of(box)) for values in (result.time[snapshot], *columns)
                 ]
                 columns += [result.read(name, snapshot, *box) for name in fields]
+                columns += [tracer(snapshot, box) for tracer in tracers]
                 count = math.prod(shape_of(box))
                 table = np.hstack([values.reshape(count, values.size // count) for values in columns])
                 np.savetxt(file, table, fmt="%.17g", delimiter=",")
@@ -55,7 +59,7 @@ def _flow_in_a_plane(
 ) -> dict[str, Array]:
     flow = section(result, snapshot, box[0], zeta, exaggeration)
     points = np.stack([flow.horizontal, flow.vertical, np.zeros_like(flow.vertical)], axis=-1)
-    return {"points": points, "u": flow.velocity, "h": flow.depth[:, None], "zeta": zeta}
+    return {"points": points, "u": flow.values, "h": flow.depth[:, None], "zeta": zeta}
 
 
 def _flow_in_space(
@@ -114,12 +118,13 @@ def write_vtk(result: Result, snapshot: int, layers: int, exaggeration: float, p
     """Write a snapshot as a binary VTK structured grid that lies on the true slope.
 
     The depth is divided into `layers` and stretched by `exaggeration`. Each point has the velocity, the depth
-    h and the relative height zeta, which is 0 at the bed and 1 at the surface.
+    h, any tracers and the relative height zeta, which is 0 at the bed and 1 at the surface.
     """
     zeta, two_d = np.linspace(0, 1, layers + 1), result.mesh.dimensions == 2
     box = reached_box(result) if two_d else result.mesh.whole
     sizes = (len(zeta), *shape_of(box)[::-1], 1)[:3]
-    points, more = math.prod(sizes), (["v"] if two_d else []) + ["h", "zeta"]
+    tracers = [f"tracer_{name}" for name in result.tracers]
+    points, more = math.prod(sizes), [*(["v"] if two_d else []), "h", "zeta", *tracers]
     headings = {
         "points": f"DIMENSIONS {' '.join(map(str, sizes))}\nPOINTS {points} double\n",
         "u": f"\nPOINT_DATA {points}\nSCALARS u double\nLOOKUP_TABLE default\n",
@@ -132,8 +137,9 @@ def write_vtk(result: Result, snapshot: int, layers: int, exaggeration: float, p
     floor = float(np.nanmin(ground_height(result, box))) if two_d else 0.0
 
     def flow(part: Box) -> dict[str, Array]:
+        values = {name: at_heights(result.read(name, snapshot, *part), zeta) for name in tracers}
         if two_d:
-            return _flow_in_space(result, snapshot, part, zeta, exaggeration, floor)
-        return _flow_in_a_plane(result, snapshot, part, zeta, exaggeration)
+            return values | _flow_in_space(result, snapshot, part, zeta, exaggeration, floor)
+        return values | _flow_in_a_plane(result, snapshot, part, zeta, exaggeration)
 
     _write_grid(path, f"swme-petsc, t = {result.time[snapshot]:.17g}", box, len(zeta), headings, flow)

@@ -54,7 +54,20 @@ def lines_figure(
     return figure
 
 
-def _cell_at(result: Result, place: Sequence[float]) -> tuple[int, ...]:
+def places_of(result: Result, coordinates: Sequence[float]) -> list[list[float]]:
+    """Return the points that -at lists, each as [x] or [x, y]."""
+    if len(coordinates) % result.mesh.dimensions:
+        raise InputError("-at: give an x and a y for each point, as in -at X1,Y1,X2,Y2")
+    return list(np.reshape(coordinates, (-1, result.mesh.dimensions)).tolist())
+
+
+def place_label(place: Sequence[float]) -> str:
+    """Return a title such as "x = 3, y = 4"."""
+    return ", ".join(f"{name} = {at:.9g}" for name, at in zip("xy", place, strict=False))
+
+
+def cell_at(result: Result, place: Sequence[float]) -> tuple[int, ...]:
+    """Return the index of the cell that holds a point of -at, which must lie in the domain."""
     if len(place) == 2:
         return tuple(map(int, cells_at(result, "at", *place)))
     low, high = result.attributes["domain"]
@@ -75,14 +88,12 @@ def profiles_figure(
     curve. Without `times`, each run's last snapshot is shown.
     """
     dimensions = results[0].mesh.dimensions
-    if len(coordinates) % dimensions:
-        raise InputError("-at: give an x and a y for each point, as in -at X1,Y1,X2,Y2")
-    places, zeta = np.reshape(coordinates, (-1, dimensions)).tolist(), np.linspace(0, 1, 101)
+    places, zeta = places_of(results[0], coordinates), np.linspace(0, 1, 101)
     figure = Figure(figsize=(3 * len(places) + 2, 6.5), layout="constrained")
     columns = figure.subplots(2, len(places), sharey="col", squeeze=False).T
     for (above, below), place in zip(columns, places, strict=True):
         for result, name in zip(results, names, strict=True):
-            cell = _cell_at(result, place)
+            cell = cell_at(result, place)
             if dimensions == 2 and not result.read("max_h", *cell):
                 above.annotate("the flow never came here", (0.5, 0.5), xycoords="axes fraction", ha="center")
             for snapshot in snapshots_at(result, times):
@@ -94,7 +105,7 @@ def profiles_figure(
                     above.plot(velocity[1], height, "--", color=line.get_color())
                 pressure = result.pascal_per_speed_squared * np.square(velocity).sum(axis=0)
                 below.plot(pressure / 1000, height, color=line.get_color())
-        above.set_title(", ".join(f"{name} = {at:.9g}" for name, at in zip("xy", place, strict=False)))
+        above.set_title(place_label(place))
         shown = "velocity u, and v dashed" if dimensions == 2 else "velocity u"
         above.set_xlabel(label(results[0], "u_mean", shown))
         below.set(xlabel=r"impact pressure $\rho\,|u|^2$ [kPa]", xlim=(0, None), ylim=(0, None))

@@ -18,7 +18,7 @@ from ..arrays import Flags
 from ..io.grid_file import GridFile
 from ..io.result import Result
 from ..mesh import Box
-from .plot_basics import as_label, label, save_animation, snapshots_at, time_label
+from .plot_basics import TRACER_COLOURS, as_label, label, save_animation, snapshots_at, time_label
 from .quantities import Quantity, ground_height, reached_box, thinned
 
 _PIXELS = 1000
@@ -120,6 +120,8 @@ def _colours(quantity: Quantity, layers: Sequence[Any]) -> dict[str, Any]:
     low, high = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
     if quantity.name in ("elevation", "cos_theta", "bed"):
         return dict(norm=Normalize(low, high), cmap="cividis")
+    if quantity.is_tracer:
+        return TRACER_COLOURS
     if low < 0:
         return dict(norm=Normalize(-max(high, -low), max(high, -low)), cmap="RdBu_r")
     if quantity.dataset in ("h", "max_h"):  # A few deep pockets must not leave all the rest one colour.

@@ -6,6 +6,7 @@ The figures need no display, and large grids are thinned out before they are dra
 import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -14,9 +15,12 @@ from PIL import Image
 from ..io.grid_file import GridFile
 from ..io.result import Result
 from ..reading.text.decoding import printable
+from .tracer_values import tracer_label
 
 #: A picture can show about this many cells along an axis.
 POINTS = 1500
+#: Every picture of a tracer has these colours.
+TRACER_COLOURS: dict[str, Any] = dict(cmap="RdYlBu", vmin=0.0, vmax=1.0)
 
 _NAMES = {
     "h": "depth h",
@@ -28,6 +32,8 @@ _NAMES = {
 
 def label(result: GridFile, dataset: str, name: str = "") -> str:
     """Return an axis label with the unit of `dataset`, such as "depth h [m]". `name` replaces its words."""
+    if dataset.startswith("tracer_"):  # A fraction has no unit.
+        return name or tracer_label(dataset)
     unit = result.units[dataset].replace("m s-1", "m/s")
     if dataset == "x" and not name and "cos_theta" in result.units:
         name = "horizontal distance"

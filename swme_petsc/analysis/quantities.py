@@ -16,6 +16,7 @@ from ..io.grid_file import GridFile
 from ..io.result import Result
 from ..mesh import Box, blocks, grown, hull, overlap
 from ..reading.text.values import suggestion
+from . import tracer_values
 
 #: This gives each quantity's label, whether it has snapshots, and the dataset that has its unit.
 _QUANTITIES = {
@@ -52,11 +53,26 @@ class Quantity:
         known |= {key: (label, False, key) for key, label in result.maps.items()}
         for moment in ("alpha", "beta"):
             known |= {f"{moment}{i}": (f"{moment} {i}", True, moment) for i in range(1, result.moments + 1)}
+        self._tracers = tracer_values.quantity_names(result)
+        for key in self._tracers:
+            dataset, ending = tracer_values.split_name(key)
+            known[key] = (
+                f"{tracer_values.tracer_label(dataset)}, {tracer_values.ENDINGS[ending]}",
+                True,
+                dataset,
+            )
         self._result, self.name = result, name if name in known else name.lower()
+        if self.name not in known and f"tracer_{self.name}" in known:
+            self.name = f"tracer_{self.name}"
         if self.name not in known:
             hint = suggestion(self.name, known) or f"; use {', '.join(known)}"
             raise InputError(f"-field: {result.path} has no {name!r}{hint}")
         self.label, self.has_snapshots, self.dataset = known[self.name]
+
+    @property
+    def is_tracer(self) -> bool:
+        """Return whether the quantity is a tracer's fraction, which is NaN where there is no material."""
+        return self.name in self._tracers
 
     def layer(self, snapshot: int) -> MapData:
         """Return the quantity in one snapshot as a map, with its label and its unit."""
@@ -65,6 +81,11 @@ class Quantity:
     def __call__(self, snapshot: int, box: Box) -> Array:
         """Read the values at the cells of `box`. A quantity without snapshots ignores `snapshot`."""
         read = self._result.read
+        if self.is_tracer:
+            values = tracer_values.summarised(
+                read(self.dataset, snapshot, *box), self.name[len(self.dataset) :]
+            )
+            return np.where(read("h", snapshot, *box) > 0, values, np.nan)
         if self.name == "speed":
             return np.hypot(read("u_mean", snapshot, *box), read("v_mean", snapshot, *box))
         if self.name == "deposit":

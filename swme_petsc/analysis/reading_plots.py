@@ -50,13 +50,17 @@ def readings_figure(results: Sequence[Result], names: Sequence[str], group: str)
     return figure
 
 
-def profile_history_figure(result: Result, gauge: str) -> Figure:
-    """Draw the speed and the impact pressure at one gauge in colour, over the time and the height."""
+def readings_shown(result: Result, gauge: str) -> tuple[slice, int]:
+    """Return the index [time, gauge] of as many of a gauge's readings as a picture can show."""
     names = result.names("gauges")
     if gauge not in names:
         raise InputError(f"-gauge: {result.path} has no {gauge!r}; it has {', '.join(names[:_MOST_LABELS])}")
-    times, zeta = result.read("gauges/time"), np.linspace(0, 1, 21)
-    index = slice(None, None, -(-len(times) // POINTS)), names.index(gauge)
+    return slice(None, None, -(-len(result.read("gauges/time")) // POINTS)), names.index(gauge)
+
+
+def profile_history_figure(result: Result, gauge: str) -> Figure:
+    """Draw the speed and the impact pressure at one gauge in colour, over the time and the height."""
+    index, times, zeta = readings_shown(result, gauge), result.read("gauges/time"), np.linspace(0, 1, 21)
     shapes, squared = basis.values(result.moments, zeta), np.zeros(len(zeta))
     for mean, moments in (("u_mean", "alpha"), ("v_mean", "beta"))[: result.mesh.dimensions]:
         v = np.column_stack([result.read(f"gauges/{name}", *index) for name in (mean, moments)])

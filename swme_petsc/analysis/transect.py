@@ -108,7 +108,8 @@ class Transect(Result):
 
     def read(self, name: str, *index: Any) -> Array:
         """Return a dataset interpolated along the line. `index` selects from it as in `Result.read`."""
-        snapshot, whole = index[:1] if name in ("h", *_ACROSS) else (), self._whole
+        is_tracer = name.startswith("tracer_")
+        snapshot, whole = index[:1] if name in ("h", *_ACROSS) or is_tracer else (), self._whole
         box = tuple(slice(cells.min(), cells.max() + 1) for cells in self._corners)
         if name == "x":
             values = self.mesh.along(0, self.mesh.whole[0])
@@ -116,6 +117,11 @@ class Transect(Result):
             values = self._on_the_line(ground_height(whole, box))
         elif name == "cos_theta" and name not in whole.units:
             values = np.full(self.cells, self._cosine)
+        elif is_tracer:  # It is weighted by the depth, so that a dry neighbour does not lower it.
+            h = whole.read("h", *snapshot, *box)[..., None]
+            values = self._on_the_line(h * whole.read(name, *snapshot, *box)) / np.maximum(
+                self._on_the_line(h), 1e-300
+            )
         elif name in _ACROSS:
             parts = [self._on_the_line(whole.read(key, *snapshot, *box)) for key in (name, _ACROSS[name])]
             values = np.tensordot(self._direction, parts, 1)

@@ -20,6 +20,7 @@ from ..reading.text.declare import options_of, read_table_options, unknown_optio
 from ..reading.text.entries import Entry, errors_prefixed_by, label_of, render
 from ..reading.text.table import Table
 from ..reading.text.values import Real
+from . import tracers
 from .case import Case
 from .checks import conflicts
 from .checks.laws import check_laws
@@ -176,6 +177,7 @@ def _read_case(
         Options, {name: entry for name, entry in ours.items() if name not in _MATERIAL}
     )
     conflicts.check_ground(options, ours)
+    warnings = [*warnings, *tracers.check_segregation(options, ours)]
     terrain, elevation = _read_terrain(options, ours), None
     if terrain:
         options = replace(options, domain=(0.0, float(terrain.x[-1])), slope=terrain.slope)
@@ -189,9 +191,11 @@ def _read_case(
     variables = ("x", "y")[:dimensions] + (("z", "cos_theta") if elevation else ())
     variables += ("s",) if terrain or (elevation and dimensions == 1) else ()
     fields: dict[str, Field] = {}
+    of_tracers = tracers.formula_variables(tracers.tracer_names(ours))
 
     def read_field(entry: Entry, kind: Real | None = None) -> Field:
-        fields[entry.name] = Field.read(entry, ours, variables, not options.scale_length, cache, kind)
+        known = variables + (of_tracers if kind else ())  # Only a material parameter comes with its `kind`.
+        fields[entry.name] = Field.read(entry, ours, known, not options.scale_length, cache, kind)
         return fields[entry.name]
 
     bed = choose_law(True, options, given, module, read_field)
@@ -254,6 +258,7 @@ def build_case(
         given.pop(entry.name, None)
         given[entry.name] = entry
     given |= features_of_the_release(given)
+    tracers.check_names({name: entry for name, entry in given.items() if name not in own_parameters})
     foreign = [entry for name, entry in given.items() if not _is_ours(name, known, own_parameters)]
     for_petsc = tuple(_petsc_entries(foreign, known))
     ours = {name: entry for name, entry in given.items() if name not in taken}

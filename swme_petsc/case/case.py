@@ -3,6 +3,7 @@
 `build_case` makes it, and the solver, the writer and the commands read their settings from it.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..mesh import Box, Mesh, shape_of
 from ..physics.coefficients import Coefficients
@@ -21,7 +22,7 @@ from ..physics.space import Space
 from ..reading.places import Places
 from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
-from . import units
+from . import tracers, units
 from .fields.cell_values import CellValues
 from .fields.field import Field, is_field
 from .fields.series import Series
@@ -116,6 +117,22 @@ class Case:
         """Return whether the domain is periodic along `axis`, which is 0 for x and 1 for y."""
         return self.boundaries[SIDES[2 * axis]] == "periodic"
 
+    def cells_copied_to(self, axis: int, cells: Indices) -> Indices:
+        """Return the cells of the domain whose fields these cells along `axis` have, even beyond its ends.
+
+        A wall mirrors the cells inside, a periodic boundary wraps around, and any other repeats its last
+        cell.
+        """
+        count, (low, high) = (
+            self.mesh.shape[-1 - axis],
+            list(self.boundaries.values())[2 * axis : 2 * axis + 2],
+        )
+        if low == "wall":
+            cells = np.where(cells < 0, -1 - cells, cells)
+        if high == "wall":
+            cells = np.where(cells >= count, 2 * count - 1 - cells, cells)
+        return cells % count if low == "periodic" else np.clip(cells, 0, count - 1)
+
     @property
     def as_published(self) -> bool:
         """Return whether the scheme is that of arXiv:2512.15332: first-order PRICE-C on a plane."""
@@ -183,6 +200,26 @@ class Case:
         return [name for name, value in self.law_parameters.items() if isinstance(value, Field)]
 
     @property
+    def tracers(self) -> list[str]:
+        """Return the names of the tracers, in alphabetical order."""
+        return tracers.tracer_names(self.fields.keys() - self.law_parameters.keys())
+
+    @property
+    def tracer_variables(self) -> set[str]:
+        """Return the names under which the formula of a material parameter may use the tracers."""
+        return set(tracers.formula_variables(self.tracers))
+
+    @functools.cached_property
+    def feedback_parameters(self) -> list[str]:
+        """Return the names of the friction parameters whose formulas use a tracer."""
+        sources = {name: self.fields[name].source for name in self.varying_parameters}
+        return [
+            name
+            for name, source in sources.items()
+            if isinstance(source, Formula) and any(map(source.uses, self.tracer_variables))
+        ]
+
+    @property
     def cell_values(self) -> dict[str, CellValues]:
         """Return the fields that were given as arrays or functions, which the result records."""
         sources = {name: item.source for name, item in self.fields.items()}
@@ -213,16 +250,9 @@ class Case:
             raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform {need}")
         return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
 
-    def sample(self, name: str, box: Box, needed: Any = True) -> Array:
-        """Return the values of the field `name` at the cells of `box`, or zeros if it is not given.
-
-        A bad value raises an InputError only where `needed`, a flag or an array of flags, is true.
-        """
-        if name not in self.fields:
-            if not is_field(name):
-                raise InputError(f"-{name} is no field; declare its option with the kind FieldValue")
-            return np.zeros(shape_of(box))
-        source, variables = self.fields[name].source, self.mesh.centres(box)
+    def coordinates(self, box: Box, source: object) -> dict[str, Array]:
+        """Return the coordinates of the cells of `box` that the `source` of a field may use, by name."""
+        variables = self.mesh.centres(box)
         if self.terrain:
             variables["s"] = self.terrain.distance_at(variables["x"])
         elif self.elevation and isinstance(source, Formula):
@@ -230,7 +260,26 @@ class Case:
             if source.uses("z") or source.uses("cos_theta"):
                 z, _, area = self.elevation.frames(self.mesh, box)
                 variables |= {"z": z, "cos_theta": 1 / area}
-        return self.fields[name].sample(self.mesh, box, variables, needed)
+        return variables
+
+    def sample(self, name: str, box: Box, needed: Any = True, zeta: float = 0.5) -> Array:
+        """Return the values of the field `name` at the cells of `box`, or zeros if it is not given.
+
+        A bad value raises an InputError only where `needed`, a flag or an array of flags, is true. A tracer
+        is taken at the height `zeta`. A parameter that follows the tracers gets stand-ins for them, since
+        only the run knows their values and can check its range.
+        """
+        if name not in self.fields:
+            if not is_field(name):
+                raise InputError(f"-{name} is no field; declare its option with the kind FieldValue")
+            return np.zeros(shape_of(box))
+        item = self.fields[name]
+        variables: dict[str, Any] = {**self.coordinates(box, item.source), "zeta": zeta}
+        if name not in self.feedback_parameters:
+            return item.sample(self.mesh, box, variables, needed)
+        variables |= dict.fromkeys(self.tracer_variables, tracers.STAND_IN)
+        values = item.sample(self.mesh, box, variables, needed=False)
+        return np.where(item.kind.allows(values), values, tracers.STAND_IN)
 
     def bed(self, box: Box) -> Array:
         """Return the height of the bed above the plane at the cells of `box`."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..analysis.fit_plots import fit_figure, misfit_figure
 from ..analysis.line_plots import lines_figure, profiles_figure
@@ -16,6 +17,8 @@ from ..analysis.reading_plots import profile_history_figure, readings_figure
 from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
 from ..analysis.study_maps import study_map
 from ..analysis.study_plots import runout_figure, study_map_figure
+from ..analysis.tracer_plots import tracer_history_figure, tracer_lines_figure, tracer_profiles_figure
+from ..analysis.tracer_values import dataset_called
 from ..analysis.transect import Transect, main_line
 from ..errors import InputError
 from ..io.grid_file import GridFile
@@ -74,7 +77,8 @@ class PlotOptions:
         _GROUP,
         Text("a name"),
         None,
-        "The quantity that a map shows. The default is max_h, or h with -times and in an animation.",
+        "The quantity that a map shows. The default is max_h, or h with -times and in an animation. The "
+        "other kinds of picture take the name of a tracer here, and show it in place of the velocity.",
     )
     exceeds: float | None = option(
         _GROUP, NOT_NEGATIVE, None, "For a study, map the probability that -field exceeds this value."
@@ -127,7 +131,8 @@ runout     of a study: its distribution, and what drives it. -exceeds, -quantile
 fit        of a calibration: the best run over the observation
 misfit     of a calibration: the misfit over the parameters
 
-In two dimensions, lines and slope are taken along a -line.
+In two dimensions, lines and slope are taken along a -line. With -field NAME, the first four kinds, a -gauge
+and an animation show that tracer. A map also takes NAME_bed, NAME_surface and deposit_NAME.
 {help_text(PlotOptions)}"""
 
 
@@ -166,14 +171,15 @@ def _kind(options: PlotOptions, results: Sequence[Result]) -> str:
         raise InputError(
             "some of these results are scaled and some are in SI, or their dimensions differ; plot them apart"
         )
-    usual = (
-        "slope" if options.line else "map" if results[0].mesh.dimensions == 2 or options.field else "lines"
-    )
+    is_flat = results[0].mesh.dimensions == 1
+    usual = "slope" if options.line or (is_flat and options.field and results[0].tracers) else "lines"
+    if not options.line and usual == "lines" and (options.field or not is_flat):
+        usual = "map"
     if options.gauge:
         usual = "gauges"
     is_gif = (options.output or "").lower().endswith(".gif")
     kind = options.kind or ("profiles" if options.at else "animation" if is_gif else usual)
-    if kind == "map" or options.line or options.field:
+    if kind == "map" or options.line:
         require_two_dimensions(results[0], "-line" if options.line else "a map")
     if options.line and (len(options.line) != 4 or options.line[:2] == options.line[2:]):
         raise InputError("-line: give two different points, as x0,y0,x1,y1")
@@ -187,15 +193,29 @@ def _kind(options: PlotOptions, results: Sequence[Result]) -> str:
     return kind
 
 
+def _readings(
+    kind: str, options: PlotOptions, results: Sequence[Result], names: list[str], tracer: str
+) -> Figure:
+    """Return the figure of the gauges or of the sections."""
+    if kind == "gauges" and options.gauge:
+        if tracer:
+            return tracer_history_figure(results[0], options.gauge, tracer)
+        return profile_history_figure(results[0], options.gauge)
+    if tracer:
+        raise InputError("-field: a tracer is drawn for one gauge; add -gauge NAME, or remove -field")
+    return readings_figure(results, names, kind)
+
+
 def _draw(
     kind: str, options: PlotOptions, results: Sequence[Result], names: list[str], path: Path, ending: str
 ) -> None:
-    if kind == "gauges" and options.gauge:
-        return save(profile_history_figure(results[0], options.gauge), path, ending)
-    if kind in ("gauges", "sections"):
-        return save(readings_figure(results, names, kind), path, ending)
-    field = options.field or ("h" if options.times or kind == "animation" else "max_h")
     is_map = kind == "map" or (kind == "animation" and results[0].mesh.dimensions == 2 and not options.line)
+    tracer = ""
+    for result in results if options.field and not is_map else ():
+        tracer = dataset_called(result, options.field or "")
+    if kind in ("gauges", "sections"):
+        return save(_readings(kind, options, results, names, tracer), path, ending)
+    field = options.field or ("h" if options.times or kind == "animation" else "max_h")
     is_timeless = is_map and not Quantity(results[0], field).has_snapshots
     if is_timeless and (options.times or kind == "animation"):
         raise InputError(f"-field {field} does not change with time; choose one such as h or speed")
@@ -208,15 +228,19 @@ def _draw(
     if kind == "animation" and is_map:
         write_map_animation(results[0], times or [0.0], field, options.depth, path)
     elif kind == "animation":
-        write_animation(results[0], times or [0.0], exaggeration, path)
+        write_animation(results[0], times or [0.0], exaggeration, path, tracer)
     elif is_map:
         save(map_figure(results, names, times, field, options.depth), path, ending)
+    elif kind == "lines" and tracer:
+        save(tracer_lines_figure(results, names, times, tracer), path, ending)
+    elif kind == "profiles" and tracer:
+        save(tracer_profiles_figure(results, names, times, options.at, tracer), path, ending)
     elif kind == "lines":
         save(lines_figure(results, names, times), path, ending)
     elif kind == "profiles":
         save(profiles_figure(results, names, times, options.at), path, ending)
     else:
-        save(slope_figure(results, names, times, exaggeration), path, ending)
+        save(slope_figure(results, names, times, exaggeration, tracer), path, ending)
 
 
 def _plot_study(study: Study, options: PlotOptions) -> None:

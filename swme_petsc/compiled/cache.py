@@ -38,13 +38,16 @@ _SPEC: Any = None
 
 
 @functools.cache
+def _sources_digest(folder: Path) -> str:
+    """Return a digest of the sources in a folder. A kernel depends on its own folder, wherever that is."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.rglob("*.py"))))).hexdigest()
+
+
+@functools.cache
 def _build_digest() -> str:
     """Return a digest of what all kernels depend on: the sources, the versions and the processor."""
     package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for folder in _KERNEL_FOLDERS:
-        for source in sorted((package / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
+    digest = hashlib.sha256("".join(_sources_digest(package / folder) for folder in _KERNEL_FOLDERS).encode())
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     digest.update(repr((sys.version, numba.__version__, np.__version__, processor, CHECKED, WIDTH)).encode())
     return digest.hexdigest()[:16]
@@ -108,7 +111,8 @@ def _compile(function: Callable[..., Any], spec: Spec, signature: tuple[Any, ...
     # We use globals, because Numba would key its cache on a pickle of a closure, which varies between runs.
     kernel = types.FunctionType(_entry.__code__, globals() | {"_FUNCTION": function, "_SPEC": spec})
     # The name becomes both the cache file and the linker symbol, so it must be unique.
-    variant = hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
+    own_sources = _sources_digest(Path(function.__code__.co_filename).parent)
+    variant = hashlib.sha256(repr((signature, own_sources)).encode()).hexdigest()[:8]
     kernel.__name__ = kernel.__qualname__ = f"{function.__name__}_{spec.digest}_{variant}"
     packed = (numba.types.StarArgTuple.from_types(signature),)
 

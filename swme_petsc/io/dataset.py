@@ -42,6 +42,9 @@ class Dataset(NamedTuple):
         Whether the array is 0 wherever the flow never came. Only that part of the grid is then written.
     axis : Axis, optional
         A further dimension. Such an array is no map.
+    has_snapshots : bool, optional
+        Whether each snapshot holds the array where there is material, and the gauges record it, weighted by
+        the depth. Such an array is no map.
 
     Examples
     --------
@@ -59,3 +62,9 @@ class Dataset(NamedTuple):
     label: str = ""
     follows_flow: bool = False
     axis: Axis | None = None
+    has_snapshots: bool = False
+
+    @property
+    def checkpoint_name(self) -> str:
+        """Return the name of the dataset that holds the array's values at the last checkpoint."""
+        return f"checkpoint/{self.name}" if self.has_snapshots else self.name

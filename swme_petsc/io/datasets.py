@@ -11,7 +11,7 @@ from ..case.case import Case
 from ..case.fields import cell_values
 from ..mesh import PIECE, blocks, pieces
 from .dataset import Dataset
-from .result import ACROSS_FIELDS, SNAPSHOT_FIELDS
+from .result import ACROSS_FIELDS
 
 #: In two dimensions, a chunk is a square of this many cells a side. It takes room only once it is written to.
 CHUNK = 32
@@ -73,11 +73,6 @@ def is_reserved(name: str) -> bool:
     )
 
 
-def has_snapshots(name: str) -> bool:
-    """Return whether the dataset of this name holds snapshots, and so has time as its first axis."""
-    return name in SNAPSHOT_FIELDS or name in ACROSS_FIELDS
-
-
 def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -> list[str]:
     """Create the datasets that the file lacks, and return the names of all that the run needs.
 
@@ -87,11 +82,10 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
     more_axes = {item.axis.name: item.axis for item in of_the_run if item.axis}
     layout |= {name: ((name,), "1", axis.description) for name, axis in more_axes.items()}
     for item in of_the_run:
-        layout[item.name] = (
-            (_CELLS, item.axis.name) if item.axis else (_CELLS,),
-            item.unit,
-            item.description,
-        )
+        parts: tuple[str, ...] = (_CELLS, item.axis.name) if item.axis else (_CELLS,)
+        layout[item.checkpoint_name] = parts, item.unit, item.description
+        if item.has_snapshots:
+            layout[item.name] = ("time", *parts), item.unit, item.description
     mesh, two_d = case.mesh, case.space.two_d
     axes = ("y", "x")[-mesh.dimensions :]
     sizes = {
@@ -128,7 +122,7 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
         else:
             for axis, dimension in zip(dataset.dims, dimensions, strict=True):
                 axis.attach_scale(file[dimension])
-    for item in (item for item in of_the_run if not item.axis):
+    for item in (item for item in of_the_run if not (item.axis or item.has_snapshots)):
         file[item.name].attrs.update(map_label=item.is_map * (item.label or item.description), role=item.role)
     return list(layout)
 

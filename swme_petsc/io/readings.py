@@ -44,13 +44,16 @@ def _create(file: h5py.File, case: Case, name: str, readings: Mapping[str, Array
         chunks = (max(_CHUNK_VALUES // len(places.names), 1), *sizes)
         limits = (None, *(size or None for size in values.shape[1:]))
         dataset = group.create_dataset(key, (0, *values.shape[1:]), "f8", chunks=chunks, maxshape=limits)
-        _describe(dataset, key, case)
+        last_axis = file["moment"]
+        if key in _MEANINGS:
+            _describe(dataset, key, case)
+        else:  # A process has declared this dataset, and its snapshots have its description.
+            dataset.attrs.update({fact: file[key].attrs[fact] for fact in ("units", "long_name")})
+            last_axis = file[key].dims[file[key].ndim - 1][0]
         if key == "time":
             dataset.make_scale("time")
         else:
-            for axis, scale in zip(
-                dataset.dims, (group["time"], group["name"], file["moment"]), strict=False
-            ):
+            for axis, scale in zip(dataset.dims, (group["time"], group["name"], last_axis), strict=False):
                 axis.attach_scale(scale)
 
 

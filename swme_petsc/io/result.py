@@ -17,7 +17,7 @@ from ..mesh import Box
 from ..physics import basis
 from .grid_file import EARLIER_LABELS, GridFile
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
 ACROSS_FIELDS = ("v_mean", "v_bed", "beta")
 #: These say where the cells are, and what ground they have. They do not change in a run.
@@ -58,6 +58,8 @@ class Result(GridFile):
         The figures of the run, such as "runout", and its "options" and "warnings".
     maps : dict of str to str
         The label of each map that the run made, such as "max_pressure", by the name that `read` takes.
+    tracers : list of str
+        The NAME of each dataset "tracer_NAME", which is indexed as [time, cells, layer] from the bed up.
     units : dict of str to str
         The unit of each dataset.
     steps : int
@@ -103,6 +105,10 @@ class Result(GridFile):
                 name: facts.get("map_label", EARLIER_LABELS.get(name, facts["long_name"]))
                 for name, facts in made.items()
             }
+            has_layers = [
+                name for name, item in file.items() if getattr(item, "ndim", 0) == self.mesh.dimensions + 2
+            ]
+            self.tracers = [name.removeprefix("tracer_") for name in has_layers if name.startswith("tracer_")]
             self.maps = {name: label for name, label in labels.items() if label}
             self._origins = [
                 name for name, facts in made.items() if facts.get("role", name in _EARLIER_ORIGINS)

@@ -27,7 +27,7 @@ from .dataset import Dataset
 from .draft import Draft, clear_drafts
 from .lock import exclusive
 from .readings import write_readings
-from .result import FORMAT_VERSION, Result
+from .result import ACROSS_FIELDS, FORMAT_VERSION, SNAPSHOT_FIELDS, Result
 
 _CACHE_BYTES = 2**20
 
@@ -75,7 +75,8 @@ class ResultWriter:
         """Refuse to start if the disk cannot hold two copies: the last checkpoint and the draft."""
         options = self._case.options
         snapshots = 2 if options.stop_at_rest else len(self._case.snapshot_times)
-        need = 2 * 8 * self._case.cells * (options.moments + 3) * (snapshots + 3)
+        values = options.moments + 3 + len(self._case.tracers) * options.layers
+        need = 2 * 8 * self._case.cells * values * (snapshots + 3)
         if self._case.space.two_d:  # Dry ground takes no room, so only the terrain is certain.
             need = 2 * 8 * 2 * self._case.cells
         free = shutil.disk_usage(self._path.parent).free + (self._path.exists() and self._path.stat().st_size)
@@ -125,8 +126,12 @@ class ResultWriter:
                 datasets.write_fixed(self._file, self._case)
             self._resize()  # A failed run keeps snapshots from after its checkpoint.
 
+    def _has_snapshots(self, name: str) -> bool:
+        of_the_run = (item.name for item in self.run_datasets if item.has_snapshots)
+        return name in (*SNAPSHOT_FIELDS, *ACROSS_FIELDS, *of_the_run)
+
     def _resize(self) -> None:
-        for name in ("time", *filter(datasets.has_snapshots, self._datasets)):
+        for name in ("time", *filter(self._has_snapshots, self._datasets)):
             self._datasets[name].resize(self._snapshots, axis=0)
 
     def add_snapshot(self, time: float) -> None:
@@ -146,7 +151,7 @@ class ResultWriter:
                 array = np.where(np.isinf(array), np.nan, array)
             if array.size and name not in self._second_names and not self._error:
                 with self._writing():
-                    self._datasets[name][(-1, *box) if datasets.has_snapshots(name) else box] = array
+                    self._datasets[name][(-1, *box) if self._has_snapshots(name) else box] = array
 
     def write_readings(self, group: str, first: int, readings: Mapping[str, Array]) -> None:
         """Store readings in the `group` of the gauges or the sections, from row `first` on."""

@@ -7,6 +7,7 @@ mass that crosses the boundaries in this way, and the solver's output collects t
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled.lanes import WIDTH, Lanes, lane
 from ..compiled.specialise import inlined
 
 #: A total is an integer, which must be divided by UNIT to give the sum.
@@ -32,6 +33,13 @@ def add_exactly(sums: ExactSums, index: int, value: float) -> None:
     digits = (digits + 2**52 if exponent > 0 else digits) * (-1 if bits < 0 else 1)
     sums[index, max(exponent, 1), 0] += digits >> _LOW_BITS
     sums[index, max(exponent, 1), 1] += digits & ((1 << _LOW_BITS) - 1)
+
+
+@inlined
+def add_lanes(sums: ExactSums, index: int, values: Lanes, count: int) -> None:
+    """Add the first `count` lanes of `values` to sum number `index`, without rounding."""
+    for k in range(min(count, WIDTH)):
+        add_exactly(sums, index, lane(values, k))
 
 
 def take_totals(sums: ExactSums) -> list[int]:

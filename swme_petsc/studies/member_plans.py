@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..case.fields.field import FILE_OPTION, map_request
-from ..case.options.run_options import Options, unit_of
+from ..case.options.run_options import Options, declaration_of, unit_of
 from ..errors import InputError
 from ..io.study import Member
 from ..reading.gis.formats import POLYGONS, map_format
@@ -99,7 +99,7 @@ def _scenarios(table: Entry) -> list[MemberPlan]:
     declared, found = options_of(Options), []
 
     def is_known(name: str) -> bool:
-        return name in ("name", "weight", *declared) or bool(re.fullmatch(FILE_OPTION, name))
+        return name in ("name", "weight") or bool(declaration_of(name) or re.fullmatch(FILE_OPTION, name))
 
     def is_numeric(name: str) -> bool:
         is_list = name in ("gauges", "sections") or (

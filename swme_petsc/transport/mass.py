@@ -5,10 +5,8 @@
 
 from ..arrays import Array
 from ..compiled.lanes import (
-    WIDTH,
     Lanes,
     any_lane,
-    lane,
     lane_numbers,
     maximum,
     minimum,
@@ -18,7 +16,7 @@ from ..compiled.lanes import (
 )
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, store
-from ..layout.exact_sums import ExactSums, add_exactly
+from ..layout.exact_sums import ExactSums, add_lanes
 from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, area, cosine, normal
 from ..physics.space import Space, length
@@ -66,12 +64,6 @@ def limit_outflow(
 
 
 @inlined
-def _add_lanes(inflows: ExactSums, side: int, masses: Lanes, count: int) -> None:
-    for k in range(min(count, WIDTH)):
-        add_exactly(inflows, side, lane(masses, k))
-
-
-@inlined
 def impose_boundary_flux(
     space: Space,
     step: Step,
@@ -99,7 +91,7 @@ def impose_boundary_flux(
         flux = inward * minimum(inward * flux, 0.0)
     tile.to_left[row, face] = where(lane_numbers() < count, flux, tile.to_left[row, face])
     if boundary.kind != WALL:
-        _add_lanes(inflows, side, inward * step.dt * step.spacing[1 - axis] * flux, count)
+        add_lanes(inflows, side, inward * step.dt * step.spacing[1 - axis] * flux, count)
 
 
 @inlined
@@ -135,6 +127,6 @@ def remove_on_missing_data(
     lost = (load(ground.face_area_ratio, cell) == 0.0) & (variables[0] > 0.0)
     if any_lane(lost):
         volume = step.spacing[0] * step.spacing[1] * area(space, ground, cell) * variables[0]
-        _add_lanes(inflows, NO_DATA, where(lost, -volume, 0.0), count)
+        add_lanes(inflows, NO_DATA, where(lost, -volume, 0.0), count)
         for k in range(space.variables):
             variables[k] = where(lost, 0.0, variables[k])

@@ -42,6 +42,8 @@ def check_memory(case: Case, node_share: float) -> None:
     numbers = (
         6 * space.variables + len(case.varying_parameters) + (5 * space.dimensions if space.curved else 0)
     )
+    if case.tracers:
+        numbers += (len(case.tracers) + 2 * space.dimensions + 1) * case.options.layers
     need = 8 * numbers * case.cells * node_share
     if need > memory_limit():
         raise InputError(

@@ -30,6 +30,7 @@ from .kinds import (
 MAX_MOMENTS = 32
 MAX_CELLS = 10**9
 MAX_SNAPSHOTS = 100_000
+MAX_TRACERS, MAX_LAYERS = 16, 64
 
 MODEL = "Model and grid"
 FRICTION = "Friction laws"
@@ -38,6 +39,7 @@ START = "Bed and initial state"
 READING = "How to read the file of a field, shown for -initial_h and -bed"
 BOUNDARIES = "Boundary conditions"
 EVENTS = "Sources, later releases, gauges and sections"
+TRACERS = "Tracers and segregation, shown for the tracer fines"
 SCHEME = "Scheme"
 #: A restart may change the options of these two groups, and no others.
 TIMES, JOB = "Time and output", "Files, checkpoints and the SNES"
@@ -46,6 +48,8 @@ BED_NAMES = tuple(name for name in BED_LAWS if name != CUSTOM)
 BULK_NAMES = tuple(name for name in BULK_LAWS if name != CUSTOM)
 DEGREES = "degrees"
 SIDES = ("left", "right", "south", "north")
+#: This matches the option that makes a tracer.
+TRACER = "tracer_[a-z][a-z0-9]*"
 
 _ANGLE = Real(0, 90, open_high=True)
 _BOUNDARY = Choice(("transmissive", "wall", "periodic", "inflow", "depth", "outflow"))
@@ -77,6 +81,21 @@ def _discharge(side: str, allowed: Real, *idle: Idle) -> Any:
 def _depth(side: str, *idle: Idle) -> Any:
     help = f"The depth at a {side} depth boundary, or of a supercritical inflow there."
     return option(BOUNDARIES, SeriesValue(POSITIVE), None, help, si_unit="m", idle=(*idle, NOT_AT_ITS_SIDE))
+
+
+def _fraction(
+    ending: str, help: str, variables: tuple[str, ...] = ("zeta",), idle: tuple[Idle, ...] = ()
+) -> Any:
+    kind = FieldValue(allowed=Real(0, 1), inside=1.0, blends=False, variables=variables)
+    return option(TRACERS, kind, None, help, idle=idle, family=TRACER + ending)
+
+
+def _diameter(size: str) -> Any:
+    help = f"The diameter of the {size} grains. With both, -tracer_fines segregates by the measured law."
+    replaced = unless(
+        lambda case: case.options.segregation_speed is None, "-segregation_speed replaces that law"
+    )
+    return option(TRACERS, POSITIVE, None, help, "m", idle=(replaced,))
 
 
 @dataclass(frozen=True)
@@ -455,6 +474,49 @@ class Options:
         "The time between two readings of the gauges and sections. By default they read after every step.",
         si_unit="s",
         idle=(unless(lambda case: case.places, "there are no -gauges or -sections", True),),
+    )
+
+    tracer_fines: str | None = _fraction(
+        "",
+        "The fraction from 0 to 1 of a tracer in the material at the start, and in later releases. Any name "
+        f"may stand for fines, in up to {MAX_TRACERS} tracers. A formula may use zeta, which is 0 at the bed "
+        "and 1 at the surface.",
+    )
+    tracer_fines_inflow: str | None = _fraction(
+        "_inflow",
+        "The tracer's fraction in what a source, or an inflow or depth boundary, brings. The default is "
+        "-tracer_fines at that place.",
+    )
+    tracer_fines_erodible: str | None = _fraction(
+        "_erodible",
+        "The tracer's fraction in what the flow entrains. The default is the depth mean of -tracer_fines at "
+        "that place.",
+        (),
+        (WITHOUT_ENTRAINMENT,),
+    )
+    tracer_fines_diffusivity: str | None = option(
+        TRACERS,
+        FieldValue(allowed=NOT_NEGATIVE, outside=None),
+        None,
+        "The tracer's diffusivity over the depth, which is added to that of the grains. The default is 0.",
+        "m^2/s",
+        family=f"{TRACER}_diffusivity",
+    )
+    layers: int = option(
+        TRACERS,
+        Whole(1, MAX_LAYERS),
+        8,
+        "The number of equal layers into which the tracers divide the depth.",
+        idle=(unless(lambda case: case.tracers, "the case has no tracer"),),
+    )
+    small_diameter: float | None = _diameter("small")
+    large_diameter: float | None = _diameter("large")
+    segregation_speed: float | None = option(
+        TRACERS,
+        NOT_NEGATIVE,
+        None,
+        "A constant speed at which -tracer_fines sinks, in place of the measured law.",
+        "m/s",
     )
 
     scheme: str = option(

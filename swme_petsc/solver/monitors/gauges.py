@@ -42,7 +42,7 @@ class Gauges(Recorder):
 
     def __init__(self, flow: Flow) -> None:
         cells, self._weights = _corners(flow.case)
-        super().__init__(flow, cells.reshape(-1, cells.shape[-1]), flow.case.space.variables)
+        super().__init__(flow, cells.reshape(-1, cells.shape[-1]))
 
     def start(self) -> None:
         """Take cells without terrain data out of the interpolation, and rescale the remaining weights."""
@@ -54,8 +54,12 @@ class Gauges(Recorder):
             self._weights /= self._weights.sum(axis=1, keepdims=True)
 
     def take(self) -> Array:
-        """Return the conserved variables of this rank's cells around the gauges."""
-        return self.flow.state.take(self.indices, axis=0)
+        """Return the conserved variables around the gauges, and h times each array that has snapshots."""
+        state = self.flow.state.take(self.indices, axis=0)
+        more = [
+            array.reshape(len(array), -1)[self.indices] for array in self.flow.output.in_snapshots().values()
+        ]
+        return np.hstack([state, *(state[:, :1] * values for values in more)]) if more else state
 
     def combine(self, times: Array, values: Array, before: Array | None) -> Array:
         """Return the conserved variables interpolated to the gauges, as [step, gauge, variable]."""
@@ -63,11 +67,13 @@ class Gauges(Recorder):
         return np.asarray(sum(corners[:, :, k] * weight[:, None] for k, weight in enumerate(self._weights.T)))
 
     def datasets(self, combined: Array) -> dict[str, Array]:
-        """Return the depth, the mean velocity, the moments and the impact pressure of the readings."""
+        """Return the depth, the velocities and the impact pressure, and each array that has snapshots."""
         c, space = self.flow.case.coefficients, self.flow.case.space
-        v = velocities(c, combined) + 0.0
-        return (
-            {"h": combined[..., 0]}
-            | space.named(v)
-            | {"pressure": c.pascal_per_speed_squared * mean_square(space, list(np.moveaxis(v, -1, 0)))}
-        )
+        h, v = combined[..., :1], velocities(c, combined[..., : space.variables]) + 0.0
+        found = {"h": h[..., 0]} | space.named(v)
+        found["pressure"] = c.pascal_per_speed_squared * mean_square(space, list(np.moveaxis(v, -1, 0)))
+        rest = combined[..., space.variables :] / np.where(h > 0, h, 1.0)
+        for name, array in self.flow.output.in_snapshots().items():
+            values, rest = np.split(rest, [array[0].size], axis=-1)
+            found[name] = values.reshape(*h.shape[:2], *array.shape[1:])
+        return found

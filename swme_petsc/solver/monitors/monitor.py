@@ -75,6 +75,3 @@ class Monitor(Component):
     def look(self, status: "Status") -> None:
         """Look at the flow. `status` has figures over all ranks, such as `energy` and `flow_speed`."""
         raise NotImplementedError
-
-    def flush(self) -> None:
-        """Write what has been collected. This is called before each checkpoint."""

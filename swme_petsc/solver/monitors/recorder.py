@@ -27,23 +27,22 @@ class Recorder(Monitor):
 
     group: str  #: This names the group of the result that holds the readings.
 
-    def __init__(self, flow: Flow, cells: Indices, *columns: int) -> None:
-        """Allocate a batch for the values of `cells`, which are mesh indices as [value, dimension].
-
-        `columns` is the shape of each value, and is left out for scalars.
-        """
+    def __init__(self, flow: Flow, cells: Indices) -> None:
+        """Record the values of `cells`, which are mesh indices as [value, dimension]."""
         super().__init__(flow)
-        self._cells = cells
-        rows = min(max(_BATCH_VALUES // max(len(cells) * math.prod(columns), 1), 1), _BATCH_ROWS)
-        self._batch, self._times = np.zeros((rows, len(cells), *columns)), list[float]()
+        self._cells, self._batch, self._times = cells, np.zeros(0), list[float]()
 
     def prepare(self) -> None:
-        """Find which of the recorded cells this rank owns."""
+        """Find which of the recorded cells this rank owns, and allocate the batch if there is none yet."""
         box, patch = self.flow.grid.box, self.flow.patch
         local = self._cells - [part.start for part in box]
         #: `own` lists the values that this rank takes, and `indices` locates their cells in its arrays.
         self.own = np.flatnonzero(((local >= 0) & (self._cells < [part.stop for part in box])).all(axis=1))
         self.indices = patch.first + local[self.own] @ (patch.pitch, 1)[-len(box) :]
+        if not len(self._batch):
+            shape = len(self._cells), *self.take().shape[1:]
+            rows = min(max(_BATCH_VALUES // max(math.prod(shape), 1), 1), _BATCH_ROWS)
+            self._batch = np.zeros((rows, *shape))
 
     def take(self) -> Array:
         """Return the present values of the recorded cells that this rank owns."""

@@ -19,6 +19,7 @@ class Entrainment(Process):
     """The process that moves material from the erodible layer into the flow, and records the eroded depth."""
 
     marks_its_changes = True
+    material = "bed"
 
     @staticmethod
     def is_wanted(case: Case) -> bool:

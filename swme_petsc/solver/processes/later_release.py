@@ -35,6 +35,7 @@ class LaterRelease(Process):
     """The process that adds each waiting cell's initial state to the flow at its release time."""
 
     marks_its_changes = True
+    material = "release"
 
     @staticmethod
     def is_wanted(case: Case) -> bool:

@@ -4,7 +4,7 @@ The built-in processes derive from `Process`, and users get it as `swme_petsc.Pr
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..run.component import Component
 
@@ -58,6 +58,9 @@ class Process(Component):
     #: Set this to spare that time. The process must then call `flow.mark_changed` where it wets a cell, and
     #: must leave no negative depth, and no momentum in a dry cell.
     marks_its_changes = False
+    #: This tells the tracers what kind of material the process adds, if it adds any. That of a "source" or a
+    #: "release" mixes through the depth, and that of the "bed" enters under the flow.
+    material: Literal["source", "release", "bed"] = "source"
 
     def longest_step(self, status: "Status", dt: float) -> float:
         """Return `dt`, or less if this process needs that. The result must be the same on all ranks.
@@ -66,9 +69,15 @@ class Process(Component):
         """
         return dt
 
+    def before_step(self) -> None:
+        """Act before the transport of each step, for example on the friction parameters in `flow.static`."""
+
     def advance(self, dt: float, new_time: float) -> None:
         """Change the flow over the step of length `dt`, which runs from `flow.time` to `new_time`."""
         raise NotImplementedError
+
+    def after_process(self, process: "Process") -> None:
+        """Respond to what a later process of the step has just done."""
 
     def depth_scale(self) -> float:
         """Return a typical depth of the material that the process brings, or 0 if it brings none.

@@ -46,6 +46,7 @@ class SecondaryRelease(Process):
     """The process that adds a slab to the flow once the depth on any of its cells exceeds the front depth."""
 
     marks_its_changes = True
+    material = "release"
 
     @staticmethod
     def is_wanted(case: Case) -> bool:

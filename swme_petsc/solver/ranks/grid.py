@@ -27,13 +27,13 @@ class Grid:
 
     def __init__(self, case: Case, comm: MPI.Comm, partition: Partition | None = None) -> None:
         """Set up the given `partition`, or by default one that shares the cells out evenly."""
-        self.comm, self.mesh, self._fields = comm, case.mesh, case.space.variables
+        self.comm, self.mesh, self._variables = comm, case.mesh, case.space.variables
         self.wanted = case.options.da_processors_y, case.options.da_processors_x
         self.partition = partition or WorkMap.even(self.mesh.shape).best(comm.size, self.wanted)
         periodic = [case.is_periodic(axis) for axis in range(self.mesh.dimensions)]
         self._dmda = PETSc.DMDA().create(
             self.mesh.shape[::-1],
-            dof=self._fields,
+            dof=self._variables,
             stencil_type="box",
             stencil_width=GHOSTS,
             boundary_type=["periodic" if wraps else "none" for wraps in periodic],

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...callbacks import Callback
 from ...errors import InputError
+from ...tracers.process import Tracers
 from ...transport.scheme import Scheme
 from ..monitors.gauges import Gauges
 from ..monitors.model_checks import HyperbolicityCheck, ReversalCheck, StiffnessCheck
@@ -27,6 +28,7 @@ from .flow import Flow
 
 #: A step takes these in this order, after the transport and the friction. Each says when it is wanted.
 PROCESSES: list[type[Process]] = [
+    Tracers,
     Entrainment,
     Inflow,
     LaterRelease,

@@ -84,6 +84,9 @@ class Component:
         """Return a later time on which a step must end."""
         return float("inf")
 
+    def flush(self) -> None:
+        """Write what has been collected, and bring any arrays up to date. This precedes each checkpoint."""
+
     def report(self) -> Iterable[str]:
         """Return lines for the summary of the run."""
         return ()

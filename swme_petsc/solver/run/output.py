@@ -97,12 +97,20 @@ class Output:
         return [array.dataset for array in self._arrays if array.dataset]
 
     def _saved(self) -> dict[str, Array]:
-        of_parts = {array.dataset.name: array.values for array in self._arrays if array.dataset}
-        return {"checkpoint/state": self._flow.state} | of_parts
+        declared = {array.dataset.checkpoint_name: array.values for array in self._arrays if array.dataset}
+        return {"checkpoint/state": self._flow.state} | declared
+
+    def in_snapshots(self) -> dict[str, Array]:
+        """Return those arrays of the processes and monitors that each snapshot holds, by name."""
+        return {
+            array.dataset.name: array.values
+            for array in self._arrays
+            if array.dataset and array.dataset.has_snapshots
+        }
 
     def _beyond_the_flow(self) -> list[str]:
         """Return the datasets that may have values where the flow never came."""
-        return [dataset.name for dataset in self._datasets() if not dataset.follows_flow]
+        return [dataset.checkpoint_name for dataset in self._datasets() if not dataset.follows_flow]
 
     def restore(self, previous: Result) -> None:
         """Load the state, the components' arrays and the progress from the checkpoint in `previous`."""
@@ -160,20 +168,21 @@ class Output:
         """Write the present state as a snapshot."""
         flow, c, space = self._flow, self._case.coefficients, self._case.space
 
-        def fields(box: Box) -> tuple[Box, dict[str, Array]]:
+        def values_in(box: Box) -> tuple[Box, dict[str, Array]]:
             state = flow.view(flow.state, box)
             v = velocities(c, state)
             at_the_bed = zip(
                 ("u_bed", "v_bed"), np.moveaxis(space.by_axis(v).sum(axis=-1), -1, 0), strict=False
             )
             # Adding 0 turns -0 into 0.
-            return box, {"h": state[..., 0]} | {
+            declared = {name: flow.view(array, box) + 0.0 for name, array in self.in_snapshots().items()}
+            return box, {"h": state[..., 0]} | declared | {
                 name: part + 0.0 for name, part in (*space.named(v).items(), *at_the_bed)
             }
 
         with self._timed():
             self.write(lambda writer: writer.add_snapshot(flow.progress.time))
-            flow.grid.stream_to_root(map(fields, self._filled_boxes(flow.state[:, 0])), self._writer.write)
+            flow.grid.stream_to_root(map(values_in, self._filled_boxes(flow.state[:, 0])), self._writer.write)
             is_cheap = self.write(
                 lambda _: time.monotonic() - self.published_at > 2 + 20 * self.publishing_seconds
             )

@@ -48,15 +48,10 @@ def _sources(case: Case, box: Box) -> list[Indices]:
     Ghost cells mirror the domain at a wall, wrap around at a periodic side, and otherwise repeat the last
     cell.
     """
-    sources, kinds = [], list(case.boundaries.values())
-    for axis, part in enumerate(box[::-1]):
-        cells, count = np.arange(part.start, part.stop), case.mesh.shape[-1 - axis]
-        if kinds[2 * axis] == "wall":
-            cells = np.where(cells < 0, -1 - cells, cells)
-        if kinds[2 * axis + 1] == "wall":
-            cells = np.where(cells >= count, 2 * count - 1 - cells, cells)
-        sources.append(cells % count if case.is_periodic(axis) else np.clip(cells, 0, count - 1))
-    return sources[::-1]
+    return [
+        case.cells_copied_to(len(box) - 1 - dimension, np.arange(part.start, part.stop))
+        for dimension, part in enumerate(box)
+    ]
 
 
 def _rises(case: Case, axis: int, box: Box) -> Array:
@@ -154,7 +149,8 @@ class StaticFields:
         for name, array in self.fields.items():
             self._sample_into(array, name)
             array[:] = case.for_law(name, array)
-        if not case.friction_module and {"mu_s", "mu_2"} & self.fields.keys():
+        limits = {"mu_s", "mu_2"} & self.fields.keys()
+        if limits and not (case.friction_module or limits & set(case.feedback_parameters)):
             self._check_mu_i()
         self.fill_gaps()
 

@@ -35,6 +35,11 @@ class Stepper:
             item.next_time for item in self.components if type(item).next_time is not Component.next_time
         ]
         self._limiting = [item for item in processes if type(item).longest_step is not Process.longest_step]
+        self._preparing = [item for item in processes if type(item).before_step is not Process.before_step]
+        self._watchers = [
+            [item for item in processes[:k] if type(item).after_process is not Process.after_process]
+            for k in range(len(processes))
+        ]
         self._records_face_volumes = any(item.needs_face_volumes for item in self.components)
         self.failure: StepFailed | None = None  #: This is the first failure of a process on this rank alone.
 
@@ -112,13 +117,21 @@ class Stepper:
 
     def advance(self, dt: float, new_time: float) -> None:
         """Apply each process in turn, and advance the time. Any `StepFailed` is kept in `failure`."""
-        for process in self.processes:
+        # A failure waits for the end of the step, as the later processes may need this rank to communicate.
+        for process in self._preparing:
+            try:
+                process.before_step()
+            except StepFailed as failure:
+                self.failure = self.failure or failure
+        for process, watchers in zip(self.processes, self._watchers, strict=True):
             try:
                 process.advance(dt, new_time)
                 if not process.marks_its_changes:
                     self._take_up_changes(process)
-            except StepFailed as failure:  # The later processes may need this rank to communicate.
+            except StepFailed as failure:
                 self.failure = self.failure or failure
+            for watcher in watchers:
+                watcher.after_process(process)
         self.flow.progress.time = new_time
         self.flow.progress.steps += 1
 

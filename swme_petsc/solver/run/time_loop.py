@@ -60,8 +60,8 @@ class TimeLoop:
         return self._flow.stop_reason
 
     def _checkpoint(self, reason: str) -> Outcome:
-        for monitor in self._stepper.monitors:
-            monitor.flush()
+        for component in self._stepper.components:
+            component.flush()
         if self._ranks_matter:
             self._flow.progress.records["partition"] = self._flow.grid.partition.cuts
         return self._output.checkpoint(

@@ -20,7 +20,7 @@ from .runout import RELEASE, extent
 from .wetted_area import WettedArea
 
 # A run fails if its relative mass balance is off by more than this. Rounding leaves about 1e-15.
-_LARGEST_IMBALANCE = 1e-8
+LARGEST_IMBALANCE = 1e-8
 
 
 def _along_a_line(case: Case, progress: Progress, wetted: WettedArea, depth: float) -> dict[str, float]:
@@ -63,7 +63,7 @@ def checked_balance(progress: Progress, summary: Mapping[str, float], masses: li
     initial, final, added = summary["initial_mass"], summary["final_mass"], [summary[name] for name in masses]
     turnover = sum(map(abs, progress.inflows)) / UNIT + sum(map(abs, added))
     error = (final - initial - summary["net_inflow"] - sum(added)) / (max(initial, final, turnover) or 1.0)
-    if not abs(error) <= _LARGEST_IMBALANCE:
+    if not abs(error) <= LARGEST_IMBALANCE:
         raise RunError(
             f"the mass balance is off by {error:.2g} of the mass at t = {progress.time:.6g}, so the result "
             "is wrong and is not saved; if an input changed since the run began, start anew with -overwrite; "
