@@ -134,7 +134,7 @@ def test_an_early_signal_requeues_the_job_unless_it_was_requeued_and_made_no_ste
 
 def test_converge_with_overwrite_still_continues_on_restart():
     words = ["converge", *DAM, "-levels", "100,200", "-output", "levels", "-overwrite", "-restart"]
-    cli(*words, "-max_steps", 5, status=3)
+    cli(*words, "-max_steps", 2, status=3)
     assert "continuing levels/cells_100.h5" in cli(*words).stdout
 
 

@@ -3,14 +3,16 @@ and those in format2/ by commit 9fdc6a5.
 """
 
 import shutil
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, cli, mass_error, relative_l1
+from helpers import OPTIONS, ROOT, cli, mass_error, relative_l1
 
-from swme_petsc import load
+from swme_petsc import load, make_case, run
 
 FORMAT_1 = {
     "example1": dict(da_grid_x=40, output_times=0.01),
@@ -48,11 +50,12 @@ def test_format_2_opens_and_continues(solve, name):
     old = load(shutil.copy(ROOT / "tests" / "format2" / f"{name}.h5", "old.h5"))
     assert (old.attributes["format_version"], old.complete, old.steps) == (2, False, 15)
     assert old.to_xarray().h.shape == old.h.shape
-    continued, whole = (
-        solve(name, **FORMAT_2[name], output="old.h5", restart=True),
-        solve(name, **FORMAT_2[name]),
-    )
-    assert continued.attributes["format_version"] == 3 and continued.units == whole.units
+    continued = solve(name, **FORMAT_2[name], output="old.h5", restart=True)
+    # The old file goes on with the tangent planes of its release, so the whole run must have those too.
+    case = make_case(OPTIONS / f"{name}.opts", **FORMAT_2[name], output="whole.h5")
+    with warnings.catch_warnings(action="ignore"):
+        whole = run(replace(case, elevation=case.elevation and replace(case.elevation, detects_cliffs=False)))
+    assert continued.attributes["format_version"] == 4 and continued.units == whole.units
     if name == "dam_break":
         np.testing.assert_allclose(continued.h, whole.h, atol=1e-9)
     else:  # On rough ground, the first steps of the old file have bed slopes that were since corrected.

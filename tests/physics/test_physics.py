@@ -33,7 +33,7 @@ def test_matrix_and_wave_speed(name, moments):
         np.testing.assert_allclose(rows, dense, atol=1e-11)
         waves = np.linalg.eigvals(dense) - v[0]
         ratio = celerity(model, pressure, v) / abs(waves).max()
-        if model.variant.always_hyperbolic:
+        if model.closure.always_hyperbolic:
             assert ratio == pytest.approx(1, rel=1e-9)
         else:
             assert 1 - 1e-9 < ratio < (1.2 if name == "swme" else 4)

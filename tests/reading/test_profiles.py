@@ -59,7 +59,7 @@ def test_columns_by_name_or_position(columns):
         ("p,q,r\n0,1,2\n1,3,4", "choose two with -bed_columns"),
         ("0\t995\n1\t1,005", "line 2: .* thousands separator"),
         ("0;1,5\n0,5;2,5\n1;1.234", "line 3: .* mixes"),
-        ("0,1\n1,2\n2,3\n3,5\n6,11", "line 5 is the total"),
+        ("0,1\n1,2\n2,3\n3,5\n4,1\n5,1\n15,13", "line 7 is the total"),
         ("x,y,z\n0,1,2\n1,3,4", "choose two"),
         ("x water depth bed\n0 1 2\n1 3 4", "choose two"),
         ("bed\n0,5\n1,25", "choose two"),

@@ -45,7 +45,10 @@ def test_a_law_a_field_a_process_and_a_closure():
     state = ["-initial_h", "1 + 0.001 * exp(-4 * x^2)", "-initial_alpha1", "2", "-initial_alpha2", "2"]
     cli(*waves.split(), *state, "-output", "waves.h5")
     result = load("waves.h5")
-    assert abs(result.x[result.h[-1].argmax()]) == pytest.approx(2 * np.sqrt(9.81 + 4), abs=0.03)
+    ahead = result.x > 5
+    assert np.average(result.x[ahead], weights=result.h[-1, ahead] - 1) == pytest.approx(
+        2 * np.sqrt(9.81 + 4), abs=0.01
+    )
 
 
 def test_the_released_script_still_runs():

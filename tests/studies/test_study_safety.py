@@ -152,14 +152,17 @@ from mpi4py import MPI
 import swme_petsc
 from swme_petsc.studies import worker
 warnings.simplefilter("ignore")
-looks, stat, attempt = [], os.stat, worker.Worker._attempt
-os.stat = lambda path, **options: looks.append(str(path)) or stat(path, **options)
+looks, naps, stat, attempt = [], [], os.stat, worker.Worker._attempt
+os.stat = lambda path, **options: looks.append((time.time(), str(path))) or stat(path, **options)
 def slow(self, variant, number, output):
-    time.sleep(2 * (number == 1))
+    if number == 1:
+        naps.append(time.time())
+        time.sleep(2)
     return attempt(self, variant, number, output)
 worker.Worker._attempt = slow
 swme_petsc.ensemble(**{options})
-print(max(MPI.COMM_WORLD.allgather(sum(path.endswith("/1.h5") for path in looks))))
+(nap,) = MPI.COMM_WORLD.allreduce(naps)
+print(MPI.COMM_WORLD.allreduce(sum(path.endswith("/1.h5") and nap < at < nap + 2 for at, path in looks)))
 """
 
 

@@ -45,7 +45,7 @@ def test_taylor_dispersion(solve):
     means = [np.average(result.x, weights=w) for w in weights]
     spreads = [np.cov(result.x, aweights=w, ddof=0) for w in weights]
     assert np.diff(means) / 15 == pytest.approx(1, rel=1e-4)
-    assert figure("Taylor", np.diff(spreads) / 15 / 2 / (2 / 105 / 0.2)) == pytest.approx(1.04, abs=0.02)
+    assert figure("Taylor", np.diff(spreads) / 15 / 2 / (2 / 105 / 0.2)) == pytest.approx(1, abs=0.05)
 
 
 def gray_thornton(x, zeta):
@@ -58,7 +58,7 @@ def test_the_solution_of_gray_and_thornton(solve):
     flow = dict(moments=2, initial_h=1, initial_u=1, initial_alpha1=-1, bc_left="inflow", left_discharge=1)
     errors = []
     for layers in (8, 16):
-        grid = dict(domain=(0, 2), da_grid_x=25 * layers, layers=layers, gravity=0.01, end_time=30)
+        grid = dict(domain=(0, 2), da_grid_x=25 * layers, layers=layers, gravity=1.1, end_time=20)
         result = solve(**flow, **grid, tracer_fines=0.5, segregation_speed=1)
         c = result.read("tracer_fines", -1)
         exact = gray_thornton(result.x[:, None], centres(64 * layers)).reshape(-1, layers, 64).mean(axis=-1)

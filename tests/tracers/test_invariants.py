@@ -60,7 +60,8 @@ def test_everything_at_once_on_rough_ground(solve):
     options = eventful_slide(rough_ground(1))
     result = solve(**options)
     has_material, facts = result.h > 0, result.attributes
-    assert facts["net_inflow"] < -10 and facts["entrained_mass"] > 10 and "entered at t" in facts["events"]
+    assert balance(result, "same")[1] and facts["entrained_mass"] > 10 and "entered at t" in facts["events"]
+    assert result.checkpoint["progress"]["inflows"][-1] < 0  # Some has run onto the ground without data.
     assert abs(result.read("tracer_same")[has_material] - 0.3).max() < 1e-15
     for name in result.tracers:
         c, (first, entered, added, now) = result.read(f"tracer_{name}"), balance(result, name)
