@@ -68,6 +68,23 @@ def extras():
     print("100 gauges:", _cost_of(dict(gauges="gauges.csv")))
 
 
+def tracers():
+    """The avalanche with tracers over that without, and the time and memory that layers and tracers add."""
+    sheared = AVALANCHE | SHEARED
+    fines = dict(tracer_fines=0.5, small_diameter=0.05, large_diameter=0.1, bed_mu="0.15 + 0.1 * (1 - fines)")
+    turns = [best_seconds(sheared | fines, 1) / best_seconds(sheared, 1) for _ in range(3)]
+    print("one segregating tracer of 8 layers with feedback:", quartiles(turns), flush=True)
+    wet = SLIP | dict(da_grid_x=400, da_grid_y=400, max_steps=30)
+    cases = [{}] + [
+        {f"tracer_c{k}": "(x + 1) * zeta / 2" for k in range(count)} | dict(layers=layers)
+        for count, layers in ((1, 8), (1, 16), (1, 32), (2, 8), (4, 8))
+    ]
+    for case in cases:
+        time, peak = nanoseconds(wet | case, 400, 30, 3), launch(wet | case)[2]
+        count, layers = max(len(case) - 1, 0), case.get("layers", 0)
+        print(f"{count} tracers of {layers} layers: {time:.0f} ns a cell and step, {peak / 1e6:.0f} MB")
+
+
 def _radial_solution(cells=24000):
     """The round dam break as a function of the radius, by Rusanov's scheme on a very fine grid."""
     edges, time = np.linspace(0, 1.5, cells + 1), 0.0
@@ -227,6 +244,7 @@ PARTS = (
     avalanche,
     particles,
     extras,
+    tracers,
     radial,
     ranks_2d,
     area,

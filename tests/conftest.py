@@ -13,6 +13,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+#: `--fast` runs these files and folders. They start few processes, and need few kernels.
+FAST = """
+    analysis/test_pictures.py case/test_input.py case/test_maps_input.py io physics/test_equilibrium.py
+    physics/test_physics.py reading/test_formula.py reading/test_hydrographs.py reading/test_profiles.py
+    reading/test_surveys.py solver/test_reports.py test_python.py test_structure.py
+    tracers/test_tracer_output.py transport/test_paper.py transport/test_rough_ground.py
+    transport/test_validation.py
+""".split()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="run only the quick tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--fast"):
+        items[:] = [item for item in items if item.nodeid.removeprefix("tests/").startswith(tuple(FAST))]
+
+
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -41,7 +41,7 @@ from .ground.domain import make_mesh
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
 from .options import petsc_options
-from .options.in_use import ignored
+from .options.in_use import ignored, is_recorded
 from .options.kinds import FileValue, SeriesValue
 from .options.run_options import MATERIAL, MAX_SNAPSHOTS, SIDES, Options, kind_of
 from .options.shared_options import without_other_programs
@@ -263,6 +263,12 @@ def build_case(
     for_petsc = tuple(_petsc_entries(foreign, known))
     ours = {name: entry for name, entry in given.items() if name not in taken}
     case = replace(_read_case(given, ours, module, warnings, cache), petsc_options=for_petsc)
+    in_use = {
+        name: item
+        for name, item in case.fields.items()
+        if name in case.law_parameters or is_recorded(case, name)
+    }
+    case = replace(case, fields=in_use)
     check_memory(case, node_share)
     if (case.elevation and case.elevation.own_mesh) or any(field.is_map for field in case.fields.values()):
         from .checks.maps import checked_maps

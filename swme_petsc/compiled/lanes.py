@@ -169,11 +169,6 @@ def log(value: Lanes) -> Lanes:
     return np.log(value)
 
 
-def expm1(value: Lanes) -> Lanes:
-    """Return exp(value) - 1 in each lane. A kernel computes it one lane at a time."""
-    return np.expm1(value)
-
-
 def any_lane(condition: Mask) -> bool:
     """Return whether `condition` holds in at least one lane."""
     return bool(np.any(condition))
@@ -235,7 +230,6 @@ _define(multiply_add, LANES(LANES, LANES, LANES), _llvm("fmuladd"))
 _define(sqrt, LANES(LANES), _llvm("sqrt"))
 _define(cbrt, LANES(LANES), _lane_by_lane("cbrt"))
 _define(log, LANES(LANES), _lane_by_lane("log"))
-_define(expm1, LANES(LANES), _lane_by_lane("expm1"))
 _define(any_lane, types.boolean(MASK), _emit_any)
 _define(largest_lane, types.float64(LANES), _reduce(_pick(">")))
 _define(sum_of_lanes, types.float64(LANES), _reduce(ir.IRBuilder.fadd))

@@ -118,7 +118,7 @@ class Implicit(Spec):
     @property
     def linear(self) -> bool:
         """Return whether all laws are linear, so that one Newton step from anywhere is exact."""
-        return all(layer.linear for layer in (self.bed, self.bulk) if layer.active)
+        return all(term.linear for term in (self.bed, self.bulk) if term.active)
 
     @property
     def guesses(self) -> bool:

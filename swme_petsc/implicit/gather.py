@@ -1,6 +1,10 @@
 """Gather wet cells into a batch for the implicit friction solve, and write their results back.
 
 `solver/snes/friction.py` calls `gather`, and `newton.py` calls `deliver` for each cell that converges.
+
+A pack is WIDTH neighbouring cells. With the velocities v = (u_mean, alpha_1, ..., alpha_N), the state is U =
+(h, h v). The unknowns x of the solve are v with the bed velocity u_mean + sum(alpha_i) in place of u_mean. A
+step of second order solves twice, as FIRST_OF_TWO and LAST_OF_TWO.
 """
 
 from typing import NamedTuple

@@ -44,7 +44,7 @@ def _linear_model(implicit: Implicit, stiffness: Slots, sample: int, motion: Vec
 @inlined
 def _impulse(
     implicit: Implicit,
-    layer: StressTerm,
+    term: StressTerm,
     c: Coefficients,
     cell: Slots,
     h: Lanes,
@@ -62,30 +62,30 @@ def _impulse(
     model predicted. That term vanishes at the solution. `informed` says whether there is such a model.
     """
     space = implicit.solved
-    sample = 0 if layer.is_bed else 1 + node
+    sample = 0 if term.is_bed else 1 + node
     k, first = sample * implicit.entries_per_sample, sample * space.dimensions
-    creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP] if layer.is_nonsmooth else spread(_TINY_MOTION)
+    creep = cell[BED_CREEP if term.is_bed else BULK_CREEP] if term.is_nonsmooth else spread(_TINY_MOTION)
     size = maximum(length(space, motion[0], motion[1]), creep)
-    local = under_load(c, 1.0, cell[LAGGED_SPEED + sample]) if layer.velocity_weakening else c
-    stress, slope = stress_size(layer, local, h, layer.heights[node], size)
+    local = under_load(c, 1.0, cell[LAGGED_SPEED + sample]) if term.velocity_weakening else c
+    stress, slope = stress_size(term, local, h, term.heights[node], size)
     stress, slope = cell[RESPONSE] * stress, cell[RESPONSE] * slope
-    if layer.linear:
+    if term.linear:
         stiffness[k] = slope
         if implicit.coupled:
             stiffness[k + 1], stiffness[k + 2] = 0.0, slope
         return slope * motion[0], slope * motion[1]
-    if not (layer.is_nonsmooth or space.two_d):
+    if not (term.is_nonsmooth or space.two_d):
         stiffness[k] = slope
         return where(motion[0] < 0.0, -stress, where(motion[0] > 0.0, stress, 0.0)), stress
     # An impulse beyond that which stops the cell would change nothing, and would only cost digits.
-    if layer.is_bed and layer.is_nonsmooth:
+    if term.is_bed and term.is_nonsmooth:
         enough = STOPPING_IMPULSE * cell[SCALE]
         stress, slope = minimum(stress, enough), where(stress > enough, 0.0, slope)
     inverse = 1.0 / size
     unit = motion[0] * inverse, motion[1] * inverse
     impulse, sideways = (stress * unit[0], stress * unit[1]), stress * inverse
     excess = turning = spread(0.0)
-    if layer.is_nonsmooth:
+    if term.is_nonsmooth:
         predicted = _linear_model(implicit, stiffness, sample, motion)
         borne = predicted[0] + intercepts[first]
         along = borne * unit[0]
@@ -108,7 +108,7 @@ def _impulse(
         stiffness[k + 2] = where(moves, slope * yy + across * xx + 2.0 * cross * xy, sideways)
     else:
         stiffness[k] = where(moves, slope * (unit[0] * unit[0]), sideways)
-    if layer.is_nonsmooth:
+    if term.is_nonsmooth:
         modelled = _linear_model(implicit, stiffness, sample, motion)
         for axis in range(space.dimensions):
             intercepts[first + axis] = impulse[axis] - modelled[axis]

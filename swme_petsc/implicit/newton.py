@@ -102,13 +102,13 @@ def _squared(space: Space, vector: Vector) -> Lanes:
 
 @inlined
 def _stays_linear(
-    space: Space, layer: StressTerm, cell: Slots, share: float, motion: Vector, step: Vector
+    space: Space, term: StressTerm, cell: Slots, share: float, motion: Vector, step: Vector
 ) -> Mask:
     """Return where a step changes the motion by less than this `share`, or keeps it below the creep."""
     before = _squared(space, motion)
     holds = _squared(space, step) < share * share * before
-    if layer.yields:
-        creep = cell[BED_CREEP if layer.is_bed else BULK_CREEP]
+    if term.yields:
+        creep = cell[BED_CREEP if term.is_bed else BULK_CREEP]
         after = _squared(space, (motion[0] - step[0], motion[1] - step[1]))
         holds = holds | (maximum(before, after) < creep * creep)
     return holds

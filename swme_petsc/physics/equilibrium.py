@@ -40,31 +40,31 @@ class _NoBalance(Exception):
     """Friction cannot balance the load, for the reason in the message."""
 
 
-def _stress(layer: StressTerm, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
+def _stress(term: StressTerm, c: Coefficients, h: float, size: Array) -> tuple[Array, Array]:
     """Return |tau| and its derivative at each node of a stress term, as arrays of the shape of `size`."""
-    stress, slope = stress_size(layer, c, h, layer.heights, size)
+    stress, slope = stress_size(term, c, h, term.heights, size)
     return stress + 0 * size, slope + 0 * size
 
 
-def _bearing_rates(layer: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
+def _bearing_rates(term: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
     """Return the speed or shear at which each node bears its load, and whether any value would do.
 
     The values are found by bisection, and are 0 where the yield stress holds the load.
     """
     low, high = np.full(len(load), 1 / _FASTEST), np.full(len(load), _FASTEST)
-    at_rest, at_most = _stress(layer, c, h, 0 * low)[0], _stress(layer, c, h, high)[0]
+    at_rest, at_most = _stress(term, c, h, 0 * low)[0], _stress(term, c, h, high)[0]
     if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
         return 0 * low, True
-    if layer.velocity_weakening:  # Such a law may allow both rest and flow. We look for the flow.
+    if term.velocity_weakening:  # Such a law may allow both rest and flow. We look for the flow.
         rates = np.geomspace(1e-14, 1e4, 3601)
-        stresses = stress_size(layer, c, h, layer.heights, rates[:, None])[0]
+        stresses = stress_size(term, c, h, term.heights, rates[:, None])[0]
         low, at_rest = rates[stresses.argmin(axis=0)], stresses.min(axis=0)
     holds = abs(load) <= at_rest * (1 + _EQUAL)
     if (~holds & (at_most <= abs(load) * (1 + _EQUAL))).any():
-        place, moves = ("bed", "slides") if layer.is_bed else ("bulk", "shears")
+        place, moves = ("bed", "slides") if term.is_bed else ("bulk", "shears")
         weakest = np.argmax(np.where(holds, 0, abs(load) / np.maximum(at_most, 1e-300)))
         limit = at_most[weakest] / (
-            c.pascal_per_depth * c.stress_per_pascal * h * (1 - layer.heights[weakest])
+            c.pascal_per_depth * c.stress_per_pascal * h * (1 - term.heights[weakest])
         )
         raise _NoBalance(
             f"the {place} friction coefficient never exceeds {limit:.6g}, which is too little for this slope "
@@ -73,7 +73,7 @@ def _bearing_rates(layer: StressTerm, c: Coefficients, h: float, load: Array) ->
         )
     for _ in range(70):
         middle = np.sqrt(low * high)
-        enough = _stress(layer, c, h, middle)[0] >= abs(load)
+        enough = _stress(term, c, h, middle)[0] >= abs(load)
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     return np.where(holds, 0.0, np.sign(load) * high), False
 

@@ -195,10 +195,8 @@ class Friction(Spec):
         """Return only the dissipative terms, which can be taken implicitly, or only the others."""
         return Friction(
             *(
-                layer
-                if layer.dissipative == dissipative
-                else StressTerm("none", layer.moments, layer.is_bed, 0)
-                for layer in (self.bed, self.bulk)
+                term if term.dissipative == dissipative else StressTerm("none", term.moments, term.is_bed, 0)
+                for term in (self.bed, self.bulk)
             )
         )
 
@@ -215,21 +213,21 @@ class Friction(Spec):
     @property
     def can_hold(self) -> bool:
         """Return whether material can rest on a slope: every way of moving must meet a yield stress."""
-        layers = (self.bed, self.bulk) if self.bed.moments else (self.bed,)
-        return all(layer.yields and layer.dissipative for layer in layers)
+        terms = (self.bed, self.bulk) if self.bed.moments else (self.bed,)
+        return all(term.yields and term.dissipative for term in terms)
 
 
 @inlined
-def probe(layer: StressTerm, node: int, v: Slots, start: int) -> Lanes:
+def probe(term: StressTerm, node: int, v: Slots, start: int) -> Lanes:
     """Return u or du/dzeta at a node, as the law follows, for the component that starts at v[start]."""
-    total = layer.probes[node, layer.first_probed] * v[start + layer.first_probed]
-    for i in range(layer.first_probed + 1, layer.velocities):
-        total = multiply_add(layer.probes[node, i], v[start + i], total)
+    total = term.probes[node, term.first_probed] * v[start + term.first_probed]
+    for i in range(term.first_probed + 1, term.velocities):
+        total = multiply_add(term.probes[node, i], v[start + i], total)
     return total
 
 
 @inlined
-def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
+def stress_size(term: StressTerm, c: Coefficients, h: Lanes, height: Lanes, size: Lanes) -> Stress:
     """Return |tau| at the height zeta = `height`, and its derivative by `size`, in the case's units.
 
     `size` is |u| or |du/dzeta|, whichever the law follows. This function converts to and from SI, and applies
@@ -238,49 +236,47 @@ def stress_size(layer: StressTerm, c: Coefficients, h: Lanes, height: Lanes, siz
     depth = c.metres_per_depth * h
     to_rate, scale = spread(c.si_per_velocity), spread(c.stress_per_pascal)
     pressure = c.pascal_per_depth * (1.0 - height) * h
-    if layer.by_slip_ratio:
+    if term.by_slip_ratio:
         pressure, scale = c.pascal_per_depth * h, scale * (1.0 - height)
         slip = c.bulk_parameters[0]
-        if layer.is_bed:
+        if term.is_bed:
             to_rate = to_rate * slip_ratio.mean_per_bed_speed(slip)
         else:
-            to_rate = to_rate * slip_ratio.mean_per_shear(
-                c.bulk_parameters[0], layer.profile_constant, height
-            )
-    elif layer.follows_shear:
+            to_rate = to_rate * slip_ratio.mean_per_shear(c.bulk_parameters[0], term.profile_constant, height)
+    elif term.follows_shear:
         to_rate = c.si_per_velocity / c.metres_per_depth * (1.0 / h)  # LLVM reuses the caller's 1 / h.
-    if layer.velocity_weakening:
-        lag = (c.lagged_speed if layer.lagged else size) * to_rate
-        stress, slope = layer.stress(size * to_rate, pressure, depth, lag, *c.bed_parameters)
-    elif layer.has_bed_law:
-        stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bed_parameters)
+    if term.velocity_weakening:
+        lag = (c.lagged_speed if term.lagged else size) * to_rate
+        stress, slope = term.stress(size * to_rate, pressure, depth, lag, *c.bed_parameters)
+    elif term.has_bed_law:
+        stress, slope = term.stress(size * to_rate, pressure, depth, *c.bed_parameters)
     else:
-        stress, slope = layer.stress(size * to_rate, pressure, depth, *c.bulk_parameters)
-    if layer.limited:
-        limit = layer.limiting_stress(spread(INFINITE_SHEAR), pressure, depth, *c.bulk_parameters)[0]
+        stress, slope = term.stress(size * to_rate, pressure, depth, *c.bulk_parameters)
+    if term.limited:
+        limit = term.limiting_stress(spread(INFINITE_SHEAR), pressure, depth, *c.bulk_parameters)[0]
         stress, slope = where(limit < stress, limit, stress), where(limit < stress, 0.0, slope)
     return scale * stress, scale * slope * to_rate
 
 
 @inlined
 def _subtract_stress(
-    space: Space, layer: StressTerm, c: Coefficients, h: Lanes, v: Slots, force: Slots
+    space: Space, term: StressTerm, c: Coefficients, h: Lanes, v: Slots, force: Slots
 ) -> None:
     """Subtract the projection of one term's stress from `force`, node by node."""
-    for node in range(layer.nodes):
-        motion = probe(layer, node, v, 0), probe(layer, node, v, space.components - space.velocities)
+    for node in range(term.nodes):
+        motion = probe(term, node, v, 0), probe(term, node, v, space.components - space.velocities)
         rate = length(space, motion[0], motion[1])
-        size, slope = stress_size(layer, c, h, layer.heights[node], rate)
+        size, slope = stress_size(term, c, h, term.heights[node], rate)
         for axis in range(space.dimensions):
-            if layer.linear:
+            if term.linear:
                 stress = slope * motion[axis]
             elif space.two_d:
                 stress = where(rate > 0.0, size * (motion[axis] / rate), 0.0)
             else:
                 stress = where(motion[0] > 0.0, size, where(motion[0] < 0.0, -size, 0.0))
-            for i in range(layer.first_tested, layer.velocities):
-                k = axis * layer.velocities + i
-                force[k] = multiply_add(-layer.tests[node, i], stress, force[k])
+            for i in range(term.first_tested, term.velocities):
+                k = axis * term.velocities + i
+                force[k] = multiply_add(-term.tests[node, i], stress, force[k])
 
 
 @inlined

@@ -53,7 +53,7 @@ def prefetch_components(array: Array, cell: int) -> None:
 
 
 @inlined
-def fetch_shape(space: Space, ground: Ground, cell: int) -> None:
+def prefetch_geometry(space: Space, ground: Ground, cell: int) -> None:
     """Prefetch the tilt, cosine and face area ratio of a pack, on curved ground in two dimensions."""
     if space.non_orthogonal:
         prefetch_components(ground.tilt, cell)

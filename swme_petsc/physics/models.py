@@ -15,7 +15,6 @@ for v[a + i] and w_i for v[w + i].
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +26,8 @@ from . import basis
 from .space import StateLayout
 
 
-class Closure(NamedTuple):
+@dataclass(frozen=True)
+class Closure:
     """A closure says how a model departs from the full moment equations."""
 
     full_momentum: bool  #: This is true if alpha_2..N enter the momentum flux.
@@ -36,6 +36,10 @@ class Closure(NamedTuple):
     moment_rows: str
     speed_weight: float  #: This is the factor of R = sum_(i>=2) alpha_i^2 / (2i+1) in the squared celerity.
     always_hyperbolic: bool = True  #: This is true if the wave speeds in one dimension are always real.
+
+    def __post_init__(self) -> None:
+        if self.moment_rows not in (forms := ("full", "linearised", "hyperbolic", "primitive")):
+            raise ValueError(f"a Closure's moment_rows must be one of {forms}, and not {self.moment_rows!r}")
 
 
 MODELS = {

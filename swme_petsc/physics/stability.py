@@ -32,25 +32,25 @@ def _source_jacobian(friction: Friction, c: Coefficients, h: float, v: Array) ->
     """
     jacobian, held = np.zeros((len(v) + 1, len(v) + 1)), [np.zeros((0, len(v)))]
     jacobian[1, 0] = c.downslope
-    for layer in (friction.bed, friction.bulk):
-        if not layer.active:
+    for term in (friction.bed, friction.bulk):
+        if not term.active:
             continue
-        motion = layer.probes @ v
-        still = layer.yields & (abs(motion) <= 1e-7 * (abs(layer.probes) @ abs(v)))
-        held.append(layer.probes[still])
-        slope = np.where(still, 0.0, stress_size(layer, c, h, layer.heights, abs(motion))[1])
+        motion = term.probes @ v
+        still = term.yields & (abs(motion) <= 1e-7 * (abs(term.probes) @ abs(v)))
+        held.append(term.probes[still])
+        slope = np.where(still, 0.0, stress_size(term, c, h, term.heights, abs(motion))[1])
         # The law's own derivative leaves out its velocity-weakening factor, so take a central difference.
-        if layer.velocity_weakening and not still.any():
+        if term.velocity_weakening and not still.any():
             faster, slower = (
-                stress_size(layer, c, h, layer.heights, abs(motion) * k)[0] for k in (1 + 1e-5, 1 - 1e-5)
+                stress_size(term, c, h, term.heights, abs(motion) * k)[0] for k in (1 + 1e-5, 1 - 1e-5)
             )
             slope = (faster - slower) / (2e-5 * abs(motion))
-        jacobian[1:, 1:] -= (layer.tests.T * slope) @ layer.probes / h
+        jacobian[1:, 1:] -= (term.tests.T * slope) @ term.probes / h
         deeper, shallower = (
-            stress_size(layer, c, h * factor, layer.heights, abs(motion) / factor)[0]
+            stress_size(term, c, h * factor, term.heights, abs(motion) / factor)[0]
             for factor in (1 + 1e-5, 1 - 1e-5)
         )
-        jacobian[1:, 0] -= layer.tests.T @ (~still * np.sign(motion) * (deeper - shallower)) / (2e-5 * h)
+        jacobian[1:, 0] -= term.tests.T @ (~still * np.sign(motion) * (deeper - shallower)) / (2e-5 * h)
     return jacobian, np.concatenate(held)
 
 

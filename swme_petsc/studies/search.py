@@ -2,7 +2,8 @@
 
 `run_calibration` drives the search, which depends only on its seed and on the misfits so far. So every rank
 makes the same one, and a restart makes it again from the stored runs. Where those lie at other points, as
-after a change of SciPy, it goes on from the stored points.
+after a change of SciPy, it goes on from the stored points. A residual is negative if a run falls short of the
+observed runout.
 """
 
 import contextlib

@@ -2,8 +2,8 @@
 
 A layer that gives the share nu of its volume in a step gives it at the value c +- (1 - nu) s / 2, where s is
 its monotonised central (MC) slope across the face. What stays behind then lies between the neighbours' values
-too, so the tracer gets no new extremes. `process.py` calls `reconstruct`, fills the ghost cells, and calls
-`advect`.
+too, so the tracer gets no new extremes. `tracers/process.py` calls `reconstruct`, fills the ghost cells, and
+calls `advect`.
 """
 
 from typing import NamedTuple

@@ -25,6 +25,11 @@ class Layers(Spec):
     count: int
 
     @property
+    def unroll_fully(self) -> bool:
+        """Return whether the loops over the layers are short enough to unroll them all."""
+        return self.count <= 8
+
+    @property
     def interfaces(self) -> int:
         """Return the number of the layers' borders, with the bed and the surface."""
         return self.count + 1

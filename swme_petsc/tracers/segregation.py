@@ -16,11 +16,11 @@ from ..compiled.lanes import (
     Lanes,
     Mask,
     any_lane,
-    expm1,
     lane_numbers,
     largest_lane,
     maximum,
     minimum,
+    multiply_add,
     spread,
     where,
 )
@@ -38,7 +38,9 @@ _A, _B, _C, _E, _PACKING = 0.108, 0.3744, 0.2712, 2.0957, 0.6
 # many, q and D are lowered alike. That keeps the equilibrium, and it keeps the solve well conditioned.
 _STIFFEST = 1e5
 # Newton's method converges quadratically, so a change of this size is the last that matters.
-_LAST_CHANGE = 1e-8
+_LAST_CHANGE = 1e-6
+# Beyond this P, the diffusive part of the flux is below the rounding error of the rest.
+_LARGEST_P = 40.0
 
 
 class Grains(NamedTuple):
@@ -65,6 +67,21 @@ def measured_law(
     d, excess = c * grains.small + (1.0 - c) * grains.large, grains.large / grains.small - 1.0
     mobility, drive = shear * d * d, excess + _E * (1.0 - c) * (excess * excess)
     return _B * cos_theta * mobility * drive / (_C * d + _PACKING * cover * cos_theta), _A * mobility
+
+
+@inlined
+def _expm1(x: Lanes) -> Lanes:
+    """Return exp(x) - 1 for x up to _LARGEST_P, from Taylor's series at x / 256 and eight doublings.
+
+    The C library would take the lanes one at a time.
+    """
+    small, series = x * (1.0 / 256.0), spread(1.0)
+    for n in range(10, 1, -1):
+        series = multiply_add(series, small * (1.0 / n), 1.0)
+    result = small * series
+    for _ in range(8):
+        result *= result + 2.0
+    return result
 
 
 @inlined
@@ -164,8 +181,7 @@ def segregate(
                     q, d = measured_law(grains, between, shear, (layers.count - j) * dz, cos_theta)
                 sinks = where(is_wet, seconds * q * inverse_dz, 0.0)
                 mixes = where(is_wet, seconds * (d + load(diffusivity, cell)) * inverse_dz * inverse_dz, 0.0)
-                if any_lane(sinks > 0.0):
-                    mixes = where(sinks > 0.0, sinks / expm1(minimum(sinks / mixes, 700.0)), mixes)
+                mixes = where(sinks > 0.0, sinks / _expm1(minimum(sinks / mixes, _LARGEST_P)), mixes)
                 scale = _STIFFEST / maximum(sinks + mixes, _STIFFEST)
                 sinking[j], mixing[j] = scale * sinks, scale * mixes
             load_cells(tracer, cell, new)

@@ -27,7 +27,7 @@ from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, s
 from ..layout.active_cells import ActiveCells, mark_wet, start_marking, tile_count, tile_span, update_spans
 from ..layout.patch import Patch
 from ..physics.coefficients import Coefficients, inverse_depth
-from ..physics.ground import Ground, area, cosine, fetch_shape, normal
+from ..physics.ground import Ground, area, cosine, normal, prefetch_geometry
 from ..physics.models import Model, celerity
 from ..physics.space import Space, length, mean_speed, mean_square
 from .boundaries import DEPTH, EXCHANGED, INFLOW, Boundary, edge_of, fill_ghosts
@@ -182,7 +182,7 @@ def _update_peaks(
 @inlined
 def _fetch_ahead(space: Space, ground: Ground, state: Array, peaks: Peaks, cell: int) -> None:
     prefetch_cells(state, cell, space.variables)
-    fetch_shape(space, ground, cell)
+    prefetch_geometry(space, ground, cell)
     prefetch_cells(peaks.max_h, cell, 1)
     prefetch_cells(peaks.max_speed, cell, 1)
     prefetch_cells(peaks.max_pressure, cell, 1)
@@ -233,7 +233,7 @@ def scan(
     """
     space = spec.space
     v, fastest = slots(space.components), slots(3)
-    thinnest = flow_speed = energy = moving = spread(0.0)
+    largest_inverse = flow_speed = energy = moving = spread(0.0)
     start_marking(space, active)
     for tile in range(tile_count(space, active, 0)):
         row, low, high = tile_span(space, patch, active, tile, 0)
@@ -244,7 +244,7 @@ def scan(
             h, inverse = _examine(space, c, state, cell, start + high - cell, v)
             _update_waves(spec, c, ground, thresholds.aspect, cell, h, v, fastest)
             _update_peaks(spec, c, thresholds, time, peaks, cell, h, v)
-            thinnest = maximum(thinnest, where(h > c.h_min, inverse, 0.0))
+            largest_inverse = maximum(largest_inverse, where(h > c.h_min, inverse, 0.0))
             flow_speed = maximum(flow_speed, where(h > thresholds.front_depth, mean_speed(space, v), 0.0))
             mass, squared = h * area(space, ground, cell), mean_square(space, v)
             energy = multiply_add(mass, squared, energy)
@@ -267,7 +267,7 @@ def scan(
         largest_lane(fastest[0]),
         largest_lane(fastest[1]),
         largest_lane(fastest[2]),
-        largest_lane(thinnest),
+        largest_lane(largest_inverse),
         largest_lane(flow_speed),
         0.5 * sum_of_lanes(energy),
         sum_of_lanes(moving),

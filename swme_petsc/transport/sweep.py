@@ -14,7 +14,7 @@ from ..layout.active_cells import MARGIN, ActiveCells, columns_of, tile_width, v
 from ..layout.exact_sums import ExactSums
 from ..layout.patch import Patch
 from ..physics.coefficients import Coefficients
-from ..physics.ground import Ground, fetch_shape, prefetch_components
+from ..physics.ground import Ground, prefetch_components, prefetch_geometry
 from ..physics.space import Space
 from . import paper
 from .balanced import faces, update
@@ -45,7 +45,7 @@ def _fetch_ahead(space: Space, ground: Ground, state: Array, cell: int) -> None:
     """Prefetch the state and the ground of a pack that a later tile will need."""
     prefetch_cells(state, cell, space.variables)
     prefetch_components(ground.rise, cell)
-    fetch_shape(space, ground, cell)
+    prefetch_geometry(space, ground, cell)
 
 
 @inlined

@@ -3,16 +3,14 @@ and those in format2/ by commit 9fdc6a5.
 """
 
 import shutil
-import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import OPTIONS, ROOT, cli, mass_error, relative_l1
+from helpers import OPTIONS, ROOT, cli, figure, mass_error, relative_l1
 
-from swme_petsc import load, make_case, run
+from swme_petsc import load, make_case
 
 FORMAT_1 = {
     "example1": dict(da_grid_x=40, output_times=0.01),
@@ -51,15 +49,25 @@ def test_format_2_opens_and_continues(solve, name):
     assert (old.attributes["format_version"], old.complete, old.steps) == (2, False, 15)
     assert old.to_xarray().h.shape == old.h.shape
     continued = solve(name, **FORMAT_2[name], output="old.h5", restart=True)
-    # The old file goes on with the tangent planes of its release, so the whole run must have those too.
-    case = make_case(OPTIONS / f"{name}.opts", **FORMAT_2[name], output="whole.h5")
-    with warnings.catch_warnings(action="ignore"):
-        whole = run(replace(case, elevation=case.elevation and replace(case.elevation, detects_cliffs=False)))
+    whole = solve(name, **FORMAT_2[name])
     assert continued.attributes["format_version"] == 4 and continued.units == whole.units
     if name == "dam_break":
         np.testing.assert_allclose(continued.h, whole.h, atol=1e-9)
-    else:  # On rough ground, the first steps of the old file have bed slopes that were since corrected.
-        assert 0 < relative_l1(continued.h[-1], whole.h[-1]) < 0.03 and mass_error(continued) < 1e-12
+        return
+    # The old file's first steps had bed slopes that were since corrected, so a new run starts from its state.
+    first = load(ROOT / "tests" / "format2" / f"{name}.h5")
+    h, *momenta = np.moveaxis(first.read("checkpoint/state"), -1, 0)
+    u, v = (momentum / np.maximum(h, 1e-6) for momentum in momenta)
+    case = make_case(OPTIONS / f"{name}.opts", **FORMAT_2[name])
+    left = case.sample("erodible_h", case.mesh.whole) - first.read("eroded_h")
+    start = dict(initial_h=h, initial_u=u, initial_v=v, erodible_h=left.clip(min=0))
+    progress = first.checkpoint["progress"]
+    start |= dict(end_time=20 - progress["time"], entrainment_depth=0.05 * progress["initial_max_depth"])
+    onward = solve(name, **FORMAT_2[name] | start)
+    assert (
+        figure("continued", relative_l1(continued.h[-1], onward.h[-1])) < 0.03
+        and mass_error(continued) < 1e-12
+    )
 
 
 def test_format_1_is_plotted_and_exported():

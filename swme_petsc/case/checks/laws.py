@@ -32,15 +32,15 @@ def _probed_fields(case: Case) -> dict[str, Array]:
     return {name: case.for_law(name, values[name][is_valid]) for name in values}
 
 
-def _friction_coefficients(case: Case, layers: list[StressTerm], depth: float, speeds: list[float]) -> Array:
+def _friction_coefficients(case: Case, terms: list[StressTerm], depth: float, speeds: list[float]) -> Array:
     """Return each stress term over the pressure at the bed, as [term, speed, probed cell].
 
-    `layers` holds the stress terms. The depth and the speeds are in SI.
+    `terms` holds the stress terms. The depth and the speeds are in SI.
     """
     c = units.coefficients(case.options, case.bed_law, case.bulk_law, _probed_fields(case))
     h, sizes = depth / c.metres_per_depth, np.array(speeds)[:, None] / c.si_per_velocity
     with np.errstate(all="ignore"):
-        stresses = np.broadcast_arrays(sizes, *(stress_size(layer, c, h, 0.0, sizes)[0] for layer in layers))
+        stresses = np.broadcast_arrays(sizes, *(stress_size(term, c, h, 0.0, sizes)[0] for term in terms))
     for law in (case.bed_law, case.bulk_law):
         if law.module:  # A user's law need not cover these values.
             law.module.take_failure(law.name)

@@ -46,7 +46,12 @@ class SeriesValue(NumberOrSeries):
 
 
 def unless(has_effect: Callable[[Any], Any], reason: str, is_recorded: bool = False) -> Idle:
-    """Return the condition that an option is idle, for this reason, unless `has_effect(case)`."""
+    """Return the condition that an option is idle, for this reason, unless `has_effect(case)`.
+
+    An idle option draws a warning if it is given. It is also left out of a checkpoint's identity, and an idle
+    field is left out of `case.fields`. `is_recorded` keeps it in both, which the checkpoints of earlier
+    releases need for some options.
+    """
     return Idle(lambda case, name: not has_effect(case) and reason, is_recorded)
 
 
@@ -75,4 +80,6 @@ BEYOND_N = Idle(
 WITHOUT_ELEVATION = unless(lambda case: case.elevation, "there is no -elevation")
 ON_ELEVATION = unless(lambda case: not case.elevation, "-elevation is the whole ground")
 ON_TERRAIN = unless(lambda case: not case.terrain, "-terrain sets it")
-WITHOUT_ENTRAINMENT = unless(lambda case: case.entrains, "give both -erodible_h and -entrainment_rate", True)
+WITHOUT_ENTRAINMENT = unless(
+    lambda case: case.entrains, "give both -erodible_h and -entrainment_rate", is_recorded=True
+)

@@ -121,10 +121,10 @@ def is_wet(neighbours: Neighbours, columns: Columns, pack: int) -> Mask:
 
 
 @inlined
-def motion_at(space: Space, layer: StressTerm, node: int, v: Slots) -> tuple[Lanes, Lanes]:
+def motion_at(space: Space, term: StressTerm, node: int, v: Slots) -> tuple[Lanes, Lanes]:
     """Return both components of u or du/dzeta at a node. In one dimension the second is 0."""
-    across = probe(layer, node, v, space.velocities) if space.two_d else spread(0.0)
-    return probe(layer, node, v, 0), across
+    across = probe(term, node, v, space.velocities) if space.two_d else spread(0.0)
+    return probe(term, node, v, 0), across
 
 
 @inlined

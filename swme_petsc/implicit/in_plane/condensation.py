@@ -83,7 +83,7 @@ def _newton_slope(model: Slots, k: int, rate: Lanes, stress: Lanes, overlap: Lan
 @inlined
 def _add_stress(
     spec: InPlane,
-    layer: StressTerm,
+    term: StressTerm,
     c: Coefficients,
     iteration: Iteration,
     columns: Columns,
@@ -100,39 +100,39 @@ def _add_stress(
     """
     space, n = spec.space, spec.unknowns
     cell, model = slots_of(columns.cells, pack), slots_of(columns.samples, pack)
-    k = 0 if layer.is_bed else (1 + node) * PER_SAMPLE
-    motion = motion_at(space, layer, node, slots_of(columns.velocities, pack))
+    k = 0 if term.is_bed else (1 + node) * PER_SAMPLE
+    motion = motion_at(space, term, node, slots_of(columns.velocities, pack))
     squared = multiply_add(motion[0], motion[0], motion[1] * motion[1])
-    rate = maximum(sqrt(squared if layer.is_bed else squared + cell[STRAIN]), cell[CREEP])
+    rate = maximum(sqrt(squared if term.is_bed else squared + cell[STRAIN]), cell[CREEP])
     if iteration.is_first:
         model[k + LAGGED_RATE] = rate
     local = under_load(c, model[k + LOAD], model[k + LAGGED_RATE])
-    stress, slope = stress_size(layer, local, cell[DEPTH], layer.heights[node], rate)
+    stress, slope = stress_size(term, local, cell[DEPTH], term.heights[node], rate)
     stress, slope = iteration.dt * stress, iteration.dt * maximum(slope, 0.0)
-    if layer.is_bed and layer.is_nonsmooth:
+    if term.is_bed and term.is_nonsmooth:
         stress, slope = minimum(stress, cell[STOPPING]), where(stress > cell[STOPPING], 0.0, slope)
     per_rate = 1.0 / rate
     secant = stress * per_rate
     if iteration.is_picard:
         slope = maximum(slope, secant)
     elif not iteration.is_first:
-        before = motion_at(space, layer, node, last)
+        before = motion_at(space, term, node, last)
         overlap = before[0] * motion[0] + before[1] * motion[1]
-        slope += _newton_slope(model, k, rate, stress, overlap if layer.is_bed else overlap + strain_overlap)
+        slope += _newton_slope(model, k, rate, stress, overlap if term.is_bed else overlap + strain_overlap)
     slope = where(rate > cell[CREEP], slope, secant)
     model[k + RATE], model[k + STRESS], model[k + SLOPE] = rate, stress, slope
 
     direction = slots(spec.unknowns)  # This is the gradient of rate^2 / 2.
-    direction[n - 1] = 0.0 if layer.is_bed else 1.0
-    secant, bend = layer.weights[node] * secant, layer.weights[node] * (slope - secant) * per_rate * per_rate
+    direction[n - 1] = 0.0 if term.is_bed else 1.0
+    secant, bend = term.weights[node] * secant, term.weights[node] * (slope - secant) * per_rate * per_rate
     for axis in range(space.dimensions):
-        for i in range(layer.first_probed, space.velocities):
+        for i in range(term.first_probed, space.velocities):
             row = spec.places[axis * space.velocities + i]
-            direction[row] = layer.probes[node, i] * motion[axis]
-            for j in range(layer.first_probed, i + 1):
+            direction[row] = term.probes[node, i] * motion[axis]
+            for j in range(term.first_probed, i + 1):
                 column = spec.places[axis * space.velocities + j]
                 entry = at(max(row, column), min(row, column))
-                shapes = layer.probes[node, i] * layer.probes[node, j]
+                shapes = term.probes[node, i] * term.probes[node, j]
                 matrix[entry] = multiply_add(shapes, secant, matrix[entry])
     for i in range(n):
         matrix[at(n, i)] = multiply_add(secant, direction[i], matrix[at(n, i)])

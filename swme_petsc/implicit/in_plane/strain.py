@@ -93,7 +93,7 @@ class Frame(NamedTuple):
     kinds: Slots  #: These 4 slots hold the kind of the neighbour on each side.
     normals: Slots  #: Slot 2 axis + k of these 4 holds component k of the unit normal of that axis's faces.
     rates: Slots  #: These 2 slots hold the cells crossed per unit distance along each normal.
-    twists: Slots  #: These 2 slots hold the `frame_rotation` along each axis.
+    rotations: Slots  #: These 2 slots hold the `frame_rotation` along each axis.
 
 
 @inlined
@@ -123,7 +123,7 @@ def load_frame(stencil: Stencil, ground: Ground, neighbours: Neighbours, cell: i
         frame.normals[3 * axis], frame.normals[1 + axis] = along / width, other / width
         frame.rates[axis] = neighbours.per_length[axis] * cosine(space, ground, cell) * width
         if space.non_orthogonal:
-            frame.twists[axis] = frame_rotation(ground, cell, neighbours.pitch if axis else 1)
+            frame.rotations[axis] = frame_rotation(ground, cell, neighbours.pitch if axis else 1)
 
 
 @inlined
@@ -176,7 +176,7 @@ def strain(stencil: Stencil, frame: Frame, values: Slots, gradient: Slots) -> tu
     d, slopes, pulls = stencil.dimensions, slots(8), slots(8)
     own = values[0], values[1] if stencil.space.two_d else spread(0.0)
     for side in range(stencil.sides):
-        ghost, angle = _beyond_boundary(frame, side, own[0], own[1]), frame.twists[side // 2]
+        ghost, angle = _beyond_boundary(frame, side, own[0], own[1]), frame.rotations[side // 2]
         turned = -angle * own[1], angle * own[0]
         for k in range(d):
             change = where(frame.kinds[side] > DRY, values[(1 + side) * d + k] - own[k], ghost[k])
@@ -196,7 +196,7 @@ def strain(stencil: Stencil, frame: Frame, values: Slots, gradient: Slots) -> tu
     for k in range(d):
         gradient[k] = 0.0
     for side in range(stencil.sides):
-        rate, angle, outward = share * frame.rates[side // 2], frame.twists[side // 2], 2 * (side % 2) - 1
+        rate, angle, outward = share * frame.rates[side // 2], frame.rotations[side // 2], 2 * (side % 2) - 1
         pull = rate * pulls[2 * side], rate * pulls[2 * side + 1]
         ghost, turned = _beyond_boundary(frame, side, pull[0], pull[1]), (angle * pull[1], -angle * pull[0])
         for k in range(d):

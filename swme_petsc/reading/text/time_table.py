@@ -93,7 +93,9 @@ def _layout(path: Path) -> Layout:
     sample = [line for line in lines[-200:] if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     if 2 * sum(map(timestamps.holds_a_stamp, sample)) <= len(sample):
         return Layout.of(path, lines)
-    layout = Layout.of(path, list(map(timestamps.glued, lines)), is_stamp=lambda cell: bool(stamp_of(cell)))
+    layout = Layout.of(
+        path, list(map(timestamps.with_stamps_joined, lines)), is_stamp=lambda cell: bool(stamp_of(cell))
+    )
     names = [
         (line, [_USGS_PARAMETERS.get(re.sub(r"^\d+_(\d{5})(_\d{5})?$", r"\1", cell), cell) for cell in cells])
         for line, cells in layout.heading.names

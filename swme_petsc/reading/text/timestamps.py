@@ -26,7 +26,7 @@ _ZONES = dict(Z=0, UTC=0, GMT=0, WET=0, BST=1, WEST=1, CET=1, MEZ=1, CEST=2, MES
 _ZONES |= dict(AST=-4, ADT=-3, EST=-5, EDT=-4, CST=-6, CDT=-5, MST=-7, MDT=-6, PST=-8, PDT=-7)
 _ZONES |= dict(AKST=-9, AKDT=-8, HST=-10, NZST=12, NZDT=13, AEST=10, AEDT=11)
 
-# Within a date or a clock time, `glued` turns each space into an underscore.
+# Within a date or a clock time, `with_stamps_joined` turns each space into an underscore.
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?\.[ _]?\d\d?\.[ _]?(?:\d{4}|\d\d)|\d\d?[-/]\d\d?[-/](?:\d{4}|\d\d)"
     rf"|\d\d?\.?[ _-]?{_MONTH}[ _-]?(?:\d{{4}}|\d\d)|{_MONTH}[ _]\d\d?,?[ _]\d{{4}}"
@@ -51,7 +51,7 @@ class Stamp(NamedTuple):
     zone: str = ""
 
 
-def glued(line: str) -> str:
+def with_stamps_joined(line: str) -> str:
     """Return the line with each date and each clock time as one word, so that no delimiter splits them."""
     for pattern in (_IN_A_LINE, _CLOCK_IN_A_LINE):
         line = pattern.sub(lambda match: re.sub(",? ", "_", match[0]), line)
