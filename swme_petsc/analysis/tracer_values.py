@@ -1,6 +1,6 @@
-"""Read a tracer from a result: its depth mean, its values at the bed and the surface, and its profile.
+"""Name a tracer's quantities, and reduce its layers to a depth mean, a bed or surface value, or a profile.
 
-The maps, the pictures, the exports and the command `converge` all get their tracers here.
+The maps, the pictures and the exports read the layers from a result, and pass them here.
 """
 
 import numpy as np

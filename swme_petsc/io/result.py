@@ -119,7 +119,10 @@ class Result(GridFile):
         return bool(json.loads(file["checkpoint"].attrs["progress"]) == self.checkpoint["progress"])
 
     def release(self, box: Box) -> Array:
-        """Return the initial depth at the cells of `box`, plus the depth released or fed in later."""
+        """Return the initial depth at the cells of `box`, plus the depth released or fed in later.
+
+        Secondary slabs and entrained material do not count.
+        """
         return np.asarray(self.read("h", 0, *box) + sum(self.read(name, *box) for name in self._origins))
 
     @property

@@ -1,7 +1,7 @@
 """Mix the material that other processes have added into a tracer, and add up the tracer's volume.
 
-`process.py` calls `mix_in` after each later process of a step, such as a source or the entrainment. It finds
-what that process did by comparing the depth with a copy from before.
+`tracers/process.py` calls `mix_in` after each later process of a step, such as a source or the entrainment.
+It finds what that process did by comparing the depth with a copy from before.
 """
 
 from ..arrays import Array
@@ -10,7 +10,7 @@ from ..compiled.specialise import inlined
 from ..compiled.storage import load, load_cells, slots, store, store_cells
 from ..layout.active_cells import tile_count
 from ..layout.exact_sums import ExactSums, add_exactly, add_lanes
-from .advection import ADDED
+from .advection import ADDED, TURNOVER
 from .layers import Cells, Layers, depth_mean, depth_of, layer_volume, load_profile, span_of
 from .remap import remap
 
@@ -54,6 +54,7 @@ def mix_in(
             mean = where(h > before, depth_mean(layers, new), depth_mean(layers, old))
             volume = layers.count * layer_volume(layers, cells, cell, h - before)
             add_lanes(sums, ADDED, mean * volume, stop - cell)
+            add_lanes(sums, TURNOVER, abs(mean * volume), stop - cell)
             if enters_at_bed:
                 volumes[0], values[0] = maximum(h - before, 0.0), mean
                 for k in range(layers.count):

@@ -21,8 +21,9 @@ from .layer_volumes import Motion, outward_volumes
 from .layers import Cells, Layers, depth_of, layer_volume, neighbour, span_of
 from .remap import remap
 
-#: A tracer has two sums of volume: what came through the boundaries, and what processes added.
-THROUGH_BOUNDARIES, ADDED = range(2)
+#: A tracer has three sums of volume: what came through the boundaries, what processes added, and the sizes of
+#: all these terms, by which the error of its balance is measured.
+THROUGH_BOUNDARIES, ADDED, TURNOVER = range(3)
 
 
 class Parts(NamedTuple):
@@ -168,6 +169,7 @@ def advect(
                     entered -= where(has_no_data, volumes[k] * values[k], 0.0)
             if any_lane(abs(entered) > 0.0):
                 add_lanes(sums, THROUGH_BOUNDARIES, entered, stop - cell)
+                add_lanes(sums, TURNOVER, abs(entered), stop - cell)
             if any_lane(has_moved):
                 remap(layers, volumes, values, new)
             load_cells(tracer, cell, old)

@@ -1,7 +1,7 @@
 """Let the material parameters follow the tracers, as in -bed_mu "0.35 + 0.2 * (1 - fines)".
 
-`process.py` calls `Feedback.update` between two steps. It writes into the same arrays from which the kernels
-read any parameter that is a field, so every law has feedback, a user's own too.
+`tracers/process.py` calls `Feedback.update` between two steps. It writes into the same arrays from which the
+kernels read any parameter that is a field, so every law has feedback, a user's own too.
 """
 
 from collections.abc import Sequence
@@ -70,7 +70,10 @@ class Feedback:
         return list(places[self._flow.state[indices[places], 0] > self._flow.case.options.h_min][:1])
 
     def update(self, cells: Cells) -> None:
-        """Evaluate the formulas for the coming step, and raise StepFailed if one leaves its range."""
+        """Evaluate the formulas for the coming step, and raise StepFailed if one leaves its range.
+
+        All ranks must call this together.
+        """
         flow, case, failures = self._flow, self._flow.case, []
         indices, variables = self._variables(cells)
         for name, formula in self._formulas.items():

@@ -1,6 +1,6 @@
 """Fill the ghost cells of the tracers' arrays, between ranks and beyond the boundaries.
 
-`process.py` and `feedback.py` make a `Ghosts` whenever the ranks have shared the cells out.
+`tracers/process.py` and `feedback.py` make a `Ghosts` whenever the ranks have shared the cells out.
 """
 
 import numpy as np

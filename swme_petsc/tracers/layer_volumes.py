@@ -6,13 +6,15 @@ If V is that volume, layer k passes V / K + t S_k, with
 
 Here h alpha_i is normal to the face, and is the mean over both cells and over the start and the end of the
 step. The S_k add up to 0, so the layers together pass exactly V. The factor t is 1, except where a layer
-would give more than it has, as at a thin front. `process.py` calls the two kernels once a step, for all
-tracers together.
+would give more than it has, as at a thin front. `tracers/process.py` calls the two kernels once a step, for
+all tracers together.
 """
 
 from typing import NamedTuple
 
-from ..arrays import Array
+import numpy as np
+
+from ..arrays import Array, Indices
 from ..compiled.lanes import WIDTH, Lanes, maximum, minimum, spread, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, load_cells, slots, store, store_cells
@@ -34,7 +36,10 @@ class Motion(NamedTuple):
 
 @inlined
 def find_moment_volumes(layers: Layers, cells: Cells, motion: Motion, dt: float) -> None:
-    """Fill `motion.moment_volumes` from the mean of the states before and after the step."""
+    """Fill `motion.moment_volumes` from the mean of the states before and after the step.
+
+    A cell that was dry gets 0, since the step has not visited all of its neighbours.
+    """
     space = layers.space
     before, after, volumes = slots(space.variables), slots(space.variables), slots(layers.moments)
     for tile in range(tile_count(space, cells.active, 0)):
@@ -42,16 +47,16 @@ def find_moment_volumes(layers: Layers, cells: Cells, motion: Motion, dt: float)
         for cell in range(first, stop, WIDTH):
             load_cells(motion.before, cell, before)
             load_cells(motion.after, cell, after)
-            for k in range(1, space.variables):
-                before[k] = where(before[0] > cells.h_min, before[k], 0.0)
-                after[k] = where(after[0] > cells.h_min, after[k], 0.0)
+            was_wet = before[0] > cells.h_min
             for axis in range(space.dimensions):
                 n_along, n_other = normal(space, cells.ground, axis, cell)
                 for i in range(space.moments):
                     along = 2 + axis * space.velocities + i
                     other = 2 + (space.dimensions - 1 - axis) * space.velocities + i
                     both = n_along * (before[along] + after[along]) + n_other * (before[other] + after[other])
-                    volumes[axis * space.moments + i] = 0.5 * dt * cells.spacing[1 - axis] * both
+                    volumes[axis * space.moments + i] = where(
+                        was_wet, 0.5 * dt * cells.spacing[1 - axis] * both, 0.0
+                    )
             store_cells(motion.moment_volumes, cell, volumes)
 
 
@@ -101,6 +106,21 @@ def find_factors(layers: Layers, cells: Cells, motion: Motion) -> None:
             for k in range(layers.count):
                 most = maximum(most, extra[k])
             store(motion.factor, cell, where(most > spare, spare / most, 1.0))
+
+
+def one_way_factors(layers: Layers, motion: Motion, side: int, edge: Indices) -> Array:
+    """Return the largest t at which no layer flows against V, at the boundary faces of the cells `edge`.
+
+    A boundary that passes nothing then exchanges no tracer, and an inflow brings just its discharge of it.
+    """
+    moments = layers.space.moments
+    volumes = motion.moment_volumes[edge, side // 2 * moments : (side // 2 + 1) * moments]
+    if not volumes.any():
+        return np.ones(len(edge))
+    even = motion.face_volumes[side, edge] / layers.count
+    sheared = sum(np.outer(layers.integrals[:, i + 1], volumes[:, i]) for i in range(moments))
+    against = np.max(np.where(even < 0, 1.0, -1.0) * sheared, axis=0)
+    return np.asarray(np.divide(abs(even), against, out=np.ones(len(edge)), where=against > abs(even)))
 
 
 @inlined

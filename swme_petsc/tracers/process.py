@@ -22,7 +22,7 @@ from .additions import add_up, copy_depth, mix_in
 from .advection import Parts, advect, reconstruct
 from .feedback import Feedback
 from .ghosts import Ghosts
-from .layer_volumes import Motion, find_factors, find_moment_volumes
+from .layer_volumes import Motion, find_factors, find_moment_volumes, one_way_factors
 from .layers import Cells, Layers
 from .segregation import segregate
 from .tracer import Tracer
@@ -70,6 +70,7 @@ class Tracers(Process):
         np.copyto(flow.view(self._known_depth), flow.h, where=flow.h > 0)
         self._walls = self._ghosts.at_boundaries("wall")
         self._inflows = self._ghosts.at_boundaries("inflow", "depth")
+        self._one_way_sides = self._ghosts.at_boundaries("inflow", "depth", "outflow")
         self._open_sides = self._ghosts.at_boundaries("inflow", "depth", "transmissive", "outflow")
         for tracer in self._tracers if flow.progress.steps == 0 else ():
             tracer.set_initial_values()
@@ -109,6 +110,8 @@ class Tracers(Process):
 
     def before_step(self) -> None:
         """Fill the tracers' ghost cells, and update the material parameters that follow them."""
+        if "tracers" not in self.flow.progress.records:  # A member of a study has had no checkpoint yet.
+            self.flush()
         for tracer in self._tracers:
             self._ghosts.fill(tracer.c.values)
             for _, edge, ghosts in self._inflows:
@@ -131,6 +134,8 @@ class Tracers(Process):
                 motion.moment_volumes[ghosts] *= -1.0  # Nothing crosses a wall at any height.
             self._find_factors(cells, motion)
             self._ghosts.fill(motion.factor)
+            for side, edge, ghosts in self._one_way_sides:
+                motion.factor[ghosts] = one_way_factors(self._layers, motion, side, edge)
         for tracer in self._tracers:
             c = tracer.c.values
             self._reconstruct(cells, motion, c, self._parts)
@@ -168,15 +173,12 @@ class Tracers(Process):
         self._balances = {}
         for tracer in self._tracers:
             now = self._volume(tracer)
-            # The first checkpoint comes before the first step.
-            first, *gains = records.get(tracer.name, [now, 0, 0])
-            gains = [
-                sum(terms)
-                for terms in zip(gains, *flow.comm.allgather(take_totals(tracer.sums)), strict=True)
-            ]
-            records[tracer.name] = [first, *gains]
-            error = (now - first - sum(gains)) / (max(first, now, *map(abs, gains)) or 1)
-            self._balances[tracer.name] = *(volume / UNIT for volume in (first, *gains, now)), error
+            first, *sums = records.get(tracer.name, [now, 0, 0, 0])
+            ranks = flow.comm.allgather(take_totals(tracer.sums))
+            entered, added, turnover = (sum(terms) for terms in zip(sums, *ranks, strict=True))
+            records[tracer.name] = [first, entered, added, turnover]
+            error = (now - first - entered - added) / (max(first, now, turnover) or 1)
+            self._balances[tracer.name] = *(volume / UNIT for volume in (first, entered, added, now)), error
             if abs(error) > LARGEST_IMBALANCE:
                 raise RunError(
                     f"the balance of the tracer {tracer.name} is off by {error:.2g} of its volume at t = "

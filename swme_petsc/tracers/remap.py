@@ -28,8 +28,8 @@ def _find_slopes(layers: Layers, thickness: Slots, values: Slots, slopes: Slots)
 def remap(layers: Layers, volumes: Slots, values: Slots, c: Slots) -> None:
     """Set `c` to the means, over K equal layers, of the limited linear profiles in K + 1 given layers.
 
-    `volumes` and `values` describe the given layers from the bed up, and any of them may be empty. In a lane
-    whose layers are all empty, `c` becomes 0.
+    `volumes` and `values` describe the given layers from the bed up, and any of them may be empty. Slot 0
+    holds what enters at the bed. In a lane whose layers are all empty, `c` becomes 0.
     """
     thickness, tops, slopes = slots(layers.interfaces), slots(layers.interfaces), slots(layers.interfaces)
     total, lowest, highest = spread(0.0), spread(1.0), spread(0.0)

@@ -5,7 +5,7 @@ Between a lower layer with the value a and an upper one with b, the flux downwar
     q b (1 - a) + q (b - a) / (exp(P) - 1),    P = q dz / D.
 
 It is monotone, and it vanishes on the exact logistic equilibrium. Without q it is D (b - a) / dz. The step is
-backward Euler with q and D from its start, solved by Newton's method. `process.py` calls `segregate`.
+backward Euler with q and D from its start, solved by Newton's method. `tracers/process.py` calls `segregate`.
 """
 
 from typing import NamedTuple

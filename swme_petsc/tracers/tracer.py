@@ -1,6 +1,6 @@
 """Hold one tracer's arrays on a rank, and sample the fields that give its values.
 
-`process.py` makes a `Tracer` for each -tracer_NAME of the case.
+`tracers/process.py` makes a `Tracer` for each -tracer_NAME of the case.
 """
 
 import math
@@ -53,9 +53,8 @@ class Tracer:
             cosine = math.cos(math.radians(options.slope))
             self.grains = Grains(options.small_diameter, options.large_diameter, 0.0, cosine)
         self.moves_vertically = self.grains != Grains() or f"{option}_diffusivity" in case.fields
-        #: These are the volumes that came through the boundaries and from processes since the last
-        #: checkpoint.
-        self.sums = new_sums(2)
+        #: These are the sums that `advection.py` names, since the last checkpoint.
+        self.sums = new_sums(3)
 
     def sample_fields(self) -> None:
         """Fill the arrays of `brought` from the case's fields. All ranks must call this together."""

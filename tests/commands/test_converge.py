@@ -18,7 +18,7 @@ def rows():
 
 def test_successive_levels_with_interruption_and_reuse():
     cli(*WAVE, *LEVELS, "-max_steps", 100, ranks=2, status=3)
-    shown = cli(*WAVE, *LEVELS, "-expect_order", 1.8, ranks=3).stdout
+    shown = cli(*WAVE, *LEVELS, "-expect_order", 1.8).stdout
     assert (shown.count("reused"), shown.count("continuing")) == (1, 1)
     assert list(rows()[0]) == ["cells", "field", "norm", "error", "order", "seconds"]
     assert len(rows()) == 2 * 4 * 3

@@ -82,7 +82,7 @@ def test_ranks_and_restarts_change_no_bit():
         laws(1, "slip", "newtonian") | patches(2) | dict(scheme="price_c"),
     ]
     cases += [
-        laws(2, "voellmy", "bagnold") | on_rough_ground(0),
+        laws(2, "voellmy") | dict(slip_ratio=0.5) | on_rough_ground(0),
         laws(0, "voellmy") | on_rough_ground(1) | entraining,
     ]
     whole = [(1, None, "1", None), (2, 2, "2", None), (4, 2, "4", None), (6, None, "6", None)]
@@ -108,6 +108,9 @@ def test_no_kernel_leaves_its_arrays():
     ground = dict(bed=None, slope=None, elevation="0.05 * sin(9 * x) * cos(5 * y)")
     cases = [laws(1, "coulomb", "coulomb") | patches(seed) | ground for seed in range(3)]
     cases.append(laws(1, "coulomb", "coulomb") | on_rough_ground(0))
+    cases[0] |= dict(
+        tracer_fines="zeta", segregation_speed=0.1, layers=3, erodible_h=0.01, entrainment_rate=0.1
+    )
     for cells in (6, 497, 503):
         line = dict(da_grid_x=cells, initial_h="1 + x", bc_left="wall", bc_right="inflow", right_discharge=1)
         cases.append(SLIDING | line | dict(end_time=0.01))

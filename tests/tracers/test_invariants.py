@@ -126,6 +126,31 @@ def test_a_plug_carries_a_mark_and_entrains_at_its_bed(solve):
     assert c.mean() == pytest.approx(0.5) and c[0] > 0.95 and c[-1] < 0.01
 
 
+def test_a_boundary_brings_no_more_than_its_discharge(solve):
+    fed = dict(bc_left="inflow", left_discharge="0.01 * (t < 1)", tracer_a=0, tracer_a_inflow=1, end_time=2)
+    result = solve("coarse_front", **fed, initial_h="0.3 * (x < 3)", initial_u=2, initial_alpha1=-1)
+    assert tracer_volumes(result, "a")[-1] == pytest.approx(result.attributes["net_inflow"], rel=1e-12)
+
+
+def test_a_tracer_that_is_flushed_out_keeps_its_balance(solve):
+    stream = dict(moments=0, da_grid_x=20, initial_h=1, initial_u=1, end_time=6, tracer_a=0)
+    pulse = dict(inflow_area="0.4 < x < 0.6", inflow_discharge="0.1 * (t < 0.1)", tracer_a_inflow=1)
+    result = solve(**stream, **pulse)
+    np.testing.assert_allclose(balance(result, "a")[:3], [0, -0.01, 0.01], rtol=1e-3)
+
+
+def test_ground_that_is_wetted_again_changes_no_bit(solve):
+    bowl = dict(slope=0, bed="(x - 20)^2 / 40", initial_h="2 * (abs(x - 10) < 3)", da_grid_x=120, h_min=1e-3)
+    marks = dict(
+        bed_mu="0.01 + 0 * fines", tracer_a=0.3, tracer_w="x / 40", end_time=25, output_interval=None
+    )
+    whole = solve("coarse_front", **bowl, **marks)
+    assert abs(whole.read("tracer_a")[whole.h > 0] - 0.3).max() < 1e-15
+    while not solve("coarse_front", **bowl, **marks, output="parts.h5", restart=True, max_steps=47).complete:
+        pass
+    assert_same_result(whole.path, "parts.h5")
+
+
 def test_any_parameter_may_follow_a_tracer(solve):
     film = dict(domain=(0, 10), da_grid_x=8, slope=30, initial_h=0.2, end_time=30, tracer_wet="zeta < 0.25")
     chosen = dict(moments=2, bed_friction="voellmy", **film)
@@ -166,7 +191,7 @@ def test_a_user_process_brings_and_removes_tracers(solve):
 
 def test_studies_and_converge():
     Path("t.csv").write_text("tracer_fines,large_diameter\n0.2,0.01\n0.8,0.015\n")
-    short = dict(end_time=1, da_grid_x=100, output_interval=None)
+    short = dict(end_time=1, da_grid_x=100, output_interval=None, erodible_h=0.1, entrainment_rate=0.1)
     study = swme_petsc.ensemble(OPTIONS / "coarse_front.opts", scenarios="t.csv", **short)
     shares = [study.map(k, "deposit_fines").sum() / study.map(k, "deposit").sum() for k in (1, 2)]
     np.testing.assert_allclose(shares, [0.2, 0.8])
@@ -194,8 +219,9 @@ def test_a_restart_keeps_its_tracers(solve):
     [
         (dict(tracer_fines=1.2), "tracer_fines: the value is 1.2 at x"),
         (dict(tracer_a="2 * zeta"), "tracer_a: the value is 1.0"),
-        (dict(tracer_sin=1), "formulas already use the name sin"),
-        (dict(tracer_x=1), "formulas already use the name x"),
+        (dict(tracer_sin=1), "options already use the name sin"),
+        (dict(tracer_layer=1), "options already use the name layer"),
+        (dict(tracer_x=1), "options already use the name x"),
         (dict(tracer_north_slab=1), "NAME of letters and digits"),
         (dict(tracer_b_inflow=1), "needs -tracer_b"),
         (dict(small_diameter=0.02), "small grains are larger"),

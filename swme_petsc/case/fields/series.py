@@ -71,7 +71,7 @@ class Series:
             series = Series._of_formula(source, end_time, quantity)
         elif isinstance(source, Table):
             series = Series._of_table(source, holds=quantity != "discharge")
-        else:  # A negative number is a discharge that leaves. Its sign is set at the boundary.
+        else:  # The discharge at a right or north side enters with either sign, so only its size counts.
             series = Series(abs(source), np.zeros(1), np.array([abs(source)]), np.zeros(1))
         return Series(series.source, series.times, factor * series.values, factor * series.integrals, factor)
 
