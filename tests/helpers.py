@@ -15,6 +15,9 @@ OPTIONS, INPUTS = ROOT / "options", ROOT / "tests" / "inputs"
 ENVIRONMENT = dict(os.environ)
 # Open MPI would spend 0.3 s of each start on looking for networks and on a daemon.
 ENVIRONMENT |= dict(OMPI_MCA_pml="ob1", OMPI_MCA_ess_singleton_isolated="1")
+# Jobs share the cores with other tests, so a rank that waits must give way, and must be free to move.
+ENVIRONMENT |= dict(OMPI_MCA_mpi_yield_when_idle="1", OMPI_MCA_hwloc_base_binding_policy="none")
+ENVIRONMENT |= dict(OPENBLAS_NUM_THREADS="1")
 
 DEFAULT_SCHEME = dict.fromkeys(("scheme", "order", "source", "cfl", "velocity_cutoff"))
 ALL_SIDES = ("bc_left", "bc_right", "bc_south", "bc_north")

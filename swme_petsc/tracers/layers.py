@@ -68,7 +68,7 @@ class Layers(Spec):
 
 
 class Cells(NamedTuple):
-    """These are a rank's cells, as each kernel of the tracers needs them."""
+    """The cells hold the layout, the ground and the sizes that each kernel of the tracers needs."""
 
     patch: Patch
     active: ActiveCells

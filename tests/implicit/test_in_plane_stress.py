@@ -85,6 +85,8 @@ def test_momentum_is_kept_and_energy_falls_without_bed_friction(solve, dimension
     setting = (
         SAND | state | sides | dict(bed_friction="none", domain=(0, 1) * dimensions, in_plane_ksp_rtol=1e-12)
     )
+    if dimensions == 2:  # These laws, with an angle of 0, share their kernels with the round column.
+        setting |= laws(2, "coulomb", "mu_i") | dict(bed_angle=0, bulk_mu=None)
     result = solve(**setting, initial_h=random.uniform(0.1, 0.2, shape), end_time=0.2, output_interval=0.004)
     mass = volumes(result).reshape(len(result.time), -1)
     squares = G * result.h.reshape(mass.shape)

@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 
 import swme_petsc
 
-SLIDING = dict(moments=2, slip_ratio=0.3, bed_friction="voellmy", bed_mu=0.45, voellmy_xi=1000)
 GRAINS = dict(small_diameter=0.005, large_diameter=0.01)
 
 
@@ -119,7 +118,7 @@ def test_steps_against_the_plain_reference(solve):
         tracer_fines="0.5 + 0.4 * sin(2.1 * x + 5 * zeta) * cos(pi * y)", tracer_fines_diffusivity=1e-5
     )
     result = solve(
-        **SLIDING, **GRAINS, **plane, **state, **shear, **fines, end_time=0.3, processes=[Recorder]
+        moments=2, **GRAINS, **plane, **state, **shear, **fines, end_time=0.3, processes=[Recorder]
     )
     first, last = result.read("tracer_fines")
     c = first.copy()
