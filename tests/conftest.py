@@ -21,13 +21,24 @@ FAST = """
     tracers/test_tracer_output.py transport/test_paper.py transport/test_rough_ground.py
     transport/test_validation.py
 """.split()
+#: These tests are studies, or compile kernels that no other test needs. They run with `--long` or `-k`.
+LONG = """
+    test_swme_converges_to_the_resolved_flow test_seeded_slides_obey_physics[2]
+    test_seeded_slides_obey_physics[5] test_rigid_motion_along_the_ground_feels_no_stress
+    test_a_newtonian_bulk_damps_a_wave test_a_ridge_gives_the_deposit_of_one_dimension
+    test_a_users_bulk_law_limits_the_bed_stress test_a_speed_beyond_free_fall_is_warned_of
+""".split()
 
 
 def pytest_addoption(parser):
     parser.addoption("--fast", action="store_true", help="run only the quick tests")
+    parser.addoption("--long", action="store_true", help="run the long tests too")
 
 
 def pytest_collection_modifyitems(config, items):
+    if not (config.getoption("--long") or config.getoption("keyword")):
+        for item in (item for item in items if item.name.startswith(tuple(LONG))):
+            item.add_marker(pytest.mark.skip(reason="it is long; add --long"))
     if config.getoption("--fast"):
         items[:] = [item for item in items if item.nodeid.removeprefix("tests/").startswith(tuple(FAST))]
 
