@@ -16,10 +16,9 @@ settings.load_profile("seeded")
 #: `--fast` runs these files and folders. They start few processes, and need few kernels.
 FAST = """
     analysis/test_pictures.py case/test_input.py case/test_maps_input.py io physics/test_equilibrium.py
-    physics/test_physics.py reading/test_formula.py reading/test_hydrographs.py reading/test_profiles.py
+    physics/test_physics.py reading/test_formula.py reading/test_profiles.py
     reading/test_surveys.py solver/test_reports.py test_python.py test_structure.py
-    tracers/test_tracer_output.py transport/test_paper.py transport/test_rough_ground.py
-    transport/test_validation.py
+    tracers/test_tracer_output.py transport/test_paper.py
 """.split()
 #: These tests are studies, or compile kernels that no other test needs. They run with `--long` or `-k`.
 LONG = """
