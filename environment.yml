@@ -22,5 +22,6 @@ dependencies:
   - pillow>=9.2
   - pint>=0.24.4
   - pyyaml>=6
+  - scikit-image>=0.20
   - scipy>=1.10
   - tqdm>=4.60

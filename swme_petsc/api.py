@@ -40,6 +40,7 @@ __all__ = [
     "Schedule",
     "Study",
     "calibrate",
+    "dam",
     "ensemble",
     "equilibrium",
     "load",
@@ -287,6 +288,56 @@ def calibrate(
     has_results = any(member.figures for member in study.members)
     for warning in fit_warnings(study) if comm.rank == 0 and has_results and not reason else ():
         warnings.warn(warning, stacklevel=2)
+    return _with_warning(study)
+
+
+def dam(
+    options_file: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    processes: Iterable[Callable[[Any], Process]] = (),
+    monitors: Iterable[Callable[[Any], Monitor]] = (),
+    **options: Any,
+) -> Study:
+    """Find the lowest height at which a dam holds in each scenario, as the command `dam` does.
+
+    Parameters
+    ----------
+    options_file : path, optional
+        A file of options.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that share the runs. The default is all of them.
+    processes, monitors : list of classes, optional
+        What each run gets, as for `run`.
+    **options
+        The options of the runs and of the search, as for `make_case`. Give -lambda as `lambda_`.
+
+    Returns
+    -------
+    Study
+        The runs, with the `heights` that the scenarios need. Doubts are Python warnings.
+
+    Raises
+    ------
+    InputError
+        An option is bad, the dam is unknown, or no flow reaches it.
+
+    Examples
+    --------
+    >>> study = dam("options/mountain_protected.opts", heights=(2, 25))
+    >>> needed = study.heights[0].lowest_height
+    """
+    comm = _with_petsc(comm)
+    from .analysis.dam_results import dam_warnings
+    from .studies.dam_design import run_dam_design
+    from .studies.reporters import StudyReporter
+
+    if "lambda_" in options:
+        options["lambda"] = options.pop("lambda_")
+    extensions = _extensions(processes, monitors)
+    study, reason = run_dam_design(_entries(options_file, options), comm, StudyReporter(), extensions)
+    if comm.rank == 0 and not reason:
+        for warning in dam_warnings(study):
+            warnings.warn(warning, stacklevel=2)
     return _with_warning(study)
 
 

@@ -18,7 +18,7 @@ from .commands import BAD_INPUT, DONE, FAILED, launcher
 from .errors import InputError, RunError, import_failure
 from .version import __version__
 
-PARALLEL_COMMANDS = ("run", "ensemble", "calibrate", "rerun", "converge")
+PARALLEL_COMMANDS = ("run", "ensemble", "calibrate", "dam", "rerun", "converge")
 SERIAL_COMMANDS = ("plot", "export", "zones", "report", "compare", "path", "equilibrium", "examples")
 COMMANDS = (*PARALLEL_COMMANDS[1:], *SERIAL_COMMANDS)
 

@@ -6,7 +6,7 @@ slices, so it can index an array directly.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +74,27 @@ def hull(box: Box, chosen: np.ndarray) -> Box | None:
     return tuple(
         slice(a.start + int(k[0]), a.start + int(k[-1]) + 1) for a, k in zip(box, found, strict=True)
     )
+
+
+def take_cells(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:
+    """Return the values of `sample` at the rows and columns that `indices` lists.
+
+    The result equals sample(whole mesh)[..., rows, columns], but only the boxes with those cells are sampled.
+    """
+    cells = [np.unique(line) for line in indices]
+    runs = [
+        [slice(run[0], run[-1] + 1) for run in np.split(line, np.flatnonzero(np.diff(line) > 1) + 1)]
+        for line in cells
+    ]
+    parts = [
+        np.concatenate([sample((*row, run)) for run in runs[-1]], -1) for row in itertools.product(*runs[:-1])
+    ]
+    values = np.concatenate(parts, -len(indices)) if len(parts) > 1 else parts[0]
+    for dimension, (line, wanted) in enumerate(zip(cells, indices, strict=True), -len(indices)):
+        values = (
+            values if np.array_equal(line, wanted) else values.take(np.searchsorted(line, wanted), dimension)
+        )
+    return values
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,11 @@ COLUMNS = {
         "max_force_per_width",
         "max_moment_per_width",
     ),
-    "walls": ("max_force", "max_moment", "max_depth", "max_overflow"),
-    "dams": ("volume_over", "least_freeboard"),
+    "walls": ("max_force", "max_moment", "max_depth", "max_overflow", "max_pressure"),
+    "dams": ("volume_over", "least_freeboard", "volume_round", "storage", "retained_volume", "fill"),
 }
+# Users' scripts may count the columns, so only this many figures stand before the scenario.
+_LEADING = {"gauges": 6, "walls": 4, "dams": 2}
 
 
 def place_rows(runs: Sequence[Run], group: str) -> Iterator[tuple[Run, str, dict[str, float]]]:
@@ -46,14 +48,14 @@ def write_place_table(runs: Sequence[Run], group: str, path: Path) -> None:
     def cell(value: float | None) -> Any:
         return value if value is not None and value == value else ""
 
-    rows = (
-        [
-            run.number,
-            name,
-            *(cell(figures.get(key)) for key in COLUMNS[group]),
-            run.name,
-            cell(run.return_period),
-        ]
-        for run, name, figures in place_rows(runs, group)
-    )
-    write_rows(path, ["member", group[:-1], *COLUMNS[group], "scenario", "return_period"], rows)
+    def row_of(run: Run, name: str, figures: dict[str, float]) -> list[Any]:
+        if group == "walls" and "max_pressure" in figures:
+            figures["max_pressure_kpa"] = figures["max_pressure"] / 1000
+        values = [cell(figures.get(key)) for key in columns]
+        return [run.number, name, *values[:leading], run.name, cell(run.return_period), *values[leading:]]
+
+    columns, leading = list(COLUMNS[group]), _LEADING[group]
+    if group == "walls":  # Building codes give their limits in kPa.
+        columns[columns.index("max_pressure")] = "max_pressure_kpa"
+    headings = ["member", group[:-1], *columns[:leading], "scenario", "return_period", *columns[leading:]]
+    write_rows(path, headings, (row_of(*row) for row in place_rows(runs, group)))

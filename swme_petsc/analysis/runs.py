@@ -12,9 +12,10 @@ import numpy as np
 from ..arrays import Array, Flags, Indices
 from ..errors import InputError
 from ..io.grid_file import GridFile
+from ..io.member import DONE, Member
 from ..io.member_view import MemberView
 from ..io.result import Result
-from ..io.study import DONE, Study
+from ..io.study import Study
 from ..mesh import Box, blocks, hull, overlap, shape_of, within
 from .quantities import Quantity, joined
 
@@ -72,24 +73,29 @@ def opened(path: str) -> Result | Study:
     return Study(path) if GridFile(path).is_study else Result(path)
 
 
+def _run_of(study: Study, member: Member) -> Run:
+    return Run(MemberView(study, member), member.number, member.name, member.return_period)
+
+
 def runs_of(file: GridFile) -> list[Run]:
     """Return the finished members of a study, whatever their weight, or else the one run of a result."""
     if not isinstance(file, Study):
         assert isinstance(file, Result | MemberView)
         return [Run(file)]
     done = [member for member in file.members if member.status == DONE] or file.finished
-    return [
-        Run(MemberView(file, member), member.number, member.name, member.return_period) for member in done
-    ]
+    return [_run_of(file, member) for member in done]
 
 
 def runs_of_the_hazard(file: GridFile) -> list[Run]:
     """Return the runs that zones and a report are made of.
 
-    Of a calibration, only the best fit stands for the event.
+    Of a calibration, only the best fit stands for the event. Of the study of a dam, each scenario has the run
+    with its lowest height that holds.
     """
     if isinstance(file, Study) and "observed" in file.settings:
         return [Run(MemberView(file, file.best), file.best.number, "the best fit")]
+    if isinstance(file, Study) and file.sizes_a_dam:
+        return [_run_of(file, member) for member in file.finished]
     return runs_of(file)
 
 

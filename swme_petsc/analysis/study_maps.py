@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..io.study import Study
 from ..mesh import Box
 from .quantities import MapData
-from .runs import return_periods, runs_of, shortest_return_period
+from .runs import return_periods, runs_of, runs_of_the_hazard, shortest_return_period
 
 
 def study_map(
@@ -48,7 +48,7 @@ def study_map(
             else f"{exceeds:g}" + ("" if unit == "1" else f" {unit}")
         )
         if by_return_period:
-            return_periods(runs := runs_of(study))
+            return_periods(runs := runs_of_the_hazard(study) if study.sizes_a_dam else runs_of(study))
             values = partial(shortest_return_period, runs, name, exceeds)
             return MapData(f"shortest return period of {label} > {limit}", "years", values, study.missing)
         label, unit, values = (

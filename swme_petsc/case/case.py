@@ -5,7 +5,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ class Case:
     sources : tuple of Source
         The areas of -inflow_area, each with its hydrograph.
     walls, dams : Walls or Dams or None
-        The structures of -walls and -dams. The walls include any dam that is too steep for the cells.
+        The structures of -walls and -dams.
     bed_law, bulk_law : ChosenLaw
         The friction laws with their parameters.
     snapshot_times : tuple of float
@@ -143,6 +143,13 @@ class Case:
             cells = np.where(cells >= count, 2 * count - 1 - cells, cells)
         return cells % count if low == "periodic" else np.clip(cells, 0, count - 1)
 
+    def copied_cells(self, box: Box) -> list[Indices]:
+        """Return, for each dimension of `box`, the indices of the cells in the domain that its cells copy."""
+        return [
+            self.cells_copied_to(len(box) - 1 - dimension, np.arange(part.start, part.stop))
+            for dimension, part in enumerate(box)
+        ]
+
     @property
     def as_published(self) -> bool:
         """Return whether the scheme is that of arXiv:2512.15332: first-order PRICE-C on a bare plane."""
@@ -181,6 +188,11 @@ class Case:
     def space(self) -> Space:
         """Return the layout of the state, and whether the ground is curved, as the kernels need them."""
         return Space(self.options.moments, self.mesh.dimensions, bool(self.elevation))
+
+    @property
+    def has_vertical_columns(self) -> bool:
+        """Return whether the pressure on curved ground is hydrostatic in vertical columns."""
+        return bool(self.elevation) and self.options.hydrostatic == "vertical"
 
     @property
     def has_slip_ratio(self) -> bool:
@@ -320,6 +332,12 @@ class Case:
     def ground_height(self, box: Box) -> Array:
         """Return the elevation at the cells of `box`, or on a plane the height of the bed above it."""
         return self.elevation.heights(self.mesh, box) if self.elevation else self.bed(box)
+
+    def bare_ground_height(self, box: Box) -> Array:
+        """Return what `ground_height` does, for the ground without the dams."""
+        return replace(
+            self, dams=None, elevation=self.elevation and replace(self.elevation, dams=None)
+        ).ground_height(box)
 
     def initial_state(self, box: Box, has_ground: Any = True) -> Array:
         """Return the conserved variables (h, h u, h alpha_1, ...) at the start, as [..., variable].

@@ -34,6 +34,8 @@ def _resolved(case: Case) -> dict[str, str]:
     is_users = any(law.module and "cohesion" in dict(law.parameters) for law in (case.bed_law, case.bulk_law))
     if values.get("cohesion") == 0 and not is_users:
         del values["cohesion"]
+    if values.get("hydrostatic") == "normal":  # Likewise, the formats up to 4 knew no other form.
+        del values["hydrostatic"]
     values |= {f"initial_{name}": "0" for name in case.space.velocity_names}
     tables = {name: item.source for name, item in case.series.items() if isinstance(item.source, Table)}
     for of_files in (case.fields, tables, case.places):

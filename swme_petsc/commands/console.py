@@ -55,6 +55,7 @@ def describe(case: Case, ranks: int) -> str:
         ground = "following the ground" + (
             " without the centrifugal force" if not options.centrifugal else ""
         )
+        ground += ", hydrostatic in vertical columns" if case.has_vertical_columns else ""
         numbers = dict(zip(("dx", "dy")[: mesh.dimensions], mesh.spacing, strict=False))
         numbers |= {"curvature length": options.curvature_length or 0.0} if options.centrifugal else {}
     extent = " x ".join(
@@ -116,6 +117,16 @@ def summarise(case: Case, outcome: Outcome) -> str:
     return "\n".join(lines)
 
 
+def progress_bar(count_format: str, start: float, end: float) -> Any:
+    """Return a progress bar that shows its count in this format of tqdm, or None if there is no terminal."""
+    if not (end and (sys.stderr.isatty() or os.environ.get("SWME_TERMINAL"))):
+        return None
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| " + count_format + " [{elapsed}<{remaining}]"
+    return tqdm(total=end, initial=start, bar_format=layout, ncols=78, nrows=9, leave=False)
+
+
 class Console(Reporter):
     """The reporter of the command line, which shows a progress bar on a terminal.
 
@@ -147,13 +158,8 @@ class Console(Reporter):
         self.introduce(case, ranks, continues_from)
         self._end, self._from, self._began = case.snapshot_times[-1], continues_from or 0.0, time.monotonic()
         self._next_look = self._began + self._pause
-        if self._end and (sys.stderr.isatty() or os.environ.get("SWME_TERMINAL")):
-            from tqdm import tqdm
-
-            layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} [{elapsed}<{remaining}]"
-            self._bar = tqdm(
-                total=self._end, initial=self._from, bar_format=layout, ncols=78, nrows=9, leave=False
-            )
+        self._bar = progress_bar("t = {n:.4g}", self._from, self._end)
+        if self._bar is not None:
             self._next_look = self._began
 
     def warn(self, message: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis.csv_text import write_readings_csv, write_rows
+from ..analysis.dam_results import write_heights_csv
 from ..analysis.export import write_csv, write_vtk
 from ..analysis.place_tables import write_place_table
 from ..analysis.quantities import MapData, Quantity, require_two_dimensions
@@ -66,7 +67,10 @@ class ExportOptions(StudyMapOptions):
         "Write the loads on the walls through time as CSV, or of a study each member's peak loads.",
     )
     dams: bool = option(
-        _GROUP, Flag(), False, "Write the volume over each dam and its least freeboard as CSV."
+        _GROUP, Flag(), False, "Write the volumes over, round and behind each dam, and its freeboard, as CSV."
+    )
+    heights: bool = option(
+        _GROUP, Flag(), False, "Write the height that each scenario of the command `dam` needs, as CSV."
     )
     peaks: bool = option(
         _GROUP, Flag(), False, "With -gauges or -walls, write the peaks of a result in place of its readings."
@@ -142,6 +146,15 @@ def _export_places(file: Result | Study, options: ExportOptions) -> None:
     print(f"wrote {output}")
 
 
+def _export_heights(study: Study, options: ExportOptions) -> None:
+    output = Path(options.output or f"{study.path.stem}_heights.csv")
+    if output.suffix.lower() != ".csv":
+        raise InputError("-output: the table of -heights must end in .csv")
+    with output_file(output, options.overwrite) as draft:
+        write_heights_csv(study, draft)
+    print(f"wrote {output}")
+
+
 def _export_study(study: Study, options: ExportOptions) -> None:
     if options.times or options.sections:
         raise InputError(
@@ -149,6 +162,8 @@ def _export_study(study: Study, options: ExportOptions) -> None:
         )
     if study.missing:
         warn(f"{study.path}: {study.missing}")
+    if options.heights:
+        return _export_heights(study, options)
     if options.gauges or options.walls or options.dams:
         return _export_places(study, options)
     two_d = study.mesh.dimensions == 2
@@ -181,9 +196,10 @@ def main(arguments: Sequence[str]) -> int:
     if GridFile(paths[0]).is_study:
         _export_study(Study(paths[0]), options)
         return DONE
-    if options.asks_for_a_study_map:
+    if options.asks_for_a_study_map or options.heights:
         raise InputError(
-            f"-exceeds, -quantile and -member are for a study, and {paths[0]} is one run; remove them"
+            f"-exceeds, -quantile, -member and -heights are for a study, and {paths[0]} is one run; remove "
+            "them"
         )
     if options.peaks and not (options.gauges or options.walls or options.dams):
         raise InputError("-peaks goes with -gauges or -walls; add one of them, or remove it")

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.dam_plots import crest_figure, heights_figure
 from ..analysis.fit_plots import fit_figure, misfit_figure
 from ..analysis.flow_line import flow_line
 from ..analysis.line_plots import lines_figure, profiles_figure
@@ -34,7 +35,13 @@ from .console import warn
 from .study_map_options import StudyMapOptions
 
 _GROUP = "Options"
-_OF_STUDIES = {"runout": runout_figure, "fit": fit_figure, "misfit": misfit_figure}
+_OF_STUDIES = {
+    "runout": runout_figure,
+    "fit": fit_figure,
+    "misfit": misfit_figure,
+    "heights": heights_figure,
+    "crest": crest_figure,
+}
 _MAX_PANELS, _MAX_FRAMES = 12, 300
 
 
@@ -151,6 +158,8 @@ animation  the slope picture or the map of one run as a GIF
 runout     of a study: its distribution, and what drives it. -exceeds, -quantile or -member give a map.
 fit        of a calibration: the best run over the observation
 misfit     of a calibration: the misfit over the parameters
+heights    of `dam`: the volume that passes the crest, over the height of the dam
+crest      of `dam`: the height that the guideline asks for, along the crest
 
 In two dimensions, lines and slope are taken along a -line. With -field NAME, the first four kinds, a -gauge
 and an animation show that tracer. A map also takes NAME_bed, NAME_surface and deposit_NAME.
@@ -286,14 +295,14 @@ def _draw(
 
 
 def _plot_study(study: Study, options: PlotOptions) -> None:
-    usual = (
-        "map"
-        if options.field or options.asks_for_a_study_map
-        else "fit"
-        if "observed" in study.settings
-        else "runout"
-    )
-    kind = options.kind or usual
+    if options.kind:
+        kind = options.kind
+    elif options.field or options.asks_for_a_study_map:
+        kind = "map"
+    elif study.sizes_a_dam:
+        kind = "heights"
+    else:
+        kind = "fit" if "observed" in study.settings else "runout"
     if kind not in ("map", *_OF_STUDIES) or options.times or options.at or options.line or options.gauge:
         raise InputError(
             f"a study keeps no snapshots or readings, and has no differences; `rerun {study.path} 1` gives "

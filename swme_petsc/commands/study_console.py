@@ -1,4 +1,4 @@
-"""Print the header, the progress and the summary of a study, for `ensemble` and `calibrate`."""
+"""Print the header, the progress and the summary of a study, for `ensemble`, `calibrate` and `dam`."""
 
 import contextlib
 import math
@@ -6,22 +6,31 @@ import os
 import re
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from ..case.case import Case
-from ..io import study as statuses
+from ..io import member as statuses
 from ..io.study import Study
 from ..studies.reporters import StudyReporter
 from . import DONE, FAILED, STOPPED_EARLY, launcher
-from .console import describe, say, warn
+from .console import describe, progress_bar, say, warn
 
 _MOST_LISTED = 5
 
 
 class StudyConsole(StudyReporter):
-    """The reporter of a study on the command line, which prints the members done and the time left."""
+    """The reporter of a study on the command line, which shows the members done and the time left.
+
+    It draws a progress bar on a terminal, and prints lines at growing intervals in a log.
+    """
 
     def __init__(self) -> None:
         self.clock_start, self._next_look, self._pause = launcher.STARTED, math.inf, 2.0
+        self._bar: Any = None
+
+    def warn(self, message: str) -> None:
+        """Print a warning."""
+        warn(message)
 
     def stop_requested(self) -> bool:
         """Return whether this process has caught a signal to stop."""
@@ -41,13 +50,18 @@ class StudyConsole(StudyReporter):
         self._study, self._began = study, time.monotonic()
         self._at_first = self._shown = self._count_done()
         self._next_look = self._began + self._pause
-        settings = ", ".join(
-            f"{name.removeprefix('vary_')} {value}" for name, value in study.settings.items()
-        )
+        shown = {name: value for name, value in study.settings.items() if name != "scenarios"}
+        settings = ", ".join(f"{name.removeprefix('vary_')} {value}" for name, value in shown.items())
         say(describe(first, ranks))
         say(f"  study     {study.attributes['count']} members" + (f": {settings}" if settings else ""))
         if self._at_first:
             say(f"  restart   {self._at_first} members are done already")
+        self._bar = progress_bar("{n} of {total} runs", self._at_first, study.attributes["count"])
+
+    def study_ended(self) -> None:
+        """Remove the progress bar, if there is one."""
+        if self._bar is not None:
+            self._bar.close()
 
     def may_show_progress(self) -> None:
         """Print the number of members done and the time left, if more are done and an update is due."""
@@ -55,7 +69,10 @@ class StudyConsole(StudyReporter):
             return
         done, count = self._count_done(), self._study.attributes["count"]
         self._next_look = now + 1
-        if done > self._shown:
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
+            self._bar.refresh()
+        elif done > self._shown:
             left = (now - self._began) * (count - done) / (done - self._at_first)
             say(f"{done} of {count} members done, about {left:.0f} s left")
             self._pause = min(1.5 * self._pause, 300)

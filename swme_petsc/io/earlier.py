@@ -5,6 +5,7 @@
 
 import contextlib
 import functools
+import json
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.case import Case
-from ..case.record import schedule
+from ..case.input_files import checksums_of
+from ..case.record import differences, identity, schedule
 from ..errors import InputError
 from ..layout.exact_sums import UNIT
 from ..mesh import Box, blocks
@@ -47,6 +49,32 @@ def detects_cliffs(case: Case, result: Result) -> bool:
         return known is not False
     return all(
         np.allclose(result.read("cos_theta", *box), 1 / case.elevation.frames(case.mesh, box)[2], 1e-12, 0)
+        for box in blocks(case.mesh.whole)
+    )
+
+
+def has_earlier_structures(case: Case, result: Result) -> bool:
+    """Return whether `result` holds this case, but with walls or dams as the formats up to 4 built them.
+
+    Those stood a steep dam up as a wall, and let a dam grow along a slope. The flow in such a checkpoint does
+    not fit today's ground, so the run must begin anew.
+    """
+    if result.attributes["format_version"] > 4 or not (case.walls or case.dams):
+        return False
+    before, now = result.checkpoint["identity"], identity(case)
+    corrected = [name for name in ("walls", "dams") if before.get(name) != now.get(name)]
+    read = json.loads(result.attributes.get("input_files", "{}")).values()
+    for name in corrected:
+        digests = checksums_of([case.given[name]] if name in case.given else []).values()
+        if not (digests and set(digests) <= set(read)):
+            return False
+    if differences(before | {name: now[name] for name in corrected}, case):
+        return False
+    if corrected or not case.dams:
+        return bool(corrected)
+    ground = "elevation" if case.elevation else "bed"
+    return not all(
+        np.allclose(result.read(ground, *box), case.ground_height(box), rtol=0, atol=1e-9, equal_nan=True)
         for box in blocks(case.mesh.whole)
     )
 

@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..mesh import Box
 from .grid_file import GridFile, table_of
-from .study import Member, Study
+from .member import Member
+from .study import Study
 
 
 class MemberView(GridFile):

@@ -33,11 +33,15 @@ _MEANINGS = {
     "force_x": ("N", "force on the wall along x, in the step up to the reading"),
     "force_y": ("N", "force on the wall along y, in the step up to the reading"),
     "moment": ("N m", "size of the moment about the foot of the wall"),
-    "depth": ("m", "depth against the wall, measured like its height"),
+    "depth": ("m", "vertical depth against the wall"),
     "height": ("m", "largest height above the ground, which is NaN if it has no limit or follows a formula"),
     "overflow": ("m", "depth above the crest"),
     "volume_over": ("m3", "volume that has gone over the dam"),
-    "least_freeboard": ("m", "least height of the crest above the flow on the dam"),
+    "least_freeboard": ("m", "least vertical height of the crest above the flow on the dam"),
+    "volume_round": ("m3", "volume that has passed beside the ends of the dam"),
+    "storage": ("m3", "geometric volume of the basin behind the dam, up to the level at which it spills"),
+    "fill": ("m3", "volume of the embankment"),
+    "retained_volume": ("m3", "volume that lies within the basin at the end"),
 }
 _ALWAYS_IN_SI = ("pressure", "force_per_width", "moment_per_width")
 
@@ -45,6 +49,8 @@ _ALWAYS_IN_SI = ("pressure", "force_per_width", "moment_per_width")
 def _describe(dataset: Any, name: str, case: Case) -> None:
     quantity = name.removeprefix("max_")
     unit, description = _MEANINGS[quantity]
+    if dataset.name == "/walls/max_pressure":
+        description = "pressure at the foot of the wall, with that of the impact"
     if quantity in ("force", "force_x", "moment") and not case.space.two_d:
         unit = {"N": "N m-1", "N m": "N"}[unit]
     unit = "1" if case.scaled and quantity not in _ALWAYS_IN_SI else unit.format(case.mesh.dimensions + 1)

@@ -17,7 +17,7 @@ from ..mesh import Box
 from ..physics import basis
 from .grid_file import EARLIER_LABELS, GridFile, table_of
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
 ACROSS_FIELDS = ("v_mean", "v_bed", "beta")
 #: These say where the cells are, and what ground they have. They do not change in a run.

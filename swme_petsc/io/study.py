@@ -11,7 +11,6 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,79 +21,16 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box, blocks, overlap, shape_of, within
-from ..reading.text.values import NUMBER, suggestion
+from ..reading.text.values import suggestion
+from .dam_heights import DamHeight, dam_heights
 from .grid_file import EARLIER_LABELS, GridFile
+from .member import DONE, FAILED, WAITING, Member
 
-STUDY_FORMAT_VERSION = 2
-DONE, FAILED, WAITING = "done", "failed", "not run"
+STUDY_FORMAT_VERSION = 3
 #: A member keeps the maps of its result, and these two that follow from its snapshots.
 DERIVED_MAPS = {"deposit": "deposit", "release": "released depth"}
 # A quantile holds this many values at a time, however many members there are.
 _VALUES_AT_A_TIME = 2**20
-
-
-@dataclass(frozen=True)
-class Member:
-    """One run of a study, as `Study.members` lists it.
-
-    Attributes
-    ----------
-    number : int
-        The member's number, counted from 1.
-    name : str
-        The name of its scenario or release, if it has one.
-    weight : float
-        Its weight in probabilities and quantiles.
-    values : dict of str to str
-        The options in which it differs from the study's case, as text.
-    status : {"done", "failed", "not run"}
-        The outcome of its run.
-    message : str
-        The reason why it failed.
-    figures : dict of str to float
-        Its figures, such as "runout", named as in the attributes of a result.
-    warnings : list of str
-        The warnings of its run.
-    options : str
-        All its options, as the text of an options file.
-    identity : str
-        A checksum of its physics, its output times and its input files.
-    reach : list of [int, int]
-        The start and the stop of the cells that its maps fill, for each axis of their arrays.
-    return_period : float or None
-        The return period of its scenario in years, if it has one.
-    input_files : dict of str to str
-        The SHA-256 checksum of each file that it read, by its path.
-
-    Examples
-    --------
-    >>> member = load("study.h5").members[0]
-    >>> mu, runout = member.number_of("bed_mu"), member.figures["runout"]
-    """
-
-    number: int
-    name: str = ""
-    weight: float = 1.0
-    values: dict[str, str] = field(default_factory=dict)
-    status: str = WAITING
-    message: str = ""
-    figures: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    options: str = ""
-    identity: str = ""
-    reach: list[list[int]] = field(default_factory=list)
-    return_period: float | None = None
-    input_files: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def box(self) -> Box:
-        """Return the box of the cells that the member's maps fill."""
-        return tuple(slice(*ends) for ends in self.reach)
-
-    def number_of(self, option: str) -> float:
-        """Return the member's value of a varied option as a number, or NaN if it is text or absent."""
-        text = self.values.get(option, "")
-        return float(text) if NUMBER.fullmatch(text) else math.nan
 
 
 def runout_of(figures: Mapping[str, Any]) -> float:
@@ -120,7 +56,7 @@ def weighted_quantile(values: Array, weights: Array, share: float) -> Array:
 
 
 class Study(GridFile):
-    """An ensemble or a calibration on disk, as `ensemble`, `calibrate` and `load` return it.
+    """A study on disk, as `ensemble`, `calibrate`, `dam` and `load` return it.
 
     Parameters
     ----------
@@ -145,6 +81,8 @@ class Study(GridFile):
         A phrase on the members that the maps lack, or "" if there are none.
     best, good_fits, ranges
         The best member of a calibration, those that fit nearly as well, and the ranges of their options.
+    heights : list of DamHeight
+        The height that the dam needs in each scenario, in a study of the command `dam`.
 
     Raises
     ------
@@ -249,9 +187,11 @@ class Study(GridFile):
     def finished(self) -> list[Member]:
         """Return the members that are done and have a weight, of which maps and statistics are made.
 
-        If there are none, this raises an InputError.
+        The study of a dam offers only the chosen run of each scenario. If there are none, this raises an
+        InputError.
         """
-        if found := [member for member in self.members if member.status == DONE and member.weight]:
+        members = [item.chosen for item in self.heights] if self.sizes_a_dam else self.members
+        if found := [member for member in members if member and member.status == DONE and member.weight]:
             return found
         raise InputError(f"{self.path} has no finished member; {self.missing}; see its members as a CSV")
 
@@ -455,6 +395,18 @@ class Study(GridFile):
                 if group and "wall_cover" in group:
                     largest = np.maximum(group["wall_cover"][box], 0.0 if largest is None else largest)
         return largest
+
+    @property
+    def sizes_a_dam(self) -> bool:
+        """Return whether the command `dam` made this study."""
+        return "heights" in self.settings
+
+    @functools.cached_property
+    def heights(self) -> list[DamHeight]:
+        """Return the height that the dam needs in each scenario. Other studies raise an InputError."""
+        if not self.sizes_a_dam:
+            raise InputError(f"{self.path} is no study of a dam's height; see `dam`")
+        return dam_heights(self.members, self.settings)
 
     @property
     def best(self) -> Member:

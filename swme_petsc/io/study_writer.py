@@ -21,8 +21,9 @@ from ..errors import WriteError
 from ..mesh import Box, blocks, hull
 from .datasets import record_cell_values
 from .draft import Draft
+from .member import DONE, Member
 from .result import FIXED_DATASETS, Result
-from .study import DERIVED_MAPS, DONE, STUDY_FORMAT_VERSION, Member, Study, blank_value
+from .study import DERIVED_MAPS, STUDY_FORMAT_VERSION, Study, blank_value
 
 _CHUNK_CELLS = 2**12
 _FEW_GAUGES, _READINGS = 20, 500

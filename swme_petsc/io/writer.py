@@ -25,7 +25,7 @@ from ..reading.text.decoding import printable
 from ..version import __version__
 from . import datasets
 from .dataset import Dataset
-from .draft import Draft, clear_drafts
+from .draft import Draft, clear_drafts, replacing
 from .lock import exclusive
 from .provenance import versions
 from .readings import write_figures, write_readings
@@ -73,6 +73,12 @@ class ResultWriter:
         self._check_room()
         self._input_files = checksums_of(self._case.given.values())
         return previous
+
+    def set_aside(self, copy: Path) -> None:
+        """Keep the run that `claim` has found as the file `copy`, and let the output begin anew."""
+        with replacing(copy, overwrite=False, accept_equal=True) as draft:
+            shutil.copyfile(self._path, draft)
+        self._published, self._snapshots = False, 0
 
     def _check_room(self) -> None:
         """Refuse to start if the disk cannot hold two copies: the last checkpoint and the draft."""

@@ -10,7 +10,7 @@ grad z / sqrt(1 + J), where J = 1 / cos(theta) = 1 + |t|^2 is the area of the gr
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..compiled.lanes import Lanes, maximum, multiply_add, spread
+from ..compiled.lanes import Lanes, maximum, multiply_add, spread, where
 from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, load, prefetch_cells
 from .coefficients import Coefficients
@@ -35,6 +35,8 @@ class Ground(NamedTuple):
     #: step. It is at least 1, or 0 where the elevation has no data.
     face_area_ratio: Array
     walls: Array  #: These rows are described in `physics/walls.py`. They are empty in a case without walls.
+    #: This is the pressure head of a unit depth: cos(theta), or 1 / cos(theta) with `-hydrostatic vertical`.
+    head_per_depth: Array
 
 
 @inlined
@@ -55,10 +57,11 @@ def prefetch_components(array: Array, cell: int) -> None:
 
 @inlined
 def prefetch_geometry(space: Space, ground: Ground, cell: int) -> None:
-    """Prefetch the tilt, cosine and face area ratio of a pack, on curved ground in two dimensions."""
+    """Prefetch the geometry of a pack but for its curvature, on curved ground in two dimensions."""
     if space.non_orthogonal:
         prefetch_components(ground.tilt, cell)
         prefetch_cells(ground.cosine, cell, 1)
+        prefetch_cells(ground.head_per_depth, cell, 1)
         prefetch_cells(ground.face_area_ratio, cell, 1)
 
 
@@ -78,6 +81,24 @@ def area(space: Space, ground: Ground, cell: int) -> Lanes:
                 component(ground.tilt, axis, cell), component(ground.tilt, axis, cell), total
             )
     return total
+
+
+@inlined
+def head_per_depth(space: Space, ground: Ground, cell: int) -> Lanes:
+    """Return the factor f with which the depth h adds to the level z + f h, whose slope drives the flow.
+
+    If the pressure is hydrostatic along the ground's normal, f is cos(theta). If it is hydrostatic in a
+    vertical column of the cell's volume, f is 1 / cos(theta). On a plane f is 1, as the coefficients include
+    the cosine.
+    """
+    return load(ground.head_per_depth, cell) if space.curved else spread(1.0)
+
+
+@inlined
+def depth_per_head(space: Space, ground: Ground, cell: int) -> Lanes:
+    """Return the inverse of `head_per_depth`, without the cost of a division."""
+    is_vertical = head_per_depth(space, ground, cell) > 1.0
+    return where(is_vertical, cosine(space, ground, cell), area(space, ground, cell))
 
 
 @inlined

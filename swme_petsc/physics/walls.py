@@ -7,16 +7,21 @@ cut cell, and keeps its whole area. `case/structures/wall_faces.py` fills the ro
 
 from ..compiled.lanes import Lanes, Mask, maximum, spread, sqrt, where
 from ..compiled.specialise import inlined
-from .ground import Ground, component, normal
+from .ground import Ground, component, cosine, head_per_depth, normal
 from .space import Space
 
 #: These are the rows of `Ground.walls`. OWNER numbers the wall that touches a cell from 1, and is 0
-#: elsewhere. TOP is the height of a cell's bed above the ground. THICKENED is 1 in a cell that was shut
-#: because a thin wall would have split it. The rows SHUT + axis and CREST + axis describe the face ahead of
-#: the cell along an axis.
-OWNER, TOP, THICKENED, SHUT, CREST = 0, 1, 2, 3, 5
-WALL_ROWS = 7
+#: elsewhere. TOP is the height of a cell's bed above the ground. FLAW marks a cell in which the grid is too
+#: coarse for the wall, as `wall_faces.py` describes. All heights are vertical.
+OWNER, TOP, FLAW = 0, 1, 2
+#: The rows SHUT + axis and FACE_OWNER + axis give the shut share of the face ahead of the cell along an axis,
+#: and the number of its wall. The rows CREST + 2 axis + side give the height of that face's crest above the
+#: ground of the cell behind it (side 0) and of the cell ahead of it (side 1). The two differ at a cliff.
+SHUT, FACE_OWNER, CREST = 3, 5, 7
+WALL_ROWS = 11
 
+#: A wall far below the surface bears this factor times the stagnation pressure rho u^2 / 2 on its height.
+DRAG_FACTOR = 1.0
 # Each iteration for the depth behind a shock gains about a digit.
 _SHOCK_ITERATIONS = 4
 
@@ -36,30 +41,44 @@ def shut_share(ground: Ground, axis: int, cell: int) -> Lanes:
 @inlined
 def crest_above(ground: Ground, axis: int, face: int, cell: int) -> Lanes:
     """Return how high the crest of the face ahead of the cell `face` stands above the bed of `cell`."""
-    return maximum(component(ground.walls, CREST + axis, face) - component(ground.walls, TOP, cell), 0.0)
+    crest = component(ground.walls, CREST + 2 * axis + (0 if cell == face else 1), face)
+    return maximum(crest - component(ground.walls, TOP, cell), 0.0)
+
+
+@inlined
+def depth_to_crest(space: Space, ground: Ground, axis: int, face: int, cell: int) -> Lanes:
+    """Return the depth h in `cell` whose vertical height h / cos(theta) reaches the crest of a face."""
+    return crest_above(ground, axis, face, cell) * cosine(space, ground, cell)
+
+
+@inlined
+def head_of_top(space: Space, ground: Ground, cell: int) -> Lanes:
+    """Return what the top of a wall adds to the level in a cell, as the material that it displaces would."""
+    displaced = component(ground.walls, TOP, cell) * cosine(space, ground, cell)
+    return displaced * head_per_depth(space, ground, cell)
 
 
 @inlined
 def wall_normal(
     space: Space, ground: Ground, per_length: tuple[float, float], cell: int, pitch: int
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the two components of the vector n that points into the wall in a cell, and the wall's height.
+    """Return the two components of the vector n that points into the wall in a cell, and the depth it dams.
 
     The vector is the sum of the faces' outward normals, each times its shut share. That is the wall's true
     normal times its length within the cell, over the cell's area on the map. `per_length` holds 1 / dx and 1
-    / dy.
+    / dy. The depth is the one that reaches the highest crest.
     """
-    n_x = n_y = height = spread(0.0)
+    n_x = n_y = deepest = spread(0.0)
     for axis in range(space.dimensions):
         net = spread(0.0)
         for side in range(2):
             face = cell if side else cell - (pitch if axis else 1)
-            crest = crest_above(ground, axis, face, cell)
-            net += where(crest > 0.0, (2 * side - 1) * per_length[axis] * shut_share(ground, axis, face), 0.0)
-            height = maximum(height, crest)
+            depth = depth_to_crest(space, ground, axis, face, cell)
+            net += where(depth > 0.0, (2 * side - 1) * per_length[axis] * shut_share(ground, axis, face), 0.0)
+            deepest = maximum(deepest, depth)
         along, other = normal(space, ground, axis, cell)
         n_x, n_y = n_x + net * (other if axis else along), n_y + net * (along if axis else other)
-    return n_x, n_y, height
+    return n_x, n_y, deepest
 
 
 @inlined

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
+from ..analysis.dam_results import dam_warnings
 from ..analysis.flow_line import flow_line
 from ..analysis.map_style import MapStyle
 from ..analysis.runs import lost_gauges, runs_of_the_hazard
@@ -19,8 +20,9 @@ from ..analysis.study_plots import flow_view
 from ..analysis.zone_rules import Rule
 from ..analysis.zones import Zones
 from ..arrays import Array
+from ..io.member import FAILED
 from ..io.result import Result
-from ..io.study import FAILED, Study, runout_of
+from ..io.study import Study, runout_of
 from ..reading.text.decoding import printable
 from ..version import __version__
 from . import pictures, tables
@@ -46,6 +48,8 @@ def _warnings_of(file: Result | Study) -> list[str]:
             not file.complete
         )
         return unfinished + str(file.attributes["warnings"]).splitlines()
+    if file.sizes_a_dam:
+        return [*filter(None, [file.missing]), *dam_warnings(file)]
     members: dict[str, list[str]] = {}
     for member in file.members:
         for text in [*member.warnings, *[f"it failed: {member.message}"] * (member.status == FAILED)]:
@@ -66,10 +70,8 @@ def _description(file: Result | Study, options: str) -> dict[str, str]:
     )
     facts = {"File": file.path.name, "Grid": "{} cells of {}".format(*cells) + metres}
     if isinstance(file, Study):
-        facts["File"] += (
-            f", {'a calibration' if 'observed' in file.settings else 'an ensemble'} of {len(file.members)} "
-            "runs"
-        )
+        kind = "a calibration" if "observed" in file.settings else "an ensemble"
+        facts["File"] += f", {'a search' if file.sizes_a_dam else kind} of {len(file.members)} runs"
     if mesh.crs:
         from ..reading.gis.crs import name_of
 
@@ -119,7 +121,10 @@ def report_page(file: Result | Study, contents: Contents) -> str:
             " The runout is the straight distance on the map from the centre of the release to the front."
         )
     overview = [tables.runs_table(shown, caption)]
-    overview += [tables.varied_table(file)] if isinstance(file, Study) else []
+    if isinstance(file, Study) and file.sizes_a_dam:
+        overview.insert(0, tables.heights_table(file))
+    if isinstance(file, Study):
+        overview.append(tables.varied_table(file))
     zones = contents.zones
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis import along_path
+from ..analysis.dam_plots import crest_figure, heights_figure
 from ..analysis.fit_plots import fit_figure, misfit_figure
 from ..analysis.map_plots import MapView
 from ..analysis.map_style import MapStyle
@@ -124,7 +125,12 @@ def zones_pictures(view: MapView, zones: Zones) -> list[Picture]:
 
 
 def study_pictures(study: Study) -> list[Picture]:
-    """Draw the fit of a calibration, or the spread of the runout over the samples of an ensemble."""
+    """Draw the search for a dam's height, the fit of a calibration, or an ensemble's runouts."""
+    if study.sizes_a_dam:
+        return [
+            picture(heights_figure(study), "The volume that passes the crest at each height that was tried."),
+            picture(crest_figure(study), "The height that the guideline asks for along the crest."),
+        ]
     if "observed" in study.settings:
         return [
             picture(fit_figure(study), "The best fit beside the observation."),

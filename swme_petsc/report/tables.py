@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from ..analysis.along_path import PathProfile
+from ..analysis.dam_results import HEIGHT_COLUMNS
 from ..analysis.place_tables import place_rows
 from ..analysis.runs import Run
 from ..analysis.zone_rules import Rule
@@ -34,10 +35,13 @@ _FIGURES = {
     "max_overflow": ("Above the crest", "m", 1.0),
     "volume_over": ("Volume over it", "m³", 1.0),
     "least_freeboard": ("Least freeboard", "m", 1.0),
+    "volume_round": ("Volume beside it", "m³", 1.0),
+    "storage": ("Storage", "m³", 1.0),
+    "retained_volume": ("Retained", "m³", 1.0),
 }
 _CAPTIONS = {
     "gauges": "The peaks at the gauges. The force and the moment act on each metre of a narrow obstacle.",
-    "walls": "The peak loads on the walls and buildings. The moment is taken about the foot.",
+    "walls": "The peak loads on the walls and buildings. The pressure and the moment are those at the foot.",
     "dams": "The dams. A negative freeboard means that the flow stood above the crest.",
 }
 
@@ -105,13 +109,25 @@ def varied_table(study: Study) -> Table:
         for key, text in study.settings.items()
         if key.startswith("vary_")
     ]
-    for member in study.members:
+    for member in study.finished if study.sizes_a_dam else study.members:
         own = [
             f"-{name} {text}" for name, text in member.values.items() if f"vary_{name}" not in study.settings
         ]
         if own and (row := [member.name or f"member {member.number}", ", ".join(own)]) not in rows[-1:]:
             rows.append(row)
     return Table("The options in which the members differ.", ["Scenario", "Options"], rows, 2)
+
+
+def heights_table(study: Study) -> Table:
+    """Return the height that the dam needs in each scenario, with its storage and its fill."""
+    rows = [[item.name, *(number(getattr(item, name)) for name in HEIGHT_COLUMNS)] for item in study.heights]
+    headings = ["Lowest height [m]", "Guideline's height [m]", "Storage [m³]", "Fill [m³]", "Beside it [m³]"]
+    caption = (
+        f"The height that the dam “{study.settings['dam']}” needs. It holds if at most "
+        f"{study.settings['allowed_over']} passes its crest, and a dash means that no tried height does. The "
+        "maps show each scenario with its own lowest height."
+    )
+    return Table(caption, ["Scenario", *headings], rows)
 
 
 def zones_table(file: GridFile, rules: Sequence[Rule], zones: Zones) -> Table:
@@ -151,7 +167,7 @@ def _worst(runs: Sequence[Run], group: str) -> dict[tuple[str, int, str], dict[s
                 (name, repeats[name], run.label if len(runs) <= _MOST_RUNS else label), figures
             )
             for key, value in figures.items():
-                pick = min if key in ("arrival_time", "least_freeboard") else max
+                pick = min if key in ("arrival_time", "least_freeboard", "storage") else max
                 worst[key] = pick(
                     (item for item in (worst.get(key, math.nan), value) if item == item), default=math.nan
                 )

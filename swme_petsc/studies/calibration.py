@@ -11,11 +11,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ..arrays import Array
-from ..case.case import Case
 from ..case.input_files import checksums_of
 from ..errors import InputError
 from ..io.draft import replacing
-from ..io.study import DONE, Member, Study
+from ..io.member import DONE, Member
+from ..io.study import Study
 from ..reading.text.decoding import printable
 from ..reading.text.entries import Entry, render
 from ..reading.text.time_table import other_columns
@@ -27,7 +27,7 @@ from .input_files import InputFiles
 from .member_cases import MemberCases
 from .member_plans import MemberPlan
 from .observation import TOLERANCES, Observation
-from .opening import Design, study_path
+from .opening import Design, check_side_files, study_path
 from .options import CalibrationOptions, split_options
 from .reporters import StudyReporter
 from .search import Search, least_runs
@@ -60,16 +60,6 @@ def _point_of(varied: Sequence[Distribution], member: Member) -> Array:
 def side_files(path: Path) -> tuple[Path, Path, Path]:
     """Return the paths of the best run's options file, of its picture, and of the picture of the misfits."""
     return path.with_suffix(".opts"), path.with_suffix(".png"), path.with_name(f"{path.stem}_misfit.png")
-
-
-def _check_side_files(first: Case) -> None:
-    origin, options = first.given.get("options_file"), first.options
-    may_replace = options.overwrite or (options.restart and first.output.exists())
-    for path in (path for path in side_files(first.output) if path.exists() or path == first.output):
-        if path == first.output or (origin and path.samefile(origin.text)):
-            raise InputError(f"-output: the calibration would replace {path}; choose another name")
-        if not may_replace:
-            raise InputError(f"-output: {path} exists; add -overwrite to replace it, or choose another name")
 
 
 def _write_side_files(study: Study) -> None:
@@ -115,7 +105,7 @@ def run_calibration(
         checksums = cases.check_all(trials, comm)
         with errors_shared(comm):
             first = cases.of(trials[0])
-        on_root(comm, lambda: _check_side_files(first))
+        on_root(comm, lambda: check_side_files(first, side_files(path)))
         entry = next(entry for entry in reversed(given) if entry.name == "observed")
         depth = options.depth or first.options.front_depth or 0.1
         observed = on_root(comm, lambda: Observation.read(entry, first, depth, options.observed_as))

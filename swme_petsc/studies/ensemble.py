@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from ..case.input_files import checksums_of
+from ..errors import InputError
 from ..io.study import Study
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
@@ -29,6 +30,8 @@ def run_ensemble(
     options, vary, entries = split_options(given, EnsembleOptions)
     varied, path = list(map(Distribution.read, vary)), study_path(entries, "study")
     table = next((entry for entry in reversed(given) if entry.name == "scenarios"), None)
+    if not (varied or table or options.each_release):
+        raise InputError("nothing varies; give -vary_NAME, -scenarios or -each_release")
     with group_of(comm, options.ranks_per_member) as group:
         plans = on_root(comm, lambda: plans_of(options, varied, entries, table))
         inputs = on_root(comm, lambda: InputFiles([*entries, *(e for item in plans for e in item.entries)]))

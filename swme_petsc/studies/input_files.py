@@ -30,6 +30,11 @@ class InputFiles:
             with contextlib.suppress(OSError):  # The file's own reader gives a better message.
                 self._stamps[path], self._digests[path] = stamp_of(path), digest_of(path)
 
+    @property
+    def digests(self) -> list[str]:
+        """Return the checksums of the files."""
+        return list(self._digests.values())
+
     def check(self) -> bool:
         """Return whether any file was touched, or briefly unreadable, since the last check.
 

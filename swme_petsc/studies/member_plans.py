@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from ..case.fields.field import FILE_OPTION, map_request
 from ..case.options.run_options import Options, declaration_of, unit_of
 from ..errors import InputError
-from ..io.study import Member
+from ..io.member import Member
 from ..reading.gis.formats import POLYGONS, map_format
 from ..reading.text.declare import options_of
 from ..reading.text.decoding import excerpt
@@ -173,8 +173,6 @@ def plans_of(
     Each scenario of `table` is combined with every sample of `varied`, and under -each_release with each
     polygon of its own release. `entries` holds the options that all members share.
     """
-    if not (varied or table or options.each_release):
-        raise InputError("nothing varies; give -vary_NAME, -scenarios or -each_release")
     scenarios, samples = _scenarios(table) if table else [MemberPlan()], _samples(options, varied)
     for item in varied:
         if any(entry.name == item.name for plan in scenarios for entry in plan.entries):

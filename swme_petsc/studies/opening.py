@@ -1,6 +1,6 @@
 """Create a study on disk, or join the one that is there.
 
-Ensembles and calibrations describe their study as a `Design`, which the `Worker` passes to `open_study`.
+Each kind of study describes itself as a `Design`, which the `Worker` passes to `open_study`.
 """
 
 import contextlib
@@ -22,8 +22,9 @@ from ..case.case import Case
 from ..case.fields.cell_values import CellValues
 from ..case.record import checksum, identity, schedule
 from ..errors import InputError
+from ..io.member import FAILED, Member
 from ..io.result import Result
-from ..io.study import FAILED, Member, Study
+from ..io.study import Study
 from ..io.study_writer import create_study, drop_members
 from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
@@ -80,6 +81,37 @@ def study_path(entries: Sequence[Entry], ending: str) -> Path:
     return Path(os.path.expanduser(given.get("output") or f"{stem}{ending}.h5"))
 
 
+def check_side_files(first: Case, paths: Sequence[Path]) -> None:
+    """Refuse to start a study that could not write these files beside its own at the end."""
+    origin, options = first.given.get("options_file"), first.options
+    may_replace = options.overwrite or (options.restart and first.output.exists())
+    for path in paths:
+        if path == first.output or (origin and path.exists() and path.samefile(origin.text)):
+            raise InputError(f"-output: the study would replace {path}; choose another name")
+        if path.exists() and not may_replace:
+            raise InputError(f"-output: {path} exists; add -overwrite to replace it, or choose another name")
+
+
+def _differs_in_structures_alone(study: Study, design: Design) -> bool:
+    """Return whether a study of format 2 is this one, although today's walls or dams have other checksums.
+
+    Those checksums are taken of the shapes as the grid gets them, which have been corrected since.
+    """
+    before, now = json.loads(study.attributes["options"]), json.loads(json.dumps(design.options))
+    if study.attributes["study_format_version"] > 2 or not before.keys() & {"walls", "dams"}:
+        return False
+    changed = {name for name in before | now if before.get(name) != now.get(name)}
+    stored = [(member.name, member.weight, member.values) for member in study.members]
+    planned = [(member.name, member.weight, member.values) for member in design.plan]
+    read = {digest for member in study.members for digest in member.input_files.values()}
+    read.update(json.loads(study.attributes.get("input_files", "{}")).values())
+    return (
+        changed <= {"walls", "dams"}
+        and planned in ([], stored)
+        and read <= {*design.inputs.digests, *design.input_files.values()}
+    )
+
+
 def _is_continued(design: Design) -> bool:
     """Return whether the job continues an existing study. Raise if it may neither continue nor replace it."""
     path, options = design.first.output, design.first.options
@@ -87,7 +119,7 @@ def _is_continued(design: Design) -> bool:
         return False
     if options.restart or design.retries:
         study, now = Study(path), design.options
-        if study.attributes["checksum"] == design.checksum:
+        if study.attributes["checksum"] == design.checksum or _differs_in_structures_alone(study, design):
             return True
         before = json.loads(study.attributes["options"])
         changes = [
@@ -173,4 +205,11 @@ def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyR
             on_root(comm, lambda: _create(design, Result(trial)))
     elif design.retries:
         on_root(comm, lambda: _forget_failures(Study(path)))
-    return on_root(comm, lambda: Study(path))
+    study = on_root(comm, lambda: Study(path))
+    has_structures = design.first.walls or design.first.dams
+    if comm.rank == 0 and study.attributes["study_format_version"] == 2 and has_structures:
+        reporter.warn(
+            f"{path} was begun by a release whose dams hold too much and whose walls may leak, and its "
+            "finished members stay as they are; to run them again, give -overwrite"
+        )
+    return study

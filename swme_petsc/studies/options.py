@@ -1,6 +1,6 @@
 """Declare the options that a study has besides those of its runs.
 
-Ensembles and calibrations parse them with `split_options`, and their commands list them under -help.
+The studies parse them with `split_options`, and their commands list them under -help.
 """
 
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..reading.text.declare import Settings, option, options_of, read_table_options
 from ..reading.text.entries import Entry
-from ..reading.text.values import POSITIVE, Choice, Flag, Text, Whole
+from ..reading.text.values import NOT_NEGATIVE, POSITIVE, Choice, Flag, Several, Text, Whole
 
 MAX_MEMBERS = 100_000
 VARY = "vary_"
@@ -17,7 +17,7 @@ _GROUP = "Options besides those of a run"
 
 @dataclass(frozen=True)
 class StudyOptions:
-    """The options that ensembles and calibrations have in common."""
+    """The options that all kinds of study have in common."""
 
     vary_NAME: str | None = option(
         _GROUP,
@@ -99,6 +99,37 @@ class CalibrationOptions(StudyOptions):
         None,
         "The amount by which a misfit may exceed the best and still count as a good fit. The default "
         "depends on the kind of observation.",
+    )
+
+
+@dataclass(frozen=True)
+class DamOptions(EnsembleOptions):
+    """The options of the command `dam`, which say what heights are tried and when a dam counts as holding."""
+
+    ranks_per_member: int = option(
+        _GROUP,
+        Whole(1, 1e9),
+        None,
+        "The number of MPI ranks that share each run. By default they are spread evenly over the scenarios.",
+    )
+    heights: tuple[float, ...] = option(
+        _GROUP, Several(NOT_NEGATIVE), (), "The lowest and the highest height of the dam to try.", "m"
+    )
+    height_step: float = option(_GROUP, POSITIVE, 0.25, "The precision to which the height is found.", "m")
+    allowed_over: str = option(
+        _GROUP,
+        Text("a volume in m^3, or a percentage of the flow's volume"),
+        "0.1%",
+        "The most that may pass the crest of a dam that holds.",
+    )
+    snow_cover: float = option(
+        _GROUP, NOT_NEGATIVE, 0.0, "The depth of snow and old deposits, for the guideline's height.", "m"
+    )
+    lambda_: float = option(
+        _GROUP,
+        POSITIVE,
+        1.5,
+        "The factor by which the impact shortens the run-up u^2 / (2 g), for the guideline's height.",
     )
 
 

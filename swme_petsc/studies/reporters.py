@@ -14,6 +14,9 @@ class StudyReporter(Reporter):
     def study_started(self, study: Study, first: Case, ranks: int) -> None:
         """Take note that the study is open, with `first` as its first case. Only rank 0 is told this."""
 
+    def study_ended(self) -> None:
+        """Take note that this job runs no further member."""
+
     def may_show_progress(self) -> None:
         """Show the progress if that is due. Any rank may call this often, in and between members."""
 

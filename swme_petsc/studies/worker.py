@@ -1,6 +1,6 @@
 """Run the members of a study on groups of ranks, each of which takes the next member when it is free.
 
-Ensembles and calibrations make a `Worker` on every rank. Several jobs may work on the same study.
+Each kind of study makes a `Worker` on every rank. Several jobs may work on the same study.
 """
 
 import contextlib
@@ -14,8 +14,9 @@ from mpi4py import MPI
 
 from ..case.record import case_checksum, options_file
 from ..errors import InputError, RunError, WriteError
+from ..io.member import DONE, FAILED, Member
 from ..io.result import Result
-from ..io.study import DONE, FAILED, Member, Study
+from ..io.study import Study
 from ..io.study_writer import gather_members, store_member
 from ..solver.ranks.collective import abort_on_unexpected_error, errors_shared, on_root
 from ..solver.run.simulation import simulate
@@ -255,6 +256,8 @@ class Worker:
                 run_all()
             except Stopped as stop:
                 reason = str(stop)
+            finally:
+                self._reporter.study_ended()
         with errors_shared(self._comm):
             if self._comm.rank == 0 and Study(self.study.path).complete:
                 with self._claims.alive():

@@ -13,7 +13,7 @@ from ..compiled.specialise import inlined
 from ..layout.active_cells import ActiveCells, tile_width, visited_box
 from ..layout.patch import GHOSTS, Patch
 from ..physics.coefficients import Coefficients
-from ..physics.ground import Ground, cosine, normal
+from ..physics.ground import Ground, head_per_depth, normal
 from ..physics.space import Space
 
 #: These are the kinds of boundary. `KINDS` maps the names that a user gives to them.
@@ -90,7 +90,7 @@ def _fill_line(
         depth = boundary.depth
         if boundary.kind == INFLOW:
             # A discharge alone can only define a subcritical inflow.
-            gravity = c.pressure * lane(cosine(space, ground, edge), 0)
+            gravity = c.pressure * lane(head_per_depth(space, ground, edge), 0)
             critical = (boundary.discharge * boundary.discharge / gravity) ** (1 / 3)
             depth = max(inner_depth, critical)
         momentum_factor = depth / inner_depth if min(inner_depth, depth) > c.h_min else 0.0

@@ -106,13 +106,14 @@ def detrain(
     h_min: float,
     state: Array,
     stress: Array,
+    capacity: Array,
     detrained: Array,
 ) -> None:
     """Move the depth that a forest stops in one step from `state` to `detrained` (Feistl and others 2014).
 
     The mass leaves at the rate K / |u_mean| with its own momentum, so the velocities stay, and |h u_mean|
     falls by exactly K dt / rho. `stress` holds K, and `impulse` is dt / rho. Material at rest is left where
-    it is.
+    it is. A cell of the forest is full once `detrained` reaches `capacity`, unless that array is empty.
     """
     variables = slots(space.variables)
     for tile in range(tile_count(space, active, 0)):
@@ -126,6 +127,9 @@ def detrain(
             h, discharge = variables[0], _discharge(space, variables)
             loses = (loss > 0.0) & (discharge > 0.0)
             kept = where(loses, maximum(1.0 - loss / discharge, 0.0), 1.0)
+            if capacity.size:
+                room = maximum(load(capacity, cell) - load(detrained, cell), 0.0)
+                kept = where(loses, maximum(kept, 1.0 - room / h), 1.0)
             variables[0] = kept * h
             for k in range(1, space.variables):
                 variables[k] = where(loses & (variables[0] <= h_min), 0.0, kept * variables[k])

@@ -27,7 +27,7 @@ from ..compiled.storage import Slots, load, load_cells, prefetch_cells, slots, s
 from ..layout.active_cells import ActiveCells, mark_wet, start_marking, tile_count, tile_span, update_spans
 from ..layout.patch import Patch
 from ..physics.coefficients import Coefficients, inverse_depth
-from ..physics.ground import Ground, area, cosine, normal, prefetch_geometry
+from ..physics.ground import Ground, area, cosine, head_per_depth, normal, prefetch_geometry
 from ..physics.models import Model, celerity
 from ..physics.space import Space, length, mean_speed, mean_square
 from .boundaries import DEPTH, EXCHANGED, INFLOW, Boundary, edge_of, fill_ghosts
@@ -102,7 +102,7 @@ def _wave_speed(
 ) -> Lanes:
     """Return the fastest wave speed |u| + c along `axis`, measured on the map. It is 0 in dry cells."""
     space = spec.space
-    turned, pressure = slots(space.components), c.pressure * h * cosine(space, ground, cell)
+    turned, pressure = slots(space.components), c.pressure * h * head_per_depth(space, ground, cell)
     for k in range(space.components):
         turned[k] = v[facing(space, axis, 1 + k) - 1]
     if space.non_orthogonal:

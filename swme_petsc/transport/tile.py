@@ -18,7 +18,7 @@ from ..compiled.storage import Rows, load_cells, slots
 from ..layout.active_cells import MARGIN, tile_width
 from ..layout.patch import Patch
 from ..physics.coefficients import Coefficients, inverse_depth
-from ..physics.ground import Ground, cosine
+from ..physics.ground import Ground, head_per_depth
 from ..physics.space import Space
 
 # A tile holds five rows: the one that is being updated, the one below it and the three above it.
@@ -51,7 +51,7 @@ class TileShape(Spec):
         """Return a `Tile` of integers, which say how many numbers each quantity has for a cell."""
         variables, axes = self.space.variables, self.space.dimensions
         return Tile(
-            **dict.fromkeys(("vertical_depth", "middle_depth", "implicit_share"), 1),
+            **dict.fromkeys(("pressure_head", "middle_depth", "implicit_share"), 1),
             **dict.fromkeys(("conserved", "primitive", "stage", "drag"), variables),
             **dict.fromkeys(("depth_slope", "bed_slope", "left_depth", "right_depth", "locked"), axes),
             **dict.fromkeys(("lower", "upper", "to_left", "to_right"), axes * variables),
@@ -63,8 +63,8 @@ class Tile(NamedTuple):
 
     conserved: Rows  #: This is U at the start of the step.
     primitive: Rows  #: These are 1 / h and v.
-    #: On curved ground this is h cos(theta), which the depth adds to the level of a lake.
-    vertical_depth: Rows
+    #: On curved ground this is what the depth adds to the level of a lake, as `head_per_depth` defines it.
+    pressure_head: Rows
     lower: Rows  #: These are h and v on the cell's edge behind, at the middle of the step.
     upper: Rows  #: These are h and v on the edge ahead, at the middle of the step.
     middle_depth: Rows  #: This is h at the cell's centre, at the middle of the step.
@@ -129,9 +129,9 @@ def facing(space: Space, axis: int, k: int) -> int:
 
 
 @inlined
-def vertical_depth(space: Space, tile: Tile, p: int) -> Lanes:
-    """Return what the depth adds to the level at place p: h cos(theta) on curved ground, else h."""
-    return tile.vertical_depth[p] if space.curved else tile.conserved[0, p]
+def pressure_head(space: Space, tile: Tile, p: int) -> Lanes:
+    """Return what the depth adds to the level at place p, which on a plane is the depth itself."""
+    return tile.pressure_head[p] if space.curved else tile.conserved[0, p]
 
 
 @inlined
@@ -147,7 +147,7 @@ def is_near_flow(space: Space, c: Coefficients, tile: Tile, at: PackIndex) -> bo
 def load_pack(
     space: Space, c: Coefficients, ground: Ground, state: Array, tile: Tile, at: PackIndex, whole: bool
 ) -> None:
-    """Load a pack of `state` into the tile's `conserved`, and on curved ground into `vertical_depth`.
+    """Load a pack of `state` into the tile's `conserved`, and on curved ground into `pressure_head`.
 
     If `whole` is true, set `primitive` too.
     """
@@ -160,4 +160,4 @@ def load_pack(
         for k in range(1, space.variables):
             tile.primitive[k, at.p] = inverse * variables[k]
     if space.curved:
-        tile.vertical_depth[at.p] = variables[0] * cosine(space, ground, at.cell)
+        tile.pressure_head[at.p] = variables[0] * head_per_depth(space, ground, at.cell)

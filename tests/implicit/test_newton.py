@@ -25,7 +25,9 @@ def solver_for(options, cells):
 
     case, (one, two) = make_case(**options), (np.zeros(0), np.zeros((0, 0)))
     patch = Patch.of((1, cells)[-case.mesh.dimensions :])
-    place = Subdomain(Ground(two, two, one, two, one, two), patch, ActiveCells.everywhere(case.space, patch))
+    place = Subdomain(
+        Ground(two, two, one, two, one, two, one), patch, ActiveCells.everywhere(case.space, patch)
+    )
     snes = FrictionSnes(
         Implicit(case.friction.part(dissipative=True), case.space), case.coefficients, place, False
     )

@@ -14,15 +14,17 @@ from ..ground.elevation import RASTER_OPTIONS
 from .kinds import NOT_IN_THE_LAWS
 from .run_options import READING, declaration_of
 
+_OF_STRUCTURES = {"walls": ("layer", "crs", "unit", "attribute"), "dams": ("layer", "crs", "unit")}
+
 
 def file_options(case: Case) -> list[str]:
     """Return the options that say how to read this case's files and series, whether or not they are given."""
     names = [name for field in case.fields.values() for name in field.file_options]
     names += [f"{name}_columns" for name, series in case.series.items() if isinstance(series.source, Table)]
     names += [f"{name}_factor" for name in case.series] + [f"{name}_layer" for name in case.places]
-    names += [
-        f"{name}_layer" for name in ("walls", "dams") if name in case.given and case.given[name].names_a_file
-    ]
+    for name, suffixes in _OF_STRUCTURES.items():
+        if name in case.given and case.given[name].names_a_file:
+            names += [f"{name}_{suffix}" for suffix in suffixes]
     names += [f"{name}_columns" for name in ("terrain", "elevation") if name in case.given]
     return names + list(RASTER_OPTIONS if case.elevation and case.elevation.own_mesh else ())
 

@@ -352,6 +352,15 @@ class Options:
         "time.",
         "Pa",
     )
+    detrainment_max_h: str | None = option(
+        START,
+        FieldValue(allowed=NOT_NEGATIVE, outside=None),
+        None,
+        "The depth that a forest can hold back, after which it is full and lets the flow pass. Without it, a "
+        "forest never fills up.",
+        si_unit="m",
+        idle=(unless(lambda case: case.options.detrainment is not None, "there is no -detrainment"),),
+    )
     map_forest: str | None = option(
         START,
         FieldValue(inside=1.0),
@@ -367,6 +376,16 @@ class Options:
         None,
         "The height of the ground that the flow follows, in map coordinates.",
         "m",
+    )
+    hydrostatic: str = option(
+        START,
+        Choice(("normal", "vertical")),
+        "normal",
+        "The direction along which the pressure on an -elevation is hydrostatic. Keep normal for a thin flow "
+        "on a steep slope. Give vertical for dams, basins and deep pools, which normal lets hold too much.",
+        idle=(
+            unless(lambda case: case.elevation, "there is no -elevation, and a plane holds its true volume"),
+        ),
     )
     centrifugal: bool = option(
         START,
@@ -550,6 +569,14 @@ class Options:
         "The height of all walls above the ground, where 0 removes them. Without any height, a wall is never "
         "overtopped.",
     )
+    walls_default_height: float | None = _of_all(
+        "walls",
+        NOT_NEGATIVE,
+        "The height of those walls whose file gives them neither a height nor storeys.",
+        "",
+        unless(lambda case: not case.walls.formula, "a formula has its own height"),
+        unless(lambda case: case.options.walls_height is None, "-walls_height replaces it"),
+    )
     walls_width: float | None = _of_all(
         "walls",
         POSITIVE,
@@ -566,6 +593,20 @@ class Options:
     )
     dams_height: float | None = _of_all(
         "dams", NOT_NEGATIVE, "The height of all crests above the ground, where 0 removes the dams."
+    )
+    dam: str | None = option(
+        STRUCTURES,
+        Text("a name"),
+        None,
+        "The one dam that -dam_height applies to. It may be left out if there is only one.",
+        idle=(
+            unless(
+                lambda case: case.dams and case.options.dam_height is not None, "no dam has a -dam_height"
+            ),
+        ),
+    )
+    dam_height: float | None = _of_all(
+        "dams", NOT_NEGATIVE, "The height of that dam's crest above the ground. The other dams keep theirs."
     )
     dams_crest: float | None = _of_all(
         "dams",

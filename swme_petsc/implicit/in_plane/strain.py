@@ -132,10 +132,8 @@ def load_frame(stencil: Stencil, ground: Ground, neighbours: Neighbours, cell: i
         if space.non_orthogonal:
             frame.rotations[axis] = frame_rotation(ground, cell, neighbours.pitch if axis else 1)
     if neighbours.depths.size:
-        n_x, n_y, height = wall_normal(space, ground, neighbours.per_length, cell, neighbours.pitch)
-        size = (n_x * n_x + n_y * n_y) * maximum(
-            load(neighbours.depths, cell) * cosine(space, ground, cell) / height, 1.0
-        )
+        n_x, n_y, to_crest = wall_normal(space, ground, neighbours.per_length, cell, neighbours.pitch)
+        size = (n_x * n_x + n_y * n_y) * maximum(load(neighbours.depths, cell) / to_crest, 1.0)
         factor = where(size > 0.0, 1.0 / sqrt(size), 0.0)
         frame.mirror[0], frame.mirror[1] = factor * n_x, factor * n_y
         for side in range(stencil.sides):

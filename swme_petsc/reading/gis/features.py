@@ -3,13 +3,12 @@
 The fields of a case and the studies make polygons from these features, and `places.py` points and lines.
 """
 
-import difflib
 import importlib.util
 import json
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -207,9 +206,18 @@ class Features:
         """Return only the feature with this number. `option` is the option that chose it, for a message."""
         if number not in self.numbers:
             raise InputError(f"{self.path} has no feature {number}; give {option} 1 to {self.numbers[-1]}")
-        k = self.numbers.index(number)
-        columns: Columns = {name: [column[k]] for name, column in self.columns.items()}
-        return replace(self, shapes=[self.shapes[k]], numbers=[number], columns=columns)
+        return self.chosen([self.numbers.index(number)])
+
+    def chosen(self, indices: Iterable[int]) -> "Features":
+        """Return only the features at these places in `shapes`."""
+        indices = list(indices)
+        return replace(
+            self,
+            shapes=[self.shapes[k] for k in indices],
+            numbers=[self.numbers[k] for k in indices],
+            columns={name: [column[k] for k in indices] for name, column in self.columns.items()},
+            elevations=tuple(self.elevations[k] for k in indices if self.elevations),
+        )
 
     def shapes_on(self, mesh: Mesh) -> list[Any]:
         """Return the shapes in the coordinate system of `mesh`.
@@ -235,41 +243,6 @@ class Features:
             ends = np.cumsum(shapely.get_num_coordinates(shapely.get_parts(shape)))
             lines.append(np.split(np.column_stack([shapely.get_coordinates(shape), z]), ends[:-1]))
         return lines
-
-    def attribute(self, name: str, of_all: float | None, default: float, is_signed: bool = False) -> Array:
-        """Return each feature's number in the column `name`, or `default` where it has none.
-
-        A value `of_all` replaces the column. A number may be negative only if it `is_signed`.
-        """
-        key, values = (
-            self.column_called(name),
-            np.full(len(self.shapes), default if of_all is None else of_all),
-        )
-        for k, cell in enumerate(self.columns[key] if key and of_all is None else ()):
-            text = (
-                plain(str(cell)).strip().removesuffix("m").strip()
-            )  # OpenStreetMap has heights such as "8 m".
-            if text.lower() in ("", "none", "null", "nan"):
-                continue
-            if not is_number(text) or not (is_signed or to_number(text, "") >= 0):
-                raise InputError(
-                    f"{self.path}: {key} of feature {self.numbers[k]} is {excerpt(str(cell))}; give a number"
-                    + " >= 0" * (not is_signed)
-                )
-            values[k] = to_number(text, "")
-        return values
-
-    def misspelt_columns(self, attributes: Mapping[str, float | None]) -> Iterator[str]:
-        """Yield a warning for each attribute that is missing, while a column has nearly its name.
-
-        `attributes` holds the value that replaces each column, or None if the column is read.
-        """
-        spellings = {key.strip().lower(): key for key in self.columns}
-        for name, of_all in attributes.items():
-            close = difflib.get_close_matches(name, spellings.keys() - attributes.keys(), 1, 0.75)
-            if of_all is None and close and not self.column_called(name):
-                column = excerpt(spellings[close[0]])
-                yield f"the column {column} is not read; if it is the {name}, call it {name}"
 
     @property
     def name_column(self) -> str | None:

@@ -11,7 +11,7 @@ import re
 import textwrap
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from ...errors import InputError
 from .entries import Entry
@@ -70,9 +70,14 @@ def options_of(table: Any) -> dict[str, Option]:
     return _declared(table)
 
 
+def _option_name(field: dataclasses.Field[Any]) -> str:
+    """Return the name of an attribute's option. The attribute of -lambda must be called `lambda_`."""
+    return field.name.removesuffix("_")
+
+
 @functools.cache
 def _declared(table: Any) -> dict[str, Option]:
-    return {field.name: field.metadata["option"] for field in dataclasses.fields(table)}
+    return {_option_name(field): field.metadata["option"] for field in dataclasses.fields(table)}
 
 
 def declaration_in(table: Any, name: str) -> Option | None:
@@ -96,7 +101,10 @@ def as_text(value: Any) -> str:
 def read_table_options(table: type[Settings], given: Mapping[str, Entry]) -> Settings:
     """Return the dataclass with the values of those entries that it declares."""
     declared = options_of(table)
-    return table(**{name: declared[name].read(entry) for name, entry in given.items() if name in declared})
+    attributes = {_option_name(field): field.name for field in dataclasses.fields(cast(Any, table))}
+    return table(
+        **{attributes[name]: declared[name].read(entry) for name, entry in given.items() if name in declared}
+    )
 
 
 def unknown_option(entry: Entry, known: Collection[str]) -> InputError:

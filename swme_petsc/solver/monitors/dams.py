@@ -1,26 +1,37 @@
-"""Keep each dam's least freeboard, and report it with the volume that went over the dam.
+"""Judge each dam: measure its freeboard and its basin, and report them with the volume that passed it.
 
 `run.assembly` adds this monitor, after that of the sections, to a case that has -dams.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
 
+from ...arrays import Array
 from ...case.case import Case
+from ...case.structures.basin import Basin, basin_of, fill_of
 from ...case.structures.dams import Dam
-from ...mesh import Box, blocks, shape_of
-from ...physics.walls import OWNER
+from ...mesh import Box, blocks, overlap, shape_of, within
+from ..ranks.collective import on_root
 from ..run.flow import Flow
 from ..run.step_status import Status
 from .monitor import Monitor
 
+# A volume is a rounding error if it would cover one cell to under this share of the front depth.
+_NEGLIGIBLE = 1e-3
+# A dam does not count as having held if the pool behind it is overstated by more than this share.
+_MOST_OVERSTATED = 0.05
+# A flow with over this share of its peak kinetic energy may yet go over a dam.
+_STILL_MOVING = 0.02
+
 
 class DamCheck(Monitor):
-    """The monitor of the freeboard, which is the height of the crest above the flow's surface on the dam."""
+    """The monitor that gives each dam its verdict.
+
+    The freeboard is the vertical height of the crest above the flow's surface on the dam.
+    """
 
     @staticmethod
     def is_wanted(case: Case) -> bool:
@@ -31,87 +42,124 @@ class DamCheck(Monitor):
         super().__init__(flow)
         assert flow.case.dams
         self._dams = flow.case.dams.dams
+        self._metres, self._cubic = ("", "") if flow.case.scaled else (" m", " m^3")
 
     def start(self) -> None:
-        """Take the freeboards so far over from any checkpoint."""
-        self._freeboards = np.array(self.flow.progress.records.get("dams", [math.inf] * len(self._dams)))
+        """Find the basins, and take the freeboards so far over from any checkpoint."""
+        flow = self.flow
+        self._freeboards = np.array(flow.progress.records.get("dams", [math.inf] * len(self._dams)))
+        self._basins = on_root(flow.comm, lambda: [basin_of(flow.case, dam) for dam in self._dams])
+        self._fills = on_root(flow.comm, lambda: [fill_of(flow.case, dam) for dam in self._dams])
 
     def _cells_on(self, number: int, dam: Dam, box: Box) -> np.ndarray:
         """Return a row for each cell on a dam: its index, the dam's number and the room below the crest."""
-        flow, mesh = self.flow, self.flow.case.mesh
-        reach = 0.5 * dam.width + dam.side + max(mesh.spacing)
-        reach = 0.5 * dam.thickness_on(mesh) + max(mesh.spacing) if dam.is_wall_on(mesh) else reach
-        nearest, crest = np.full(shape_of(box), reach), np.full(shape_of(box), np.nan)
-        for cells, distance, elevation, _ in dam.cells_near(mesh, box, reach):
-            crest[cells] = np.where(distance < nearest[cells], elevation, crest[cells])
-            nearest[cells] = np.minimum(distance, nearest[cells])
-        if np.isnan(crest).all():
-            return np.zeros((0, 3))
-        case, ground = flow.case, flow.case.ground_height(box)
-        room = crest - ground
-        if dam.is_wall_on(mesh):
-            is_on_dam = (
-                (flow.view(flow.ground.walls[OWNER], box) > 0)
-                & (flow.static.wall_tops(box) == 0)
-                & (room > 0)
-            )
+        flow, case = self.flow, self.flow.case
+        bare, crest = case.bare_ground_height(box), dam.nearest_crest(case.mesh, box)
         # The hillside beside a dam may lie as high as its crest, so only the ground that was raised counts.
-        else:
-            bare = replace(case, dams=None, elevation=case.elevation and replace(case.elevation, dams=None))
-            is_on_dam = (ground > bare.ground_height(box)) & np.isfinite(room)
-        places = np.argwhere(is_on_dam) + [
-            part.start - own.start for part, own in zip(box, flow.grid.box, strict=True)
-        ]
-        indices = flow.patch.first + places @ (flow.patch.pitch, 1)
-        return np.column_stack([indices, np.full(len(indices), number), np.maximum(room[is_on_dam], 0.0)])
+        is_on_dam = dam.surface(bare, case.mesh, box) > bare
+        room = np.maximum(crest.elevation - case.ground_height(box), 0.0)[is_on_dam]
+        places = np.argwhere(is_on_dam) + [part.start for part in within(box, flow.grid.box)]
+        return np.column_stack(
+            [flow.patch.first + places @ (flow.patch.pitch, 1), np.full(len(room), number), room]
+        )
 
     def prepare(self) -> None:
         """Find this rank's cells on each dam."""
-        flow = self.flow
-        rows = [
-            self._cells_on(k, dam, box) for k, dam in enumerate(self._dams) for box in blocks(flow.grid.box)
-        ]
+        flow, rows = self.flow, [np.zeros((0, 3))]
+        for number, dam in enumerate(self._dams):
+            own = overlap(dam.box_on(flow.case.mesh), flow.grid.box)
+            rows += [self._cells_on(number, dam, box) for box in blocks(own)]
         indices, numbers, self._room = np.concatenate(rows).T
         self._indices, self._numbers = indices.astype(int), numbers.astype(int)
         self._cosine = flow.ground.cosine[self._indices] if flow.case.elevation else np.ones(len(indices))
 
     def look(self, status: Status) -> None:
         """Lower the freeboards by the present flow, where it is deeper than the front depth."""
-        h = self.flow.state[self._indices, 0]
-        if (wet := h > self.flow.front_depth).any():
-            np.minimum.at(self._freeboards, self._numbers[wet], (self._room - h * self._cosine)[wet])
+        flow = self.flow
+        h = flow.state[self._indices, 0]
+        if (wet := h > flow.front_depth).any():
+            np.minimum.at(self._freeboards, self._numbers[wet], (self._room - h / self._cosine)[wet])
+        flow.progress.records["dams in motion"] = bool(
+            status.energy > _STILL_MOVING * flow.progress.peak_energy > 0
+        )
+
+    def _in_basin(self, basin: Basin) -> tuple[float, float]:
+        """Return the volume that lies in a basin, and the share by which its pool overstates that.
+
+        With the pressure along the normal, a pool stands at the level of the depth h cos(theta), but holds
+        h / cos(theta) for each area of the map.
+        """
+        flow, own = self.flow, overlap(basin.box, self.flow.grid.box)
+        h, cosine = np.zeros(0), np.ones(0)
+        if 0 not in shape_of(own):
+            cells = basin.cells[within(own, basin.box)]
+            h = flow.view(flow.state, own)[..., 0][cells]
+            cosine = flow.view(flow.ground.cosine, own)[cells] if flow.case.elevation else np.ones(len(h))
+        h, cosine = np.concatenate(flow.comm.allgather(np.array([h, cosine])[:, h > 0]), axis=1)
+        retained, is_pool = math.fsum(h / cosine) * math.prod(flow.case.mesh.spacing), h > flow.front_depth
+        if flow.case.has_vertical_columns or not is_pool.any():
+            return retained, 0.0
+        return retained, math.fsum((h / cosine)[is_pool]) / math.fsum((h * cosine)[is_pool]) - 1
 
     def flush(self) -> None:
-        """Collect the freeboards of all ranks, and write the table of the dams."""
+        """Collect the figures of all ranks, and write the table of the dams."""
         flow, records = self.flow, self.flow.progress.records
         flow.comm.Allreduce(MPI.IN_PLACE, self._freeboards, MPI.MIN)
         records["dams"] = self._freeboards.tolist()
-        self._volumes = np.array(records["sections"]["one_way"][-len(self._dams) :])
-        figures = {"volume_over": self._volumes, "least_freeboard": self._freeboards}
+        self._over, self._round = np.array(records["sections"]["past_dams"])
+        retained, self._overstated = np.array([self._in_basin(basin) for basin in self._basins]).T
+        # A film may go over a crest without counting for the freeboard, which must not then be positive.
+        has_passed = self._is_notable(self._over) & [dam.height > 0 for dam in self._dams]
+        figures = {
+            "volume_over": self._over,
+            "least_freeboard": np.where(has_passed, np.minimum(self._freeboards, 0.0), self._freeboards),
+            "volume_round": self._round,
+            "storage": [basin.storage for basin in self._basins],
+            "retained_volume": retained,
+            "fill": self._fills,
+        }
         flow.output.write(lambda writer: writer.write_figures("dams", figures))
 
-    def _overrun(self) -> np.ndarray:
-        """Return for each dam whether more went over it than one cell holds at the front depth."""
-        return np.asarray(self._volumes > self.flow.front_depth * math.prod(self.flow.case.mesh.spacing))
+    def _is_notable(self, volumes: Array) -> np.ndarray:
+        return np.asarray(
+            volumes > _NEGLIGIBLE * self.flow.front_depth * math.prod(self.flow.case.mesh.spacing)
+        )
+
+    def _verdict(self, k: int) -> tuple[str, str]:
+        """Return the one verdict on a dam, and the warning that goes with it, which may be empty."""
+        name, volume, freeboard = (
+            repr(self._dams[k].name),
+            f"{self._over[k]:.6g}{self._cubic}",
+            self._freeboards[k],
+        )
+        if not self._dams[k].height:
+            return f"{name} is not built, and {volume} crossed its line", ""
+        if self._is_notable(self._over[k]):
+            return f"{volume} went over {name}", f"a volume of {volume} went over the dam {name}"
+        if freeboard <= 0:
+            stood = f"the flow stood {abs(freeboard):.3g}{self._metres} above the crest of"
+            return f"{stood} {name}", f"{stood} the dam {name}, which leaves it no freeboard"
+        if math.isinf(freeboard):
+            return f"the flow did not reach {name}", ""
+        if self._overstated[k] > _MOST_OVERSTATED:
+            excess = f"{100 * self._overstated[k]:.0f} % too much"
+            return (
+                f"{name} cannot be judged, as the pool behind it holds {excess}; give -hydrostatic vertical",
+                f"the pool behind the dam {name} holds {excess}, since its depths are normal to a hollow "
+                "ground. The dam may fail although nothing went over it here; give -hydrostatic vertical",
+            )
+        return f"{name} held, with a least freeboard of {freeboard:.3g}{self._metres}", ""
 
     def report(self) -> Iterator[str]:
-        """Yield a line for each dam, with the volume that went over it or with its least freeboard."""
-        metres, cubic = ("", "") if self.flow.case.scaled else (" m", " m^3")
-        for dam, volume, freeboard, is_overrun in zip(
-            self._dams, self._volumes, self._freeboards, self._overrun(), strict=True
-        ):
-            if not dam.height:
-                yield f"dam       {dam.name!r} is not built, and {volume:.6g}{cubic} crossed its line"
-            elif is_overrun or freeboard < 0:
-                yield f"dam       {volume:.6g}{cubic} went over {dam.name!r}"
-            elif math.isinf(freeboard):
-                yield f"dam       the flow did not reach {dam.name!r}"
-            else:
-                yield f"dam       {dam.name!r} held, with a least freeboard of {freeboard:.3g}{metres}"
+        """Yield a line with the verdict on each dam, and with what went round it."""
+        for k, dam in enumerate(self._dams):
+            line, warning = self._verdict(k)
+            if dam.height and not warning and self.flow.progress.records.get("dams in motion"):
+                line += " so far, but the flow still moves"
+            if dam.height and self._is_notable(self._round[k]):
+                line += f"; {self._round[k]:.6g}{self._cubic} passed beside its ends"
+            yield f"dam       {line}"
 
     def warnings(self) -> Iterator[str]:
-        """Yield a warning for each dam that the flow went over."""
-        for k in np.flatnonzero(self._overrun()):
-            if self._dams[k].height:
-                unit = "" if self.flow.case.scaled else " m^3"
-                yield f"a volume of {self._volumes[k]:.6g}{unit} went over the dam {self._dams[k].name!r}"
+        """Yield a warning for each dam that has failed, or that cannot be judged."""
+        yield from filter(None, (self._verdict(k)[1] for k in range(len(self._dams))))

@@ -58,9 +58,12 @@ class Sections(CellRecorder):
 
     def __init__(self, flow: Flow) -> None:
         mesh, self._names = flow.case.mesh, flow.case.sections.names
+        # The lines round the ends of each dam follow the sections. They have no readings, but only a total.
+        bypasses = [dam.bypass_lines(mesh) for dam in flow.case.dams.dams] if flow.case.dams else []
+        self._lines = len(self._names) + len(bypasses)
         faces = [
             (k, *face)
-            for k, parts in enumerate(flow.case.sections.parts)
+            for k, parts in enumerate([*flow.case.sections.parts, *bypasses])
             for face in _crossed_faces(mesh, parts)
         ]
         self._section, axis, number, line, self._sign = np.array(faces, int).reshape(-1, 5).T
@@ -84,7 +87,7 @@ class Sections(CellRecorder):
         """Return each step's discharge and the volume that has crossed so far, as [step, section, 2]."""
         crossed = np.zeros((len(values), len(self._names)))
         for step, volumes in enumerate(values):
-            crossed[step] = np.bincount(self._section, self._sign * volumes, len(self._names))
+            crossed[step] = np.bincount(self._section, self._sign * volumes, self._lines)[: len(self._names)]
         so_far = np.zeros(len(self._names)) if before is None else before[:, 1]
         discharge = crossed / np.maximum(np.diff(times), 1e-300)[:, None]
         return np.stack([discharge, np.cumsum([so_far, *crossed], axis=0)[1:]], axis=-1)
@@ -98,19 +101,21 @@ class Sections(CellRecorder):
         return {"discharge": combined[..., 0], "volume": combined[..., 1]}
 
     def write(self, values: Array, writer: ResultWriter) -> dict[str, object]:
-        """Write a batch. With dams, the record also keeps the volume that has gone one way across each line.
+        """Write a batch. With dams, the record also keeps the volumes that have gone over and round each.
 
-        That is the larger sum of the net volumes of the faces in either direction, which cannot cancel on a
+        Each is the larger sum of the net volumes of the faces in either direction, which cannot cancel on a
         ring.
         """
-        earlier = self.flow.progress.records.get(self.group, {}).get("faces", np.zeros(len(self._sign)))
+        earlier = self.flow.progress.records.get(self.group, {}).get("faces", [])
         record = super().write(values, writer)
-        if self.flow.case.dams:
+        if dams := self.flow.case.dams:
+            earlier = np.pad(
+                earlier, (0, len(self._sign) - len(earlier))
+            )  # Format 4 had no lines round dams.
             net = np.cumsum([earlier, *(self._sign * values + 0.0)], axis=0)[-1] + 0.0
-            ways = [
-                np.bincount(self._section, np.maximum(sign * net, 0.0), len(self._names)) for sign in (1, -1)
-            ]
-            record |= {"faces": net.tolist(), "one_way": np.maximum(*ways).tolist()}
+            ways = [np.bincount(self._section, np.maximum(sign * net, 0.0), self._lines) for sign in (1, -1)]
+            past_dams = np.maximum(*ways)[-2 * len(dams.dams) :].reshape(2, -1)
+            record |= {"faces": net.tolist(), "past_dams": past_dams.tolist()}
         return record
 
     def report(self) -> Iterator[str]:

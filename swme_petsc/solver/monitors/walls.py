@@ -8,26 +8,44 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from mpi4py import MPI
 
-from ...arrays import Array
+from ...arrays import Array, Flags
 from ...case.case import Case
-from ...case.structures.walls import UNLIMITED
+from ...case.structures.wall_faces import NARROW, SLIVER, SPLIT
+from ...case.structures.walls import FORMULA_INTERVALS, LEAST_OPENING
 from ...io.dataset import Dataset
 from ...mesh import blocks, shifted
-from ...physics.walls import OWNER, SHUT, THICKENED, TOP
+from ...physics.walls import FACE_OWNER, FLAW, OWNER, SHUT, TOP
 from ...reading.text.decoding import listed
-from ...transport.balanced.wall_force import DEPTH, FORCE, LOAD_COLUMNS, MOMENT, OVERFLOW, WallLoads
+from ...transport.balanced.wall_force import DEPTH, FORCE, LOAD_COLUMNS, MOMENT, OVERFLOW, PRESSURE, WallLoads
 from ..run.flow import Flow
 from .recorder import MOST_LINES, Recorder
 
 # Loads are added up in units of this share of the hydrostatic load on one face, for the largest initial depth
 # or a tenth of a cell.
 _PRECISION = 2.0**-28
+#: Each flaw has the topic of its warning, and the warning itself, in which {} stands for the first place.
+_FLAWS = {
+    SPLIT: (
+        "thin wall",
+        "a wall, or the neck between two, is thinner than a cell at {}, and is thickened to whole cells "
+        "wherever that is so; their steps brake the flow, so make it 1.5 cells thick",
+    ),
+    NARROW: (
+        "narrow opening",
+        f"the grid cannot show an opening or a corner under {LEAST_OPENING:g} cells wide, as at {{}}, so too "
+        "little flow may pass, and what lies behind may look too safe; use smaller cells",
+    ),
+    SLIVER: (
+        "sliver of wall",
+        f"the wall is thinner than 1/{FORMULA_INTERVALS} of a cell at {{}}. A formula is only sampled, and "
+        "so thin a wall has holes; make it 1.5 cells thick, or draw it as a line in a GIS file",
+    ),
+}
 
 
 class WallLoadRecorder(Recorder):
-    """The monitor that records the force, the overturning moment and the depth at each wall."""
+    """The monitor that records the force, the overturning moment, the depth and the pressure at each wall."""
 
     group = "walls"
 
@@ -38,7 +56,7 @@ class WallLoadRecorder(Recorder):
 
     def __init__(self, flow: Flow) -> None:
         assert flow.case.walls
-        self._names = flow.case.walls.names
+        self._walls, self._names = flow.case.walls, flow.case.walls.names
         super().__init__(flow, len(self._names))
         self._density = 1.0 if flow.case.scaled else flow.case.options.density
         description = "share of the cell's faces that walls shut, which is 1 within a wall"
@@ -56,23 +74,59 @@ class WallLoadRecorder(Recorder):
         shut = np.minimum(np.mean([side[is_touched] for side in sides], axis=0), 0.99)
         self._cover.cells[is_touched] = np.where(flow.view(rows[TOP])[is_touched] > 0, 1.0, shut)
         self._number.cells[is_touched] = flow.view(rows[OWNER])[is_touched]
-        warnings, label = flow.progress.warnings, case.given.get("walls", case.given.get("dams")).label  # type: ignore[union-attr]
-        if not (flow.comm.allreduce(bool(rows[SHUT:].any()), MPI.LOR) or case.options.walls_height == 0):
+        warnings, label = flow.progress.warnings, case.given["walls"].label
+        owners = [
+            flow.view(rows[FACE_OWNER + axis], shifted(flow.grid.box, axis, k))[is_touched]
+            for axis in axes
+            for k in (-1, 0)
+        ]
+        self._has_a_face = np.isin(
+            np.arange(1, len(self._names) + 1), np.concatenate(flow.comm.allgather(np.unique(owners)))
+        )
+        is_hidden = ~self._has_a_face & (self._walls.heights > 0)
+        if is_hidden.all():
             warnings["no wall"] = (
                 f"{label}: no wall shuts any face; give it a height, and make it thicker than a cell"
             )
-        own = np.argwhere(flow.view(rows[THICKENED]))[:1] + [part.start for part in flow.grid.box]
-        for cell in sorted(cell for cells in flow.comm.allgather(own.tolist()) for cell in cells)[:1]:
-            warnings["thin wall"] = (
-                f"{label}: the wall is thinner than a cell at {case.mesh.place(case.mesh.whole, cell)}, and "
-                "is thickened to whole cells wherever that is so; their steps brake the flow, so make it 1.5 "
-                "cells thick"
+        elif is_hidden.any():
+            warnings["hidden walls"] = (
+                f"{label}: on this grid, these walls are hidden within others, which take their loads: "
+                f"{self._listed(is_hidden)}. Remove a duplicate, or use smaller cells"
             )
+        self._warn_of_flaws()
+        self._add_pressure_to_checkpoint()
         for option in (name for name in ("initial_h", "secondary_h", "inflow_area") if name in case.fields):
             if names := self._walls_under(option):
                 warnings[f"{option} in walls"] = (
                     f"{case.given[option].label}: it reaches into these walls, which take its place: "
                     f"{listed(names)}"
+                )
+
+    def _listed(self, is_chosen: Flags) -> str:
+        return listed([self._names[k] for k in np.flatnonzero(is_chosen)])
+
+    def _warn_of_flaws(self) -> None:
+        """Warn of the first cell with each kind of flaw, on any rank."""
+        flow, mesh = self.flow, self.flow.case.mesh
+        for flaw, (topic, text) in _FLAWS.items():
+            own = np.argwhere(flow.view(flow.ground.walls[FLAW]) == flaw)[:1] + [
+                part.start for part in flow.grid.box
+            ]
+            for cell in sorted(cell for cells in flow.comm.allgather(own.tolist()) for cell in cells)[:1]:
+                place = mesh.place(mesh.whole, cell)
+                flow.progress.warnings[topic] = f"{flow.case.given['walls'].label}: {text.format(place)}"
+
+    def _add_pressure_to_checkpoint(self) -> None:
+        """Give the record of a checkpoint of format 4 the column of the pressure, which it lacks."""
+        progress = self.flow.progress
+        if (record := progress.records.get(self.group)) and len(record["values"][0]) == PRESSURE:
+            record["values"] = [[*row, 0.0] for row in record["values"]]
+            record["peaks"]["max_pressure"] = [0.0] * len(self._names)
+            if any(record["peaks"]["max_depth"]):
+                progress.warnings["wall pressure"] = (
+                    f"the peak pressure on the walls counts only from t = {progress.time:.6g}, as the "
+                    "release that began this run did not keep it; for the true peak, run again with "
+                    "-overwrite"
                 )
 
     def _walls_under(self, option: str) -> list[str]:
@@ -90,7 +144,9 @@ class WallLoadRecorder(Recorder):
         depth = max(self.flow.progress.initial_max_depth, 0.1 * case.mesh.spacing[0] / case.epsilon)
         force = _PRECISION * case.coefficients.pressure * depth**2 * case.mesh.spacing[1]
         precision = 2.0 ** math.floor(math.log2(force)), 2.0 ** math.floor(math.log2(force * depth))
-        self.flow.wall_loads = WallLoads(np.zeros((len(self._names), LOAD_COLUMNS)), precision)
+        self.flow.wall_loads = WallLoads(
+            np.zeros((len(self._names), LOAD_COLUMNS)), precision, self.flow.front_depth
+        )
         super().prepare()
 
     def take(self) -> Array:
@@ -113,12 +169,13 @@ class WallLoadRecorder(Recorder):
         return found | {"moment": moment, "depth": combined[..., DEPTH]}
 
     def extremes(self, times: Array, combined: Array) -> dict[str, Array]:
-        """Return the size of the force and of the moment, the depth, and the depth above the crest."""
+        """Return the sizes of the force and the moment, the depth, the overflow and the pressure."""
         return {
             "max_force": self._density * np.hypot(combined[..., FORCE], combined[..., FORCE + 1]),
             "max_moment": self.datasets(combined)["moment"],
             "max_depth": combined[..., DEPTH],
             "max_overflow": combined[..., OVERFLOW],
+            "max_pressure": self.flow.case.coefficients.pascal_per_speed_squared * combined[..., PRESSURE],
         }
 
     def report(self) -> Iterator[str]:
@@ -134,25 +191,28 @@ class WallLoadRecorder(Recorder):
             yield (
                 f"wall      {self._names[k]!r} bore up to {size * peaks['max_force'][k]:.5g}{force} and "
                 f"{size * peaks['max_moment'][k]:.5g}{moment}, under a depth of up to "
-                f"{peaks['max_depth'][k]:.3g}{metres}"
+                f"{peaks['max_depth'][k]:.3g}{metres} and a pressure of up to "
+                f"{peaks['max_pressure'][k] / 1000:.3g} kPa"
             )
         if reached[MOST_LINES:]:
             yield f"wall      {len(reached) - MOST_LINES} more bore less; `export -walls` lists all loads"
-        heights = case.walls.heights  # type: ignore[union-attr]
-        is_built = heights > 0
+        heights = self._walls.heights
         for text, holds in (
-            ("the flow did not reach", is_built & ~(np.array(peaks["max_depth"]) > 0)),
-            ("these are not built:", ~is_built),
-            ("these have no height, and so are never overtopped:", heights >= UNLIMITED),
+            ("the flow did not reach", self._has_a_face & ~(np.array(peaks["max_depth"]) > 0)),
+            ("these are not built:", heights == 0),
+            (
+                "these have no height, and so are never overtopped:",
+                np.isinf(heights) & (not self._walls.formula),
+            ),
         ):
             if holds.any():
-                yield f"wall      {text} {listed([self._names[k] for k in np.flatnonzero(holds)])}"
+                yield f"wall      {text} {self._listed(holds)}"
 
     def warnings(self) -> Iterator[str]:
         """Yield a warning if the flow went over any wall."""
         overflows = np.array(self.peaks["max_overflow"])
-        if names := [self._names[k] for k in np.flatnonzero(overflows > self.flow.case.options.h_min)]:
+        if (is_overtopped := overflows > self.flow.case.options.h_min).any():
             yield (
                 f"the flow stood up to {overflows.max():.3g}{' m' * (not self.flow.case.scaled)} above the "
-                f"crest of these walls, and went over: {listed(names)}"
+                f"crest of these walls, and went over: {self._listed(is_overtopped)}"
             )

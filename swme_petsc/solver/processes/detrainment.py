@@ -3,6 +3,8 @@
 `run.assembly` adds this process to a case that has -detrainment. Its kernel is in `transport/entrainment.py`.
 """
 
+import numpy as np
+
 from ...case.case import Case
 from ...compiled.cache import compile_kernel
 from ...io.dataset import Dataset
@@ -34,10 +36,13 @@ class Detrainment(Process):
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._stress, self._detrained = self.field_array("detrainment"), self.cell_array(_DATASET)
+        is_limited = flow.case.options.detrainment_max_h is not None
+        self._capacity = self.field_array("detrainment_max_h") if is_limited else None
 
     def _arguments(self, dt: float) -> tuple[object, ...]:
         flow, c = self.flow, self.flow.coefficients
-        arrays = flow.state, self._stress.values, self._detrained.values
+        capacity = self._capacity.values if self._capacity else np.zeros(0)
+        arrays = flow.state, self._stress.values, capacity, self._detrained.values
         return flow.patch, flow.active, c.stress_per_pascal * dt, c.h_min, *arrays
 
     def compile(self) -> None:

@@ -17,7 +17,7 @@ from ...case.record import differences
 from ...errors import InputError
 from ...io.dataset import Dataset
 from ...io.datasets import CHUNK, is_reserved
-from ...io.earlier import EarlierRun
+from ...io.earlier import EarlierRun, has_earlier_structures
 from ...io.result import Result
 from ...io.writer import ResultWriter
 from ...layout.exact_sums import take_totals
@@ -49,6 +49,7 @@ class Output:
         self._writer = ResultWriter(flow.case)
         self._arrays: Sequence[CellArray] = ()
         self._result_warnings: list[str] = []  # Only rank 0 has these warnings about the last checkpoint.
+        self._earlier_warnings: list[str] = []  # These say what became of the run that -restart named.
         self.last_snapshot = -math.inf  #: This is the time of the last snapshot.
         #: A snapshot sets this if it is the first, or if a checkpoint is cheap.
         self.wants_checkpoint = False
@@ -60,6 +61,14 @@ class Output:
         """Reserve the output. Return the run that -restart continues, if there is one."""
         case, previous = self._case, on_root(self._comm, self._writer.claim)
         if not previous:
+            return None
+        if on_root(self._comm, lambda: has_earlier_structures(case, previous)):
+            copy = case.output.with_name(f"{case.output.stem}_format4{case.output.suffix}")
+            on_root(self._comm, lambda: self._writer.set_aside(copy))
+            self._earlier_warnings = [
+                f"{case.output} was begun by a release that built these walls or dams wrongly, so the run "
+                f"begins anew; the earlier file is kept as {copy}"
+            ]
             return None
         if changes := on_root(self._comm, lambda: differences(previous.checkpoint["identity"], case)):
             raise InputError(
@@ -74,8 +83,8 @@ class Output:
 
     @property
     def warnings(self) -> list[str]:
-        """Return a warning for each draft of the result that a job on another node may be writing."""
-        return [
+        """Return the warnings about the output, such as that a job on another node may be writing it."""
+        return self._earlier_warnings + [
             f"{draft} may be the draft of a job on another node, and the last job to finish wins; if none is "
             "running, delete it"
             for draft in self._writer.foreign_drafts

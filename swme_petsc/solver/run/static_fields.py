@@ -15,48 +15,16 @@ from ...arrays import Array, Indices
 from ...case.case import Case
 from ...case.fields.field import Field, field_kind
 from ...case.structures.wall_faces import wall_rows
+from ...case.structures.walls import UNLIMITED
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
-from ...mesh import PIECE, Box, blocks, grown, shifted
+from ...mesh import PIECE, Box, blocks, grown, shifted, take_cells, within
 from ...physics.ground import Ground
-from ...physics.walls import TOP, WALL_ROWS
+from ...physics.walls import SHUT, TOP, WALL_ROWS
 from ...reading.gradients import minmod
 from ...reading.text.entries import errors_prefixed_by, label_of
 from ..ranks.collective import errors_shared
 from ..ranks.grid import Grid
-
-
-def _take(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:
-    """Return the values of `sample` at the rows and columns that `indices` lists.
-
-    The result equals sample(whole mesh)[..., rows, columns], but only the boxes with those cells are sampled.
-    """
-    cells = [np.unique(line) for line in indices]
-    runs = [
-        [slice(run[0], run[-1] + 1) for run in np.split(line, np.flatnonzero(np.diff(line) > 1) + 1)]
-        for line in cells
-    ]
-    parts = [
-        np.concatenate([sample((*row, run)) for run in runs[-1]], -1) for row in itertools.product(*runs[:-1])
-    ]
-    values = np.concatenate(parts, -len(indices)) if len(parts) > 1 else parts[0]
-    for dimension, (line, wanted) in enumerate(zip(cells, indices, strict=True), -len(indices)):
-        values = (
-            values if np.array_equal(line, wanted) else values.take(np.searchsorted(line, wanted), dimension)
-        )
-    return values
-
-
-def _sources(case: Case, box: Box) -> list[Indices]:
-    """Return, for each dimension of `box`, the indices of the cells in the domain that its cells copy.
-
-    Ghost cells mirror the domain at a wall, wrap around at a periodic side, and otherwise repeat the last
-    cell.
-    """
-    return [
-        case.cells_copied_to(len(box) - 1 - dimension, np.arange(part.start, part.stop))
-        for dimension, part in enumerate(box)
-    ]
 
 
 def _rises(case: Case, axis: int, box: Box) -> Array:
@@ -81,9 +49,9 @@ def _rises(case: Case, axis: int, box: Box) -> Array:
             face[beyond], inward[beyond] = end - outward, -outward * balanced
 
     def at(sample: Callable[[Box], Array], cells: Indices) -> Array:
-        indices = _sources(case, box)
+        indices = case.copied_cells(box)
         indices[-1 - axis] = cells % count
-        return _take(sample, indices)
+        return take_cells(sample, indices)
 
     def steps_at(faces: Indices) -> Array:
         if case.elevation:
@@ -117,15 +85,17 @@ class StaticFields:
             self._geometry, np.cumsum([space.dimensions, 1, 2 * space.dimensions - 1])
         )
         walls = aligned_zeros(WALL_ROWS, size if case.walls else 0)
-        self.ground = Ground(
-            aligned_zeros(space.dimensions, size), tilt, cosine[0], curvature, face_area_ratio[0], walls
-        )
+        # Along the normal, the head of a unit depth is the cosine itself, which then needs no second array.
+        self._area = aligned_zeros(1, size if case.has_vertical_columns else 0)[0]
+        head_per_depth = self._area if case.has_vertical_columns else cosine[0]
+        rise = aligned_zeros(space.dimensions, size)
+        self.ground = Ground(rise, tilt, cosine[0], curvature, face_area_ratio[0], walls, head_per_depth)
         self.fields = {name: grid.patch.zeros() for name in case.varying_parameters}
 
     @property
     def arrays(self) -> list[Array]:
         """Return all arrays that must move with their cells when the mesh is repartitioned."""
-        rows = [*self.ground.rise, *self._geometry, *self.ground.walls]
+        rows = [*self.ground.rise, *self._geometry, self._area, *self.ground.walls]
         return [*(row for row in rows if row.size), *self.fields.values()]
 
     def wall_tops(self, box: Box) -> Any:
@@ -140,7 +110,7 @@ class StaticFields:
         state, tops = self._case.initial_state(box, self.has_ground(box)), self.wall_tops(box)
         if np.any(is_within := (tops > 0) & (state[..., 0] > 0)):
             cosine = self._grid.view(self.ground.cosine, box)[is_within] if self._case.elevation else 1.0
-            state[is_within] *= np.maximum(1 - tops[is_within] / (cosine * state[is_within, 0]), 0.0)[:, None]
+            state[is_within] *= np.maximum(1 - tops[is_within] * cosine / state[is_within, 0], 0.0)[:, None]
         return state
 
     def has_ground(self, box: Box) -> Any:
@@ -172,13 +142,14 @@ class StaticFields:
             if case.elevation:
                 length = case.options.curvature_length if case.options.centrifugal else None
                 geometry = functools.partial(case.elevation.geometry, case.mesh, curvature_length=length)
-                for array, values in zip(self._geometry, _take(geometry, _sources(case, box)), strict=True):
+                for array, values in zip(
+                    self._geometry, take_cells(geometry, case.copied_cells(box)), strict=True
+                ):
                     grid.view(array, box)[:] = values
-        for box in blocks(grown(grid.box, GHOSTS), PIECE // 4) if case.walls else ():
-            with errors_prefixed_by(label_of(case.given, "walls")):
-                rows = wall_rows(case, box)
-            for array, values in zip(self.ground.walls, () if rows is None else rows, strict=False):
-                grid.view(array, box)[:] = values
+            if case.has_vertical_columns:
+                grid.view(self._area, box)[:] = 1 / grid.view(self.ground.cosine, box)
+        if case.walls:
+            self._fill_walls()
         for name, array in self.fields.items():
             self._sample_into(array, name)
             array[:] = case.for_law(name, array)
@@ -186,6 +157,31 @@ class StaticFields:
         if limits and not (case.friction_module or limits & set(case.feedback_parameters)):
             self._check_mu_i()
         self.fill_gaps()
+
+    def _fill_walls(self) -> None:
+        """Fill the rows of the walls, and let the bed rise with the top of a wall that is its roof."""
+        case, grid, ground = self._case, self._grid, self.ground
+        for box in blocks(grown(grid.box, GHOSTS), PIECE // 4):
+            with errors_prefixed_by(label_of(case.given, "walls")):
+                rows = wall_rows(case, grown(box, 1))
+            if rows is None:
+                continue
+            inner = within(box, grown(box, 1))
+            for array, values in zip(ground.walls, rows, strict=True):
+                if values[inner].any():  # Pages of zeros take no memory.
+                    grid.view(array, box)[:] = values[inner]
+            if case.elevation and not case.has_vertical_columns:
+                # A roof displaces its vertical height of material, whose head varies with cos(theta)^2.
+                area = take_cells(self._area_at, case.copied_cells(grown(box, 1)))
+                heads = np.where(rows[TOP] < UNLIMITED, rows[TOP], 0.0) / area**2
+                for axis, rise in enumerate(ground.rise):
+                    ahead = np.roll(heads, -1, -1 - axis)
+                    is_roof = (rows[SHUT + axis] == 0) & (heads > 0) & (ahead > 0)
+                    grid.view(rise, box)[:] += np.where(is_roof, ahead - heads, 0.0)[inner]
+
+    def _area_at(self, box: Box) -> Array:
+        assert self._case.elevation
+        return self._case.elevation.frames(self._case.mesh, box)[2]
 
     def sample_into(self, array: Array, name: str, part: Field | None = None) -> None:
         """Fill one of this rank's arrays with a field of the case, or with a `part` of it in its place.
@@ -198,7 +194,7 @@ class StaticFields:
     def _sample_into(self, array: Array, name: str, part: Field | None = None) -> None:
         case = replace(self._case, fields={**self._case.fields, name: part}) if part else self._case
         for box in blocks(grown(self._grid.box, GHOSTS), 4 * PIECE):
-            values = _take(functools.partial(sample_on_ground, case, name), _sources(case, box))
+            values = take_cells(functools.partial(sample_on_ground, case, name), case.copied_cells(box))
             if self._case.walls and (field_kind(name).is_depth or field_kind(name).is_origin):
                 values = np.where(self.wall_tops(box) > 0, 0.0, values)
             if values.any():  # Pages of zeros take no memory.

@@ -45,15 +45,14 @@ def attainable_speed(case: Case, wetted: WettedArea, depth: float) -> float:
     for box in wetted.boxes:
         h, ground = read("h", 0, *box), read("elevation" if case.elevation else "bed", *box)
         potential = c.pressure * ground - c.downslope * case.mesh.along(0, box[-1])
-        heads = (wetted.initial_speeds(box) + 2 * np.sqrt(c.pressure * h)) ** 2 / 2 + potential
+        gravity = c.pressure / read("cos_theta", *box) if case.has_vertical_columns else c.pressure
+        heads = (wetted.initial_speeds(box) + 2 * np.sqrt(gravity * h)) ** 2 / 2 + potential
         head = max(head, heads[h > c.h_min].max(initial=-math.inf))
         for item in wetted.additions:
             if item.entry_speed is not None:
                 added = read(item.name, *box)
                 # Where material is poured in, it may pile up to the peak depth.
-                heads = (
-                    item.entry_speed + 2 * np.sqrt(c.pressure * read("max_h", *box))
-                ) ** 2 / 2 + potential
+                heads = (item.entry_speed + 2 * np.sqrt(gravity * read("max_h", *box))) ** 2 / 2 + potential
                 head = max(head, heads[added > 0].max(initial=-math.inf))
         lowest = min(lowest, potential[read("max_h", *box) > depth].min(initial=math.inf))
     return math.sqrt(2 * max(head - lowest + abs(c.downslope) * case.mesh.spacing[0], 0))
@@ -168,7 +167,7 @@ def _overfilled_forest(case: Case, wetted: WettedArea, mass: float) -> Iterator[
             f"the forest has stopped a depth of up to {wetted.largest('detrained_h'):.3g}{metres}, and "
             f"{100 * excess / mass:.2g} % of the mass lies above the flow's own peak depth. A real forest "
             "would fill up and let that pass, so the deposit there is too deep and the runout may be too "
-            "short; compare with a run without -detrainment"
+            "short; give the depth that it can hold back as -detrainment_max_h"
         )
 
 
@@ -184,7 +183,7 @@ def result_warnings(
     # This is all the mass that there ever was: what is left, and what has gone out.
     if mass := summary["final_mass"] + sum(max(-inflow, 0) for inflow in inflows):
         yield from _at_the_boundaries(case, inflows, mass, wetted, depth)
-    if detrained := summary.get("detrained_mass"):
+    if (detrained := summary.get("detrained_mass")) and options.detrainment_max_h is None:
         yield from _overfilled_forest(case, wetted, mass + detrained)
     if (
         options.stop_at_rest

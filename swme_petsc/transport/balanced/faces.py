@@ -1,8 +1,8 @@
 """Compute what crosses each face in the well-balanced scheme, from the states on the cells' edges.
 
 Each face is a Riemann problem in one dimension along its normal, with a step in the bed. On curved ground it
-is solved for the vertical depth h cos(theta) with plain gravity, and its fluxes are then scaled by the face's
-size. `sweep.py` calls `solve_face`.
+is solved for the pressure head with plain gravity, and its fluxes are then scaled by the face's size.
+`sweep.py` calls `solve_face`.
 
 A step that is higher than the head of the flow on top of it is a cliff. Below, `cliff` rises from 0 for an
 ordinary step to 1 for a full cliff.
@@ -14,9 +14,9 @@ from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...layout.patch import Patch
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, component, cosine, face_normal
+from ...physics.ground import Ground, component, cosine, face_normal, head_per_depth
 from ...physics.space import Space, length
-from ...physics.walls import crest_above, shut_share
+from ...physics.walls import depth_to_crest, head_of_top, shut_share
 from ..boundaries import Boundary
 from ..fluctuations import face_fluctuations
 from ..scheme import Scheme, Step
@@ -218,10 +218,12 @@ def solve_face(
         v_left[k] = where(dry[0], tile.lower[row, ahead], tile.upper[row, p])
         v_right[k] = where(dry[1], tile.upper[row, p], tile.lower[row, ahead])
 
-    stretch = width = per_width = cos = sin = spread(1.0)
-    cosines = cosine(space, ground, at.cell), cosine(space, ground, at.cell + stride)
+    per_head = stretch = width = per_width = cos = sin = spread(1.0)
+    heads = head_per_depth(space, ground, at.cell), head_per_depth(space, ground, at.cell + stride)
+    per_depth = 0.5 * (heads[0] + heads[1])
     if space.curved:
-        stretch = 2.0 / (cosines[0] + cosines[1])
+        per_head = 2.0 / (heads[0] + heads[1])
+        stretch = 2.0 / (cosine(space, ground, at.cell) + cosine(space, ground, at.cell + stride))
     if space.non_orthogonal:
         along, other = face_normal(space, ground, axis, at.cell, at.cell + stride)
         width = length(space, along, other)
@@ -249,24 +251,27 @@ def solve_face(
     )
     if space.curved:
         # Each side keeps its depth and its level, so the change of the cosine is a step in the bed.
-        # Keeping the vertical depth instead would throttle the outflow of a steep cell, while gravity went on
+        # Keeping the pressure head instead would throttle the outflow of a steep cell, while gravity went on
         # speeding it up.
-        step_up += 0.5 * (cosines[1] - cosines[0]) * (edges[0] + edges[1])
-        edges = 0.5 * (cosines[0] + cosines[1]) * edges[0], 0.5 * (cosines[0] + cosines[1]) * edges[1]
+        step_up += 0.5 * (heads[1] - heads[0]) * (edges[0] + edges[1])
+        edges = per_depth * edges[0], per_depth * edges[1]
     grid_speed = distance / step.full_dt[axis]
     if scheme.has_walls:
         shut, over_depths = shut_share(ground, axis, at.cell), (spread(0.0), spread(0.0))
         over_minus, over_plus = slots(space.variables), slots(space.variables)
         if any_lane(shut > 0.0):
-            above = (
-                maximum(edges[0] - crest_above(ground, axis, at.cell, at.cell), 0.0),
-                maximum(edges[1] - crest_above(ground, axis, at.cell, at.cell + stride), 0.0),
+            crests = (
+                per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell),
+                per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell + stride),
             )
+            above = maximum(edges[0] - crests[0], 0.0), maximum(edges[1] - crests[1], 0.0)
+            crest_step = crests[1] + head_of_top(space, ground, at.cell + stride)
+            crest_step -= crests[0] + head_of_top(space, ground, at.cell)
             over_depths = _cross_wall(
                 scheme,
                 c,
                 grid_speed,
-                step_up,
+                step_up + crest_step,
                 beside_rises,
                 above,
                 closed | (shut == 0.0),
@@ -284,11 +289,11 @@ def solve_face(
             for k in range(space.variables):
                 minus[k], plus[k] = _blend(shut, minus[k], over_minus[k]), _blend(shut, plus[k], over_plus[k])
 
-    tile.left_depth[axis, p], tile.right_depth[axis, p] = stretch * depths[0], stretch * depths[1]
+    tile.left_depth[axis, p], tile.right_depth[axis, p] = per_head * depths[0], per_head * depths[1]
     if space.non_orthogonal:
         _turn(space, cos, -sin, minus, 1)
         _turn(space, cos, -sin, plus, 1)
-    tile.to_left[rows, p] = stretch * width * minus[0]
+    tile.to_left[rows, p] = per_head * width * minus[0]
     for k in range(1, space.variables):
         row = rows + facing(space, axis, k)
-        tile.to_left[row, p], tile.to_right[row, p] = stretch * width * minus[k], stretch * width * plus[k]
+        tile.to_left[row, p], tile.to_right[row, p] = per_head * width * minus[k], per_head * width * plus[k]

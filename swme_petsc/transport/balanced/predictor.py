@@ -9,16 +9,26 @@ from ...compiled.lanes import Lanes, Mask, any_lane, maximum, minimum, multiply_
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, area, component, cosine, frame_rotation, normal
+from ...physics.ground import (
+    Ground,
+    component,
+    cosine,
+    depth_per_head,
+    frame_rotation,
+    head_per_depth,
+    normal,
+)
 from ...physics.space import Space
 from ...physics.walls import is_at_wall, shut_share
 from ..explicit_source import explicit_force
 from ..fluctuations import add_frame_rotation, advective_product
 from ..scheme import Scheme, Step
-from ..tile import PackIndex, Tile, beside, vertical_depth
+from ..tile import PackIndex, Tile, beside, pressure_head
 
 #: This is the diagonal coefficient of the SDIRK method: each of its two solves spans GAMMA dt.
 GAMMA = 1 - 0.5**0.5
+# Beside a pool against a wall, a cell with under this share of the pool's depth is only a film.
+_FILM_SHARE = 0.25
 
 
 @inlined
@@ -97,6 +107,16 @@ def is_bank(c: Coefficients, depth: Lanes, height_above: Lanes) -> Mask:
 
 
 @inlined
+def _push_from(c: Coefficients, h: Lanes, h_beside: Lanes, height_above: Lanes) -> Lanes:
+    """Return the share of its slope that a pool of the depth h against a wall takes from the cell beside it.
+
+    A bank above the pool cannot push, and so leaves the pool's surface level. A film on that bank hardly can.
+    """
+    share = where(height_above > 0.0, minimum(h_beside / (_FILM_SHARE * h), 1.0), 1.0)
+    return where(is_bank(c, h_beside, height_above) | (h <= c.h_min), 0.0, share)
+
+
+@inlined
 def _bed_slope_at_wall(
     c: Coefficients,
     ground: Ground,
@@ -108,8 +128,9 @@ def _bed_slope_at_wall(
 ) -> Lanes:
     """Return the bed's slope in a cut cell, whose depth and velocities have none.
 
-    It is the gentlest of the `climbs` of the surface and the `rises` of the bed across the faces that are not
-    shut. So a lake stays at rest, and a uniform flow along the wall keeps its whole gravity.
+    It is the gentlest of the `rises` of the bed, and of the `climbs` of the surface across the faces that are
+    not shut. So a lake stays at rest, a uniform flow along the wall keeps its whole gravity, and a cliff
+    beside the cell does not tilt it.
     """
     before, after, stride = beside(at, axis)
     shut = shut_share(ground, axis, at.cell - stride) == 1.0, shut_share(ground, axis, at.cell) == 1.0
@@ -117,10 +138,14 @@ def _bed_slope_at_wall(
         limited_slope(climbs[0], rises[0], spread(1.0)),
         limited_slope(climbs[1], rises[1], spread(1.0)),
     )
-    slope = limited_slope(where(shut[0], ahead, behind), where(shut[1], behind, ahead), spread(1.0))
-    is_dry = tile.conserved[0, at.p] <= c.h_min
-    banks = is_bank(c, tile.conserved[0, before], -climbs[0]), is_bank(c, tile.conserved[0, after], climbs[1])
-    return where((shut[0] & (shut[1] | banks[1] | is_dry)) | (shut[1] & (banks[0] | is_dry)), 0.0, slope)
+    under_wall = component(ground.rise, axis, at.cell - stride), component(ground.rise, axis, at.cell)
+    slope = limited_slope(
+        where(shut[0], under_wall[0], behind), where(shut[1], under_wall[1], ahead), spread(1.0)
+    )
+    h = tile.conserved[0, at.p]
+    slope = where(shut[1], slope * _push_from(c, h, tile.conserved[0, before], -climbs[0]), slope)
+    slope = where(shut[0], slope * _push_from(c, h, tile.conserved[0, after], climbs[1]), slope)
+    return where(shut[0] & shut[1], 0.0, slope)
 
 
 @inlined
@@ -137,16 +162,17 @@ def _slopes(
     """
     space = scheme.space
     before, after, stride = beside(at, axis)
-    h, depth, cos = tile.conserved[0, at.p], vertical_depth(space, tile, at.p), cosine(space, ground, at.cell)
+    h, depth = tile.conserved[0, at.p], pressure_head(space, tile, at.p)
+    per_depth = head_per_depth(space, ground, at.cell)
     behind, ahead, wet = h - tile.conserved[0, before], tile.conserved[0, after] - h, h > c.h_min
     rises = component(ground.rise, axis, at.cell - stride), component(ground.rise, axis, at.cell)
     climbs = (
-        depth - vertical_depth(space, tile, before) + rises[0],
-        vertical_depth(space, tile, after) - depth + rises[1],
+        depth - pressure_head(space, tile, before) + rises[0],
+        pressure_head(space, tile, after) - depth + rises[1],
     )
     if space.curved:  # What a change of the cosine does to the surface counts as bed.
-        rises = climbs[0] - cos * behind, climbs[1] - cos * ahead
-    inverse = tile.primitive[0, at.p] * area(space, ground, at.cell)
+        rises = climbs[0] - per_depth * behind, climbs[1] - per_depth * ahead
+    inverse = tile.primitive[0, at.p] * depth_per_head(space, ground, at.cell)
     steepness = where(wet, _steepness(depth, inverse, rises, climbs), 0.0)
     # At full steepness a dry bank would dip to the level of the lake beside it, and leak.
     surface = limited_slope(climbs[0], climbs[1], where(wet, steepness, 1.0))
@@ -156,7 +182,7 @@ def _slopes(
         own = tile.primitive[k, at.p]
         slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
     bed_steepness = where(_is_bend(depth, rises), 1.0, 2.0)
-    bed = _monotone(surface - cos * slopes[0], rises[0], rises[1], bed_steepness)
+    bed = _monotone(surface - per_depth * slopes[0], rises[0], rises[1], bed_steepness)
     if scheme.has_walls:
         is_cut = is_at_wall(ground, at.cell)
         if any_lane(is_cut):
@@ -185,7 +211,6 @@ def _add_axis(
     for k in range(model.components):
         v[k], dv[k] = tile.primitive[1 + k, at.p], slopes[1 + k]
     h, dh, stride = tile.conserved[0, at.p], slopes[0], beside(at, axis)[2]
-    cos = cosine(space, ground, at.cell)
     if space.non_orthogonal:
         behind, ahead = (
             normal(space, ground, axis, at.cell - stride),
@@ -196,8 +221,9 @@ def _add_axis(
         add_carrier(space, axis, (0.5 * (ahead[0] - behind[0]), 0.5 * (ahead[1] - behind[1])), v, dv)
         add_frame_rotation(model, frame_rotation(ground, at.cell, stride), v, dv)
     advective_product(model, h, v, carrier_place(space, axis), dh, dv, product)
-    add_downhill(space, ground, axis, at.cell, c.pressure * h * (cos * dh + bed), product)
-    per_length = -1.0 / step.spacing[axis] * cos
+    climb = head_per_depth(space, ground, at.cell) * dh + bed
+    add_downhill(space, ground, axis, at.cell, c.pressure * h * climb, product)
+    per_length = -1.0 / step.spacing[axis] * cosine(space, ground, at.cell)
     changes[0] = multiply_add(per_length, product[0], changes[0])
     for k in range(1, model.variables):
         changes[k] = multiply_add(per_length, product[k] - v[k - 1] * product[0], changes[k])

@@ -29,13 +29,13 @@ from ...layout.active_cells import ActiveCells, tile_count, tile_span
 from ...layout.patch import Patch
 from ...physics.coefficients import Coefficients
 from ...physics.friction import Friction, yield_stress
-from ...physics.ground import Ground, component
+from ...physics.ground import Ground, component, head_per_depth
 from ...physics.space import Space
-from ...physics.walls import crest_above, shut_share
+from ...physics.walls import depth_to_crest, head_of_top, shut_share
 from ..boundaries import DEPTH, Boundary
 from ..explicit_source import at_rest
 from ..scheme import Scheme
-from ..tile import PackIndex, Tile, beside, vertical_depth
+from ..tile import PackIndex, Tile, beside, pressure_head
 from .predictor import is_bank
 
 # The sweep solves faces up to this many cells beyond a rank's own.
@@ -81,6 +81,19 @@ def find_yield_stress(
 
 
 @inlined
+def _above_crest(
+    space: Space, ground: Ground, axis: int, face: int, cell: int, h: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return the part of a cell's depth h that stands above the crest of a face, and the level on that crest.
+
+    The level counts from the cell's ground, and is that of the crest itself if nothing stands above it.
+    """
+    to_crest = depth_to_crest(space, ground, axis, face, cell)
+    level = head_per_depth(space, ground, cell) * maximum(h, to_crest) + head_of_top(space, ground, cell)
+    return maximum(h - to_crest, 0.0), level
+
+
+@inlined
 def _across_face(
     scheme: Scheme, ground: Ground, tile: Tile, axis: int, places: tuple[int, int], cells: tuple[int, int]
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -91,12 +104,14 @@ def _across_face(
     """
     space = scheme.space
     h_left, h_right = tile.conserved[0, places[0]], tile.conserved[0, places[1]]
-    left, right = vertical_depth(space, tile, places[0]), vertical_depth(space, tile, places[1])
+    left, right = pressure_head(space, tile, places[0]), pressure_head(space, tile, places[1])
     if scheme.has_walls:
         is_shut = shut_share(ground, axis, cells[0]) == 1.0
-        left = where(is_shut, maximum(left - crest_above(ground, axis, cells[0], cells[0]), 0.0), left)
-        right = where(is_shut, maximum(right - crest_above(ground, axis, cells[0], cells[1]), 0.0), right)
-        h_left, h_right = where(is_shut, left, h_left), where(is_shut, right, h_right)
+        if any_lane(is_shut):
+            above_left, level_left = _above_crest(space, ground, axis, cells[0], cells[0], h_left)
+            above_right, level_right = _above_crest(space, ground, axis, cells[0], cells[1], h_right)
+            h_left, h_right = where(is_shut, above_left, h_left), where(is_shut, above_right, h_right)
+            left, right = where(is_shut, level_left, left), where(is_shut, level_right, right)
     return h_left, h_right, right - left + component(ground.rise, axis, cells[0])
 
 

@@ -12,7 +12,7 @@ from ...physics.space import Space
 from ...physics.walls import shut_share
 from ..mass import step_ratio
 from ..scheme import Scheme, Step
-from ..tile import PackIndex, Tile, beside, vertical_depth
+from ..tile import PackIndex, Tile, beside, pressure_head
 
 # A flow is thin where the ground falls by over this many depths from one cell to the next. In a deeper flow,
 # the bound on the head would only brake the trailing edge.
@@ -51,7 +51,7 @@ def bound_drained(
             * maximum(abs(rises[0]), abs(rises[1]))
         )
     front, per_velocity = (
-        2.0 * sqrt(c.pressure * vertical_depth(space, tile, at.p)),
+        2.0 * sqrt(c.pressure * pressure_head(space, tile, at.p)),
         variables[0] / (inverse * h),
     )
     for k in range(1, space.variables):
@@ -88,7 +88,7 @@ def bound_by_head(
 
     A cell loses only a share of its mass in each step. So the rest would linger on a steep cell and go on
     gaining speed, far beyond free fall. By Bernoulli's equation, d(u^2 / 2)/dt + u . grad H = 0, the speed at
-    a place grows only while the head H = u^2 / 2 + g (z + h cos(theta)) is higher upstream. We scale the
+    a place grows only while the head H = u^2 / 2 + g (z + pressure head) is higher upstream. We scale the
     momenta in `variables` down to impose that where the flow is thin for the cells. A neighbour that does not
     flow towards the cell counts as being at rest. With a surface stress, there is no such bound.
 
@@ -101,7 +101,7 @@ def bound_by_head(
         squared += space.norms[k - 1] * variables[k] * variables[k]
     if c.surface_stress != 0.0 or not any_lane(squared > allowed * variables[0] * variables[0]):
         return
-    depth = deepest = vertical_depth(space, tile, at.p)
+    depth = deepest = pressure_head(space, tile, at.p)
     for axis in range(space.dimensions):
         before, after, stride = beside(at, axis)
         drops = -component(ground.rise, axis, at.cell - stride), component(ground.rise, axis, at.cell)
@@ -112,10 +112,10 @@ def bound_by_head(
             if space.non_orthogonal:
                 crossing += other * tile.primitive[1 + (1 - axis) * space.velocities, p]
             brought = where((1 - 2 * side) * crossing > 0.0, _squared_speed_bound(space, tile, p), 0.0)
-            fall = drops[side] + vertical_depth(space, tile, p) - depth
+            fall = drops[side] + pressure_head(space, tile, p) - depth
             allowed = maximum(allowed, multiply_add(2.0 * c.pressure, fall, brought))
             deepest, steepest = (
-                maximum(deepest, vertical_depth(space, tile, p)),
+                maximum(deepest, pressure_head(space, tile, p)),
                 maximum(steepest, abs(drops[side])),
             )
     allowed *= variables[0] * variables[0]

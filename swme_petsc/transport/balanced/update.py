@@ -7,7 +7,7 @@ from ...compiled.lanes import Lanes, any_lane, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
-from ...physics.ground import Ground, cosine, face_normal, frame_rotation
+from ...physics.ground import Ground, face_normal, frame_rotation, head_per_depth
 from ..explicit_source import explicit_force
 from ..fluctuations import add_frame_rotation, advective_product, path_integral
 from ..mass import new_depth, step_ratio
@@ -67,7 +67,7 @@ def _add_transport(
     space, p = scheme.space, at.p
     inside, behind, locks = slots(space.variables), beside(at, axis)[0], spread(0.0)
     _advect_inside(scheme, ground, tile, at, axis, inside)
-    deepening = cosine(space, ground, at.cell) * tile.depth_slope[axis, p]
+    deepening = head_per_depth(space, ground, at.cell) * tile.depth_slope[axis, p]
     push = tile.middle_depth[p] * deepening + mean * tile.bed_slope[axis, p]
     if scheme.holds:
         locks = tile.locked[axis, behind] + tile.locked[axis, p]
