@@ -22,7 +22,7 @@ plugins:
             show_root_full_path: false
             heading_level: 3
             # These members serve the package itself, and are no promise to its users.
-            filters: ["!^_", "!^(checkpoint_name|datasets_of|folder_of|gathered|group_of|pascal_per_speed_squared|wall_cover)$"]
+            filters: ["!^_", "!^(checkpoint_name|datasets_of|folder_of|gathered|group_of|pascal_per_speed_squared|sizes_a_dam|wall_cover)$"]
 hooks:
   - scripts/manual_equations.py
 extra_css:
@@ -49,6 +49,7 @@ nav:
       - terrain.md
       - events.md
       - walls.md
+      - dams.md
       - studies.md
       - hazard_study.md
   - The physics:

@@ -49,6 +49,31 @@ def walls():
         print(f"with {count}: {wall:.1f} s in {peak / 1e6:.0f} MB", flush=True)
 
 
+def dam():
+    """The avalanche in vertical columns over that with normal ones, and the search for a dam's height."""
+    fixed = AVALANCHE | dict(stop_at_rest=False, end_time=80)
+
+    def per_step(form):
+        result = run(fixed | dict(hydrostatic=form))
+        return np.array([result.attributes["solve_seconds"]] * 2) / (1, result.steps)
+
+    whole, step = np.transpose([per_step("vertical") / per_step("normal") for _ in range(7)])
+    print(f"vertical over normal: {quartiles(whole)} for the solve, and {quartiles(step)} for a step")
+    search = [
+        "-options_file",
+        OPTIONS / "mountain_protected.opts",
+        "-dam",
+        "catching dam",
+        "-heights",
+        "2,25",
+    ]
+    wall, _ = command(["dam", *search, "-output", "dam.h5", "-overwrite"], 2)
+    print(
+        f"dam on the example mountain: {len(swme_petsc.load('dam.h5').members)} runs in {wall:.0f} s on 2 "
+        "ranks"
+    )
+
+
 def hazard_study():
     """The time and memory of `zones` and `report` on the avalanche's grid, for 3 and 24 scenarios."""
     for count in (3, 24):
@@ -62,4 +87,4 @@ def hazard_study():
             print(f"{name} of {count} members: {wall:.1f} s in {peak / 1e6:.0f} MB", flush=True)
 
 
-PARTS = walls, hazard_study
+PARTS = walls, dam, hazard_study

@@ -28,6 +28,7 @@ from .reading.text.values import POSITIVE, Several
 from .solver.installation import start_petsc
 from .solver.monitors.monitor import Monitor, Schedule
 from .solver.processes.process import Process
+from .studies.options import DamOptions
 
 __all__ = [
     "Callback",
@@ -61,7 +62,8 @@ def _entry(name: str, value: Any) -> Entry:
         return Entry(name)
     if getattr(value, "ndim", None) == 0:
         value = value.item()
-    is_list = name in options_of(Options) and isinstance(options_of(Options)[name].kind, Several)
+    declared = options_of(Options).get(name) or options_of(DamOptions).get(name)
+    is_list = declared is not None and isinstance(declared.kind, Several)
     if name in ("gauges", "sections", "dams"):
         return Entry(name, as_text(value), shape=_as_array(name, value).shape)
     if isinstance(value, list | tuple) and len(value) > 1 and all(isinstance(k, Real | list) for k in value):

@@ -24,6 +24,22 @@ DEFAULT_SCHEME = dict.fromkeys(("scheme", "order", "source", "cfl", "velocity_cu
 ALL_SIDES = ("bc_left", "bc_right", "bc_south", "bc_north")
 PERIODIC = dict(bc_left="periodic", bc_right="periodic")
 WALLS = dict(bc_left="wall", bc_right="wall")
+#: An avalanche of 37000 m^3 runs down the whole width of this slope, and passes x = 250 at full speed.
+LONG_SLOPE = dict(
+    domain=(0, 400, 0, 200),
+    cell_size=5,
+    elevation="0.5 * max(200 - x, 0) + 0.1 * (400 - x)",
+    initial_h="2 * (20 < x < 100)",
+    moments=0,
+    density=200,
+    bed_friction="voellmy",
+    bed_mu=0.155,
+    voellmy_xi=2000,
+    bc_left="wall",
+    bc_south="wall",
+    bc_north="wall",
+    end_time=40,
+)
 GRAINS = dict(mu_s=0.48, mu_2=0.73, inertial_i0=0.279, grain_diameter=7e-4, grain_density=2500)
 PARAMETERS = {
     "none": {},

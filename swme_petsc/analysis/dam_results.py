@@ -49,8 +49,9 @@ def dam_lines(study: Study) -> Iterator[str]:
         if not math.isnan(item.guideline_height):
             yield f"guideline {item.name}: {item.guideline_height:.3g} m"
     yield (
-        f"grid      these heights are for cells of {max(study.mesh.spacing):g} m. The lowest height that "
-        "holds tends to fall as the cells shrink, so check it with `rerun` on finer cells"
+        f"grid      these heights are for cells of {max(study.mesh.spacing):g} m. The height that holds the "
+        "same flow falls as the cells shrink, but the flow itself may get faster; check it with `rerun` on "
+        "finer cells"
     )
 
 

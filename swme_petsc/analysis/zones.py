@@ -56,9 +56,32 @@ class Zones:
         if group == "gauges":
             points = zip(table["x"], table["y"], strict=True)
             return [self.levels[_cells_at(self.mesh, self.box, x, y)].max(initial=0) for x, y in points]
-        highest = np.zeros(len(table["name"]) + 1, int)
-        np.maximum.at(highest, run.wall_numbers(self.box), self.unmerged)
-        return [level if height else None for level, height in zip(highest[1:], table["height"], strict=True)]
+        levels = self._levels_of_walls(run, table["outline"])
+        return [level if height else None for level, height in zip(levels, table["height"], strict=True)]
+
+    def _levels_of_walls(self, run: Run, outlines: Sequence[str]) -> Indices:
+        """Return the highest level among the cells of each wall.
+
+        The result gives each cell to one wall, but a cell that the flow reached counts for all that touch it.
+        A wall that the grid hides within another has the level of that one.
+        """
+        import shapely
+
+        numbers, highest = run.wall_numbers(self.box), np.zeros(len(outlines) + 1, int)
+        np.maximum.at(highest, numbers, self.unmerged)
+        if not all(outlines):  # A formula gives one wall, which has no outline.
+            return highest[1:]
+        rows, columns = np.nonzero(numbers)
+        (dx, dy), (x0, _, y0, _) = self.mesh.spacing, self.mesh.part(self.box).domain
+        squares = shapely.box(
+            x0 + columns * dx, y0 + rows * dy, x0 + (columns + 1) * dx, y0 + (rows + 1) * dy
+        )
+        walls, touched = shapely.STRtree(squares).query(shapely.from_wkt(outlines), "dwithin", 1e-6 * dx)
+        cells = rows[touched], columns[touched]
+        is_hidden = ~np.isin(walls + 1, numbers)
+        own = np.where(run.map("max_h", self.box) > 0, self.unmerged, 0)[cells]
+        np.maximum.at(highest, walls + 1, np.where(is_hidden, highest[numbers[cells]], own))
+        return highest[1:]
 
     def of_places(self, runs: Sequence[Run], group: str) -> dict[tuple[str, int], str]:
         """Return the zone of each gauge, or the highest in the cells of each wall, or "" for none.

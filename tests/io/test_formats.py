@@ -8,9 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import OPTIONS, ROOT, cli, figure, mass_error, relative_l1
+from helpers import OPTIONS, ROOT, assert_same_result, cli, figure, mass_error, relative_l1
 
-from swme_petsc import load, make_case
+from swme_petsc import InputError, load, make_case, run
 
 FORMAT_1 = {
     "example1": dict(da_grid_x=40, output_times=0.01),
@@ -50,7 +50,7 @@ def test_format_2_opens_and_continues(solve, name):
     assert old.to_xarray().h.shape == old.h.shape
     continued = solve(name, **FORMAT_2[name], output="old.h5", restart=True)
     whole = solve(name, **FORMAT_2[name])
-    assert continued.attributes["format_version"] == 4 and continued.units == whole.units
+    assert continued.attributes["format_version"] == 5 and continued.units == whole.units
     if name == "dam_break":
         np.testing.assert_allclose(continued.h, whole.h, atol=1e-9)
         return
@@ -89,3 +89,44 @@ def test_a_checkpoint_beside_a_cliff_continues_on_its_own_ground(solve):
     assert "tilts the cells beside a cliff" in continued.attributes["warnings"]
     np.testing.assert_array_equal(continued.read("cos_theta"), cosine)
     assert cosine.min() < 0.7 < 0.95 < solve(**case).read("cos_theta").min()
+
+
+FORMAT_4 = dict(moments=0, bed_friction="voellmy", bed_mu=0.2, voellmy_xi=1000, density=300, end_time=10)
+FORMAT_4 |= dict(domain=(0, 100, 0, 40), cell_size=5, elevation="-0.4*x", initial_h="x<30")
+
+
+def test_a_checkpoint_with_a_wall_continues_and_gains_the_pressure(solve):
+    """Commit d560afc wrote the files in format4/."""
+    old = load(shutil.copy(ROOT / "tests" / "format4" / "wall.h5", "old.h5"))
+    forces = old.read("walls/force_x")
+    continued = solve(**FORMAT_4, walls="3*(60<x<70)", output="old.h5", restart=True)
+    np.testing.assert_array_equal(continued.read("walls/force_x")[: len(forces)], forces)
+    assert continued.complete and mass_error(continued) < 1e-12 and continued.read("walls/max_pressure") > 0
+
+
+def test_a_checkpoint_whose_dam_stood_as_a_wall_is_kept_and_begins_anew():
+    earlier = ROOT / "tests" / "format4" / "steep_dam.h5"
+    dam = FORMAT_4 | dict(dams="61,0,61,40", dams_height=4, dams_slope=80)
+    cli("report", shutil.copy(earlier, "old.h5"))
+    with pytest.raises(InputError, match="-dams_height was 4 and is now 5"):
+        run(make_case(**dam | dict(dams_height=5), output="old.h5", restart=True))
+    with pytest.warns(UserWarning) as caught:
+        run(make_case(**dam, output="old.h5", restart=True))
+        run(make_case(**dam, output="whole.h5"))
+    assert "begins anew; the earlier file is kept as old_format4.h5" in str(caught[0].message)
+    assert Path("old_format4.h5").read_bytes() == earlier.read_bytes()
+    assert_same_result("old.h5", "whole.h5")
+
+
+def test_a_study_of_format_2_continues_although_its_walls_are_built_otherwise():
+    shutil.copytree(ROOT / "tests" / "format4" / "study", ".", dirs_exist_ok=True)
+    load("study.h5").folder.mkdir()  # Git keeps no empty folder.
+    before = load("study.h5").members[0]
+    done = cli("ensemble", "-options_file", "study.opts", "-output", "study.h5", "-restart")
+    study = load("study.h5")
+    assert (
+        study.complete and study.members[0] == before and "finished members stay as they are" in done.stderr
+    )
+    cli("report", "study.h5")
+    Path("walls.geojson").write_text(Path("walls.geojson").read_text().replace("60.0", "61.0"))
+    cli("ensemble", "-options_file", "study.opts", "-output", "study.h5", "-restart", status=2)

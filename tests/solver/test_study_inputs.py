@@ -171,3 +171,9 @@ def test_a_calibration_fits_only_the_gauges_that_have_a_column(solve):
         Path("seen.csv").write_text(f"{heading}\n{rows}")
         with pytest.raises(InputError, match=message):
             calibrate(**case | more, observed="seen.csv")
+
+
+def test_a_forest_that_has_filled_up_lets_the_flow_pass(solve):
+    result = solve(**UNIFORM, detrainment=400, detrainment_max_h=0.3, end_time=30)
+    assert result.read("detrained_h") == pytest.approx(0.3, rel=1e-12)
+    assert result.h[-1] == pytest.approx(0.7, rel=1e-12) and result.u_mean[-1] == pytest.approx(5)

@@ -81,7 +81,7 @@ def test_a_wall_spills_only_what_piles_up_above_it(solve):
     assert abs(spilled[0]) < 1e-3 and figure("spilled", spilled[1:]) == pytest.approx([0.02, 0.11], abs=0.015)
 
 
-def test_an_embankment_gives_the_oblique_shock_and_a_steep_one_is_a_wall(solve):
+def test_an_embankment_gives_the_oblique_shock(solve):
     angle, line = np.radians(20), "20,-14.56,300,87.36"
     start = dict(initial_h="y > 0.364 * (x - 60) + 16", dams=line, dams_height=10)
     bank = solve(**WEDGE | start)
@@ -89,9 +89,12 @@ def test_an_embankment_gives_the_oblique_shock_and_a_steep_one_is_a_wall(solve):
         oblique_shock(angle), rel=0.06
     )
     steep = solve(**WEDGE | start, dams_slope=60)
-    assert "stand as vertical walls: 'dam'" in steep.attributes["warnings"] and not steep.bed.any()
-    assert beside_the_wall(steep, angle, 4) == pytest.approx(oblique_shock(angle), rel=0.05)
-    assert steep.read("dams/least_freeboard") == pytest.approx(10 - steep.read("walls/max_depth"), abs=0.3)
+    assert steep.bed.max() == pytest.approx(10) and not steep.table("walls")
+    # Its side is under two cells wide, and the steps of the grid brake the flow along it.
+    depth, speed = figure(
+        "steep embankment", np.divide(beside_the_wall(steep, angle, 8), oblique_shock(angle))
+    )
+    assert depth == pytest.approx(1, abs=0.06) and 0.85 < speed < 1
 
 
 def test_the_normal_shock_in_one_dimension_and_its_overflow(solve):
@@ -267,7 +270,7 @@ def test_a_dam_holds_on_any_grid_and_a_low_one_does_not(solve, size):
     valley |= SNOW | dict(
         domain=(0, 300, -100, 100), cell_size=size, end_time=40, dams="165,-95,185,95", dams_slope=25
     )
-    high, low = (solve(**valley, dams_height=height) for height in (8, 1))
+    high, low = (solve(**valley, hydrostatic="vertical", dams_height=height) for height in (8, 1))
     behind = np.subtract.outer(high.y * 20 / 190 + 175 + size, high.x) < 0
     assert high.read("max_h")[behind].max() < 1e-3 and 0 < high.read("dams/least_freeboard")[0] < 8
     assert (
@@ -317,7 +320,7 @@ def test_the_moment_at_a_gauge_follows_the_profile(solve):
     assert result.read("gauges/max_moment_per_width")[0] == pytest.approx(36 * 300 * 4)
 
 
-def test_a_dam_that_stands_as_a_wall_on_a_slope_spills_at_its_crest(solve):
+def test_a_steep_dam_on_a_slope_spills_at_its_crest(solve):
     slope = dict(
         elevation="-0.3 * x",
         domain=(0, 100, 0, 30),
@@ -327,8 +330,10 @@ def test_a_dam_that_stands_as_a_wall_on_a_slope_spills_at_its_crest(solve):
         dams_slope=80,
     )
     for level, spills in ((7.5, False), (8.7, True)):
-        lake = f"(x < 60) * max(0, {level} + 0.3 * (x - 61)) / cos_theta"
-        result = solve(**POND | SNOW | slope | dict(bed_mu=0), initial_h=lake, end_time=60)
+        lake = f"(x < 60) * max(0, {level} - 0.3 * 61 - z) * cos_theta"
+        result = solve(
+            **POND | SNOW | slope | dict(bed_mu=0), hydrostatic="vertical", initial_h=lake, end_time=60
+        )
         assert (result.read("dams/volume_over")[0] > 1e-9) == spills
 
 

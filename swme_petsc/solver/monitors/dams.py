@@ -136,11 +136,6 @@ class DamCheck(Monitor):
             return f"{name} is not built, and {volume} crossed its line", ""
         if self._is_notable(self._over[k]):
             return f"{volume} went over {name}", f"a volume of {volume} went over the dam {name}"
-        if freeboard <= 0:
-            stood = f"the flow stood {abs(freeboard):.3g}{self._metres} above the crest of"
-            return f"{stood} {name}", f"{stood} the dam {name}, which leaves it no freeboard"
-        if math.isinf(freeboard):
-            return f"the flow did not reach {name}", ""
         if self._overstated[k] > _MOST_OVERSTATED:
             excess = f"{100 * self._overstated[k]:.0f} % too much"
             return (
@@ -148,6 +143,11 @@ class DamCheck(Monitor):
                 f"the pool behind the dam {name} holds {excess}, since its depths are normal to a hollow "
                 "ground. The dam may fail although nothing went over it here; give -hydrostatic vertical",
             )
+        if freeboard <= 0:
+            stood = f"the flow stood {abs(freeboard):.3g}{self._metres} above the crest of"
+            return f"{stood} {name}", f"{stood} the dam {name}, which leaves it no freeboard"
+        if math.isinf(freeboard):
+            return f"the flow did not reach {name}", ""
         return f"{name} held, with a least freeboard of {freeboard:.3g}{self._metres}", ""
 
     def report(self) -> Iterator[str]:
