@@ -64,7 +64,7 @@ def study_map_figure(
         figure = Figure(figsize=(8, 4), layout="constrained")
         axes = figure.subplots()
         axes.plot(file.x, factor * layer.values(file.mesh.whole))
-        axes.set(xlabel=label(file, "x"), ylabel=layer.label + unit, title=as_label(style.title))
+        axes.set(xlabel=label(file, "x"), ylabel=as_label(layer.label) + unit, title=as_label(style.title))
         axes.grid(alpha=0.3)
         return with_caveat(figure, layer.caveat)
     view = view or flow_view(file, style)
@@ -81,7 +81,7 @@ def study_map_figure(
             Patch(color=colour, label=f"{period:g} years")
             for period, colour in zip(periods, colours, strict=True)
         ]
-        axes.set_title(textwrap.fill(layer.label, 36), fontsize="small")
+        axes.set_title(textwrap.fill(as_label(layer.label), 36), fontsize="small")
         return with_caveat(view.finish(figure, style.title, handles), layer.caveat)
     least = (
         min(1e-3 * np.nanmax(values, initial=0), *style.classes, 0.1 if layer.unit == "Pa" else np.inf)
@@ -90,7 +90,9 @@ def study_map_figure(
     )
     shown = np.ma.masked_where(~(values > least), values)
     add_colour_bar(
-        figure, view.image(axes, shown, alpha=0.85, **_colours(layer, shown, style)), layer.label + unit
+        figure,
+        view.image(axes, shown, alpha=0.85, **_colours(layer, shown, style)),
+        as_label(layer.label) + unit,
     )
     return with_caveat(view.finish(figure, style.title), layer.caveat)
 

@@ -54,12 +54,17 @@ def _size_of_unit(name: str, unit: str) -> float:
     return 1.0
 
 
+def _with_a_point(number: str) -> str:
+    """Return a number with a decimal point for its decimal comma. One like 2,500 is ambiguous, and stays."""
+    return number if re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) else number.replace(",", ".", 1)
+
+
 def _threshold(text: str, unit: str) -> float:
     """Return a value such as 30000 or 30 kPa in the field's own unit."""
-    if match := re.fullmatch(r"([\d.]+)\s*([a-df-zA-DF-Z].*)", text):
+    if match := re.fullmatch(r"([\d.,]+)\s*([a-df-zA-DF-Z].*)", text):
         if not (size := unit_size(match[2], unit.replace("m2 s-1", "m^2/s").replace("m s-1", "m/s"))):
             raise InputError(f"{excerpt(match[2])} is no unit of this field; give the value in {unit}")
-        return size * float(NOT_NEGATIVE.parse(match[1]))
+        return size * float(NOT_NEGATIVE.parse(_with_a_point(match[1])))
     return float(NOT_NEGATIVE.parse(text))
 
 

@@ -115,6 +115,8 @@ def _resolve(options: Options, given: Given, mesh: Mesh, elevation: Elevation | 
         da_grid_y=mesh.shape[0] if mesh.dimensions == 2 else None,
         cell_size=None,
         in_plane_stress=options.in_plane_stress or None,
+        initial_h_vertical=options.initial_h_vertical or None,
+        initial_h_surface=options.initial_h_surface or None,
         da_refine=None,
         order=order,
         cfl=options.cfl or _default_cfl(options, order, bool(elevation) and mesh.dimensions == 2),
@@ -232,6 +234,8 @@ def _read_case(
     for name in filter(is_field, ours):
         if name in initial or not name.startswith("initial_"):
             read_field(ours[name])
+    if options.initial_h_surface and elevation and "initial_h" in fields:
+        fields["initial_h"] = fields["initial_h"].as_surface(ours)
     notes: list[str] = []
     if is_on_a_raster or (dimensions == 2 and options.crs) or any(field.is_map for field in fields.values()):
         from .fields.map_system import in_one_system  # This loads the GIS libraries.

@@ -4,6 +4,7 @@
 """
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -37,6 +38,8 @@ from .structures.walls import Walls
 
 #: Material thinner than this share of the largest initial depth is a film.
 FILM_SHARE = 1e-3
+# Two terrain models that differ by less than this many metres differ by rounding.
+_SAME_ELEVATION = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -279,6 +282,20 @@ class Case:
         """Return the depth that marks the front: -front_depth, or by default a film's, at least -h_min."""
         return self.options.front_depth or max(FILM_SHARE * initial_max_depth, self.options.h_min)
 
+    @property
+    def rest_fraction(self) -> float:
+        """Return the share of the peak kinetic energy below which the flow is at rest."""
+        return 1e-4 if self.options.rest_fraction is None else self.options.rest_fraction
+
+    @property
+    def stops_with_its_outline(self) -> bool:
+        """Return whether a final outline counts as rest.
+
+        It does not if the case measures volumes or loads, which go on growing while the track drains.
+        """
+        measures = self.walls or self.dams or "sections" in self.places
+        return self.options.rest_fraction is None and bool(self.elevation or self.terrain) and not measures
+
     def equilibrium(self, depth: float) -> Equilibrium:
         """Find the steady uniform flow of this depth, which needs a plane and a uniform material."""
         for name in (["elevation"] if self.elevation else []) + self.varying_parameters:
@@ -315,11 +332,36 @@ class Case:
             return np.zeros(shape_of(box))
         item = self.fields[name]
         variables: dict[str, Any] = {**self.coordinates(box, item.source), "zeta": zeta}
+        if name == "initial_h" and (self.options.initial_h_vertical or self.is_released_by_a_surface):
+            return self._vertical_release(box, variables, needed) * self._cos_theta(box)
         if name not in self.feedback_parameters:
             return item.sample(self.mesh, box, variables, needed)
         variables |= dict.fromkeys(self.tracer_variables, tracers.STAND_IN)
         values = item.sample(self.mesh, box, variables, needed=False)
         return np.where(item.kind.allows(values), values, tracers.STAND_IN)
+
+    @property
+    def is_released_by_a_surface(self) -> bool:
+        """Return whether -initial_h is the elevation of the release's top."""
+        return bool(self.options.initial_h_surface and self.elevation)
+
+    def _cos_theta(self, box: Box) -> Array | float:
+        """Return the cosine of the ground's slope at the cells of `box`, and 1 where there is no ground."""
+        if not self.elevation:
+            return math.cos(math.radians(self.options.slope))
+        return np.nan_to_num(1 / self.elevation.frames(self.mesh, box)[2], nan=1.0)
+
+    def _vertical_release(self, box: Box, variables: Mapping[str, Any], needed: Any) -> Array:
+        """Return the vertical depth of the release, which -initial_h gives either itself or by its top."""
+        item = self.fields["initial_h"]
+        if not (self.elevation and self.is_released_by_a_surface):
+            return item.sample(self.mesh, box, variables, needed)
+        if item.is_map:  # The top is resampled just as the ground is, so that the two agree beside the slide.
+            top = replace(self.elevation, source=item.source, dams=None).heights(self.mesh, box)
+        else:
+            top = item.sample(self.mesh, box, variables, needed)
+        depth = np.nan_to_num(top - self.bare_ground_height(box))
+        return np.where(depth > _SAME_ELEVATION, depth, 0.0)
 
     def bed(self, box: Box) -> Array:
         """Return the height of the bed above the plane at the cells of `box`, with any dams."""

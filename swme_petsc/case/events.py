@@ -14,12 +14,14 @@ from ..reading import places
 from ..reading.places import Places
 from ..reading.text.entries import Entry
 from ..reading.text.formula import Formula
+from ..reading.text.series.time_table import SeriesRequest, other_columns, read_time_table
 from ..reading.text.table import Table
-from ..reading.text.time_table import other_columns, read_time_table
 from ..reading.text.values import Real, Several
+from .case import Case
 from .fields.field import Field, factor_of
 from .fields.series import Series
 from .ground.elevation import Elevation
+from .options.in_use import is_recorded
 from .options.kinds import SeriesValue
 from .options.run_options import SIDES, Options, kind_of, unit_of
 from .sources import Source, named_areas
@@ -30,7 +32,7 @@ MAX_READINGS = 10_000_000
 _NOTABLE_SHARE = 1e-3
 
 
-def _side_length(side: str, mesh: Mesh, elevation: Elevation | None) -> float:
+def side_length(side: str, mesh: Mesh, elevation: Elevation | None) -> float:
     """Return the length of a side of the domain along the ground, without the parts that have no data."""
     axis, box = SIDES.index(side) // 2, list(mesh.whole)
     last = mesh.shape[-1 - axis] - 1
@@ -57,13 +59,15 @@ def _series_table(
     wanted = [unit_of(entry.name)]
     if quantity == "discharge" and (place in SIDES or mesh.dimensions == 1):
         wanted = ["m^2/s", "m^3/s"]
-    choice = given.get(f"{entry.name}_columns", Entry("")).text
-    table, unit = read_time_table(
-        entry.path, choice, f"{entry.name}_columns", quantity, wanted, is_si, column
+    columns, unit, date_format = (
+        given.get(name, Entry("")).text
+        for name in (f"{entry.name}_columns", f"{entry.name}_unit", "date_format")
     )
+    request = SeriesRequest(quantity, wanted, is_si, entry.name, columns, unit, date_format, column)
+    table, unit = read_time_table(entry.path, request)
     if unit not in wanted[1:] or not is_si:
         return table
-    width = _side_length(place, mesh, elevation) if mesh.dimensions == 2 else 1.0
+    width = side_length(place, mesh, elevation) if mesh.dimensions == 2 else 1.0
     if not width:
         raise InputError(f"the terrain has no data along the {place} side; crop it with -domain")
     over = f"the {width:.6g} m of the {place} side" if mesh.dimensions == 2 else "a strip that is 1 m wide"
@@ -85,7 +89,7 @@ def read_series(
             table = _series_table(
                 given["inflow_discharge"], given, not options.scale_length, mesh, elevation, name
             )
-        for label in () if sources else other_columns(table.path, list(areas)):
+        for label in () if sources else other_columns(table.path, list(areas), options.date_format or ""):
             unused = (
                 f"{table.path}: the column {label!r} names no source of -inflow_area, so its discharge never "
                 "enters"
@@ -188,3 +192,43 @@ def read_places(given: Mapping[str, Entry], mesh: Mesh, elevation: Elevation | N
             for name, parts in found[option]:
                 _check_place(option[:-1], name, parts, mesh, elevation)
     return found
+
+
+def _series_line(name: str, item: Series, end_time: float, width: float, units: tuple[str, str, str]) -> str:
+    """Describe a series. `units` are those of its times, its values and, if it is a discharge, its volume."""
+    of_time, of_value, of_volume = units
+    if isinstance(item.source, Table):
+        start, end = item.source.positions[[0, -1]].tolist()
+    else:
+        start, end = 0.0, min(item.last_time() or end_time, end_time)
+    line = (
+        f"{name} starts at t = {start:.6g}{of_time}, lasts {end - start:.6g}{of_time} and peaks at "
+        f"{width * item.largest(max(start, 0.0), max(end, 0.0)):.6g}{of_value}"
+    )
+    if "discharge" in name:
+        line += f"; its volume is {width * item.integral(0.0, max(end, 0.0)):.6g}{of_volume}"
+    return line
+
+
+def series_lines(case: Case) -> Iterator[str]:
+    """Yield the start, the duration, the peak and the volume of each series that is no plain number.
+
+    A misread table shows in these figures. In two dimensions, the discharge at a side is that of the whole
+    side.
+    """
+    named = {f"-{name}": item for name, item in case.series.items() if is_recorded(case, name)}
+    if case.sources[1:]:
+        del named["-inflow_discharge"]
+        named |= {f"-inflow_discharge of {source.name!r}": source.discharge for source in case.sources}
+    power = case.mesh.dimensions + 1
+    for name, item in named.items():
+        if item.is_constant:
+            continue
+        option = name[1:].split()[0]
+        place, _, quantity = option.partition("_")
+        width, units = 1.0, (" s", f" {unit_of(option)}", "")
+        if quantity == "discharge":
+            units = " s", f" m^{power}/s", f" m^{power}"
+            if place in SIDES and case.space.two_d:
+                width = side_length(place, case.mesh, case.elevation)
+        yield _series_line(name, item, case.snapshot_times[-1], width, ("", "", "") if case.scaled else units)

@@ -10,6 +10,8 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..reading.gis.formats import tile_paths
+from ..reading.gis.side_files import side_files_of
 from ..reading.text.entries import Entry
 from .fields.field import tile_list
 from .options.kinds import FileValue
@@ -17,7 +19,6 @@ from .options.run_options import declaration_of, kind_of
 
 # A run reads only a window of larger inputs, so their checksums would take longer than the run.
 _MOST_BYTES = 2**29
-_SIDE_FILES = (".dbf", ".shx", ".prj", ".cpg", ".hdr", ".tfw", ".wld")
 
 
 def files_named_by(entry: Entry) -> Iterator[Path]:
@@ -32,8 +33,8 @@ def files_named_by(entry: Entry) -> Iterator[Path]:
         ):
             continue  # A folder may happen to be called as a number or a law is.
         with contextlib.suppress(OSError, ValueError):  # Most options name no file.
-            beside = [path.with_suffix(case(ending)) for ending in _SIDE_FILES for case in (str, str.upper)]
-            yield from filter(Path.is_file, path.iterdir() if path.is_dir() else [path, *beside])
+            for item in filter(Path.is_file, tile_paths(path) if path.is_dir() else [path]):
+                yield from (item, *side_files_of(item))
 
 
 def stamp_of(path: Path) -> tuple[int, int, int]:

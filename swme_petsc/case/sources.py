@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 from ..errors import InputError
 from ..reading.text.entries import Entry
-from ..reading.text.time_table import labelled_columns
+from ..reading.text.series.time_table import labelled_columns
 from .fields.field import Field
 from .fields.series import Series
 
@@ -37,9 +37,9 @@ def named_areas(given: Mapping[str, Entry], area: Field | None) -> dict[str, Fie
     ):
         return {}
     polygons = cast("Polygons", area.source)
-    names = list(dict.fromkeys(polygons.names))
+    names, date_format = list(dict.fromkeys(polygons.names)), given.get("date_format", Entry("")).text
     with table.named_in_errors():
-        if not (found := labelled_columns(table.path, names) if names else {}):
+        if not (found := labelled_columns(table.path, names, date_format) if names else {}):
             return {}
         for name in (name for name in names if name not in found):
             raise InputError(

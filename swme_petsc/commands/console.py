@@ -11,6 +11,7 @@ import time
 from typing import Any, TextIO
 
 from ..case.case import Case
+from ..case.events import series_lines
 from ..case.units import paper_numbers
 from ..physics.friction import bed_limit
 from ..solver.run.reporter import Outcome, Reporter
@@ -81,6 +82,7 @@ def describe(case: Case, ranks: int) -> str:
         f"  scheme    {options.scheme}, order {options.order}, {options.source} source, CFL {options.cfl:g}",
         "  derived   " + ", ".join(f"{name} = {value:.5g}" for name, value in numbers.items()),
         *(f"  input     {note}" for note in case.notes),
+        *(f"  series    {line}" for line in series_lines(case)),
     ]
     return "\n".join(lines)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from ..analysis.member_warnings import member_warnings
 from ..analysis.study_statistics import probability_lines, runout_lines
 from ..reading.text.declare import help_text
 from ..studies.options import EnsembleOptions
 from .startup import start_study
-from .study_console import StudyConsole, exit_status, has_results, member_warnings, summarise
+from .study_console import StudyConsole, exit_status, has_results, summarise
 
 HELP = f"""\
 usage: mpiexec -n RANKS swme-petsc ensemble -options_file FILE -output study.h5 -members 40 \\
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str]) -> int:
 
     def conclude() -> int:
         lines = [*runout_lines(study), *probability_lines(study)] if has_results(study) else []
-        summarise(study, reason, lines, member_warnings(study))
+        summarise(study, reason, lines, member_warnings(study.members))
         return exit_status(study, reason)
 
     return on_root(comm, conclude)

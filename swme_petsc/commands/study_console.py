@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import re
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -77,23 +76,6 @@ class StudyConsole(StudyReporter):
             say(f"{done} of {count} members done, about {left:.0f} s left")
             self._pause = min(1.5 * self._pause, 300)
             self._shown, self._next_look = done, now + self._pause
-
-
-def member_warnings(study: Study) -> Iterable[str]:
-    """Yield each warning of the members once. Of many that differ only in numbers, one is shown."""
-    alike: dict[str, dict[str, list[str]]] = {}
-    for member in study.members:
-        label = f"member {member.number}" + f" ({member.name})" * bool(member.name)
-        for warning in member.warnings:
-            alike.setdefault(re.sub(r"-?\d[\d.e+-]*", "", warning), {}).setdefault(warning, []).append(label)
-    for members_by_text in alike.values():
-        if len(members_by_text) > _MOST_LISTED:
-            text, labels = next(iter(members_by_text.items()))
-            others = sum(map(len, members_by_text.values())) - 1
-            yield f"{labels[0]} and {others} more, whose own figures `export` lists: {text}"
-            continue
-        for text, labels in members_by_text.items():
-            yield labels[0] + f" and {len(labels) - 1} more" * (len(labels) > 1) + f": {text}"
 
 
 def summarise(study: Study, reason: str, lines: Iterable[str], warnings: Iterable[str]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..analysis.quantities import require_two_dimensions
 from ..analysis.runs import lost_gauges, opened, runs_of_the_hazard
-from ..analysis.zone_export import DRIVERS, zone_files
+from ..analysis.zone_export import DRIVERS, system_warnings, zone_files
 from ..analysis.zone_rules import Rule, read_rules, rule_warnings
 from ..analysis.zones import Zones, find_zones, zone_warnings
 from ..errors import InputError
@@ -62,6 +62,13 @@ class ZonesOptions(ZoneRuleOptions):
         None,
         "The file to write. For A.h5, the default is A_zones.gpkg.",
     )
+    crs: str | None = option(
+        GROUP,
+        Text("a coordinate system, such as EPSG:4326"),
+        None,
+        "The coordinate system of the file, by default that of the result. A web map needs EPSG:4326, in "
+        "which GeoJSON follows RFC 7946.",
+    )
 
 
 HELP = f"""\
@@ -104,8 +111,10 @@ def main(arguments: Sequence[str]) -> int:
     output = Path(options.output or f"{file.path.stem}_zones.gpkg")
     if output.suffix.lower() not in DRIVERS:
         raise InputError(f"-output: {output} must end in .gpkg, .geojson or .shp")
+    of_the_system = list(system_warnings(file.mesh.crs, options.crs, output))
     _, zones, warnings = zones_of(file, options)
-    contents = zone_files(zones, output)
+    warnings += of_the_system
+    contents = zone_files(zones, output, options.crs)
     with contextlib.ExitStack() as drafts:
         for path, content in contents.items():
             drafts.enter_context(output_file(path, options.overwrite)).write_bytes(content)

@@ -75,28 +75,28 @@ def replacing(path: Path, overwrite: bool, accept_equal: bool = False) -> Iterat
     """Yield a temporary path, which is renamed to `path` if the `with` block succeeds.
 
     An existing file raises an InputError unless `overwrite` is true. With `accept_equal`, it is also no
-    obstacle if it holds just what the block writes.
+    obstacle if it holds just what the block writes. Drafts that killed jobs have left are removed.
     """
     refusal = InputError(f"-output: {path} exists; add -overwrite to replace a file, or choose another name")
     if os.path.lexists(path) and not ((overwrite or accept_equal) and path.is_file()):
         raise refusal
-    temporary = _draft_name(path)
+    if not accept_equal:  # Otherwise several tasks may just be making their drafts.
+        with contextlib.suppress(InputError):
+            list(clear_drafts(path))
     try:
-        try:
-            temporary.touch()
-        except OSError as error:
-            raise InputError(
-                f"-output: cannot write {path}: {error.strerror}; choose another place"
-            ) from None
-        yield temporary
-        if not overwrite and path.exists() and not filecmp.cmp(temporary, path, shallow=False):
+        draft = Draft(path)
+    except OSError as error:
+        raise InputError(f"-output: cannot write {path}: {error.strerror}; choose another place") from None
+    try:
+        yield draft.path
+        if not overwrite and path.exists() and not filecmp.cmp(draft.path, path, shallow=False):
             raise refusal
-        os.replace(temporary, path)
+        os.fsync(draft.fileno())  # Some file systems report a full disk only now.
+        os.replace(draft.path, path)
     except OSError as error:
         raise WriteError(f"cannot write {path}: {error.strerror}") from None
     finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        draft.discard()
 
 
 class Draft(io.FileIO):

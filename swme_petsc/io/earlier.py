@@ -19,6 +19,7 @@ from ..case.record import differences, identity, schedule
 from ..errors import InputError
 from ..layout.exact_sums import UNIT
 from ..mesh import Box, blocks
+from .grid_file import GridFile
 from .result import Result
 
 
@@ -29,6 +30,11 @@ def with_earlier_cfl(case: Case) -> Case:
     return replace(case, options=replace(case.options, cfl=min(case.options.cfl, 0.8)))
 
 
+def with_earlier_rest(case: Case) -> Case:
+    """Return the case with the rule for stopping of the study formats up to 2, which ignores the front."""
+    return replace(case, options=replace(case.options, rest_fraction=case.rest_fraction))
+
+
 def as_begun(case: Case) -> Case:
     """Return the case with the default Courant number that its checkpoint began with, if it continues one."""
     if case.options.restart and case.output.is_file():
@@ -36,6 +42,20 @@ def as_begun(case: Case) -> Case:
             if Result(case.output).checkpoint["identity"].get("cfl") == "0.8":
                 return with_earlier_cfl(case)
     return case
+
+
+def check_same_system(file: GridFile, case: Case) -> None:
+    """Refuse to continue a result or a study in another coordinate system than it began in."""
+    before, now = file.mesh.crs, case.mesh.crs
+    if before == now or not (before and now):
+        return
+    from ..reading.gis.crs import coincide, name_of
+
+    if not coincide(before, now, case.mesh.domain):
+        raise InputError(
+            f"-restart: {file.path} is in {name_of(before)}, but the input is now in {name_of(now)}, as its "
+            "side files or options say. Undo the change or choose another -output"
+        )
 
 
 def detects_cliffs(case: Case, result: Result) -> bool:
@@ -130,6 +150,7 @@ class EarlierRun:
     def progress(self) -> dict[str, Any]:
         """Return the checkpoint's record of progress, with a warning added if -front_depth has changed."""
         progress = self._progress if "flow_speed" in self._progress else self._progress_of_format_1()
+        progress = {"last_lively": progress["time"]} | progress  # The formats up to 4 did not keep this.
         if "max_unit_discharge" not in self._result.units and progress["steps"]:
             note = f"up to t = {progress['time']:.6g}, max_unit_discharge comes from the snapshots alone"
             progress = progress | {"warnings": progress["warnings"] | {"unit discharge": note}}

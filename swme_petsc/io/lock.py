@@ -1,4 +1,4 @@
-"""Keep two jobs from writing one output, by a lock that `ResultWriter` takes.
+"""Keep two jobs from writing one output, by a lock that `ResultWriter` and a new study take.
 
 The operating system frees the lock however its holder dies.
 """
@@ -6,13 +6,14 @@ The operating system frees the lock however its holder dies.
 import contextlib
 import fcntl
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
 
 
-def _acquire(marker: Path, output: Path) -> int:
+def _acquire(marker: Path, output: Path, until: float) -> int:
     while True:
         try:
             handle = os.open(marker, os.O_CREAT | os.O_RDWR, 0o666)
@@ -24,6 +25,9 @@ def _acquire(marker: Path, output: Path) -> int:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             os.close(handle)
+            if time.monotonic() < until:
+                time.sleep(0.05)
+                continue
             raise InputError(
                 f"-output: another job is writing {output}; wait for it or choose another name"
             ) from None
@@ -37,10 +41,10 @@ def _acquire(marker: Path, output: Path) -> int:
 
 
 @contextlib.contextmanager
-def exclusive(output: Path) -> Iterator[None]:
-    """Lock `output` for the `with` block, or raise an InputError if another job is writing it."""
+def exclusive(output: Path, patience: float = 0.0) -> Iterator[None]:
+    """Lock `output` for the `with` block, or raise an InputError after waiting for `patience` seconds."""
     marker = output.with_name(output.name + ".lock")
-    handle = _acquire(marker, output)
+    handle = _acquire(marker, output, time.monotonic() + patience)
     try:
         yield
     finally:

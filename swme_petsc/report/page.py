@@ -6,6 +6,7 @@ file.
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from ..analysis.dam_results import dam_warnings
 from ..analysis.flow_line import flow_line
 from ..analysis.map_style import MapStyle
+from ..analysis.member_warnings import member_warnings
 from ..analysis.runs import lost_gauges, runs_of_the_hazard
 from ..analysis.study_plots import flow_view
 from ..analysis.zone_rules import Rule
@@ -42,7 +44,7 @@ class Contents(NamedTuple):
 
 
 def _warnings_of(file: Result | Study) -> list[str]:
-    """Return every warning of the runs. One that several members share is given once, with their names."""
+    """Return every warning of the runs. One that several members share is given once, by the worst."""
     if isinstance(file, Result):
         unfinished = ["the run is unfinished, so its peaks and its runout are not final"] * (
             not file.complete
@@ -50,14 +52,11 @@ def _warnings_of(file: Result | Study) -> list[str]:
         return unfinished + str(file.attributes["warnings"]).splitlines()
     if file.sizes_a_dam:
         return [*filter(None, [file.missing]), *dam_warnings(file)]
-    members: dict[str, list[str]] = {}
-    for member in file.members:
-        for text in [*member.warnings, *[f"it failed: {member.message}"] * (member.status == FAILED)]:
-            members.setdefault(text, []).append(member.name or f"member {member.number}")
-    return [*filter(None, [file.missing])] + [
-        f"{'all members' if len(names) == len(file.members) else ', '.join(dict.fromkeys(names))}: {text}"
-        for text, names in members.items()
+    failures = [
+        replace(member, warnings=[f"it failed: {member.message}"]) if member.status == FAILED else member
+        for member in file.members
     ]
+    return [*filter(None, [file.missing]), *member_warnings(failures)]
 
 
 def _description(file: Result | Study, options: str) -> dict[str, str]:

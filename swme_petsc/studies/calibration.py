@@ -18,7 +18,7 @@ from ..io.member import DONE, Member
 from ..io.study import Study
 from ..reading.text.decoding import printable
 from ..reading.text.entries import Entry, render
-from ..reading.text.time_table import other_columns
+from ..reading.text.series.time_table import other_columns
 from ..reading.text.values import NUMBER
 from ..solver.ranks.collective import errors_shared, on_root
 from ..solver.run.assembly import Extensions
@@ -116,7 +116,10 @@ def run_calibration(
         )
         if observed.kind == "gauges":
             settings["unused columns"] = on_root(
-                comm, lambda: other_columns(entry.path, first.places["gauges"].names)
+                comm,
+                lambda: other_columns(
+                    entry.path, first.places["gauges"].names, first.options.date_format or ""
+                ),
             )
         checksums.append(observed.checksum)
         design = Design(

@@ -19,12 +19,13 @@ from ..case.fields.cell_values import CellValues
 from ..case.options.run_options import Options
 from ..case.record import case_checksum
 from ..errors import InputError
-from ..io.earlier import with_earlier_cfl
+from ..io.earlier import with_earlier_cfl, with_earlier_rest
 from ..io.grid_file import GridFile
+from ..io.study import STUDY_FORMAT_VERSION
 from ..mesh import Mesh, blocks
 from ..reading.reuse import Cache
 from ..reading.text.declare import options_of
-from ..reading.text.entries import Entry
+from ..reading.text.entries import Entry, render
 from ..solver.ranks.collective import errors_shared
 from .member_plans import MemberPlan
 
@@ -42,20 +43,23 @@ class MemberCases:
     def __init__(self, entries: Sequence[Entry], output: Path, retries: bool) -> None:
         self._entries, self._output = entries, output
         self.cache = Cache()
-        #: A study of format 1 goes on with the default Courant number that it began with.
-        self._was_begun_earlier = False
+        #: A study of an earlier format goes on with the defaults that it began with.
+        self._format = STUDY_FORMAT_VERSION
         restarts = [
             options_of(Options)["restart"].read(entry) for entry in entries if entry.name == "restart"
         ][-1:]
         if (retries or any(restarts)) and output.is_file():
             with contextlib.suppress(InputError):  # Opening the study says what is wrong with the file.
-                self._was_begun_earlier = GridFile(output).attributes.get("study_format_version") == 1
+                self._format = GridFile(output).attributes.get("study_format_version", self._format)
 
     def of(self, plan: MemberPlan) -> Case:
         """Return a member's case. Its output is the study, as that holds any arrays from Python."""
         self.cache.next_member()
         case = build_case([*self._entries, *plan.entries], cache=self.cache)
-        case = with_earlier_cfl(case) if self._was_begun_earlier else case
+        if self._format == 1:
+            case = with_earlier_cfl(case)
+        if self._format <= 2:
+            case = with_earlier_rest(case)
         if case.options.end_time is None:
             raise InputError("-end_time is missing; say when each run ends")
         return replace(case, options=replace(case.options, output=str(self._output)))
@@ -85,6 +89,17 @@ class MemberCases:
         }
         return _Checked(case_checksum(case), case.mesh, ignored)
 
+    def _checked_or_named(self, plan: MemberPlan, number: int) -> _Checked:
+        """Check a member, and name it in an error unless it is the first or the error names its options."""
+        try:
+            return self._checked(plan)
+        except InputError as error:
+            labels = [entry.label for entry in plan.entries]
+            if number == 1 or any(label in str(error) for label in labels):
+                raise
+            values = ", ".join(render(entry.name, entry.text) for entry in plan.entries)
+            raise InputError(f"member {number} ({values}): {error}") from None
+
     def check_all(self, plans: Sequence[MemberPlan], comm: MPI.Comm) -> list[str]:
         """Refuse bad members before any is run, and return the checksums of their cases.
 
@@ -93,7 +108,7 @@ class MemberCases:
         """
         share = np.array_split(np.arange(len(plans)), comm.size)[comm.rank]
         with errors_shared(comm):
-            own = [self._checked(plans[k]) for k in share]
+            own = [self._checked_or_named(plans[k], k + 1) for k in share]
         found: list[_Checked] = [item for part in comm.allgather(own) for item in part]
         for number, item in enumerate(found, 1):
             if item.mesh != found[0].mesh:

@@ -109,7 +109,11 @@ def _scenarios(table: Entry) -> list[MemberPlan]:
         is_list = name in ("gauges", "sections", "dams") or (
             name in declared and isinstance(declared[name].kind, Several)
         )
-        return not (name == "name" or is_list or name.endswith(("_columns", "_attribute", "_layer")))
+        return not (
+            name == "name"
+            or is_list
+            or name.endswith(("_columns", "_attribute", "_layer", "_feature", "_unit"))
+        )
 
     with table.named_in_errors():
         rows = read_named_table(table.path, is_known, is_numeric, _size_of_unit)
@@ -135,13 +139,13 @@ def _releases(entries: Sequence[Entry]) -> list[MemberPlan]:
     release = given.get("initial_h")
     if not (release and release.names_a_file and map_format(release.path) in POLYGONS):
         raise InputError("-each_release needs a file of polygons as -initial_h; give one")
-    if "initial_h_feature" in given:
-        raise InputError(f"{given['initial_h_feature'].label}: -each_release takes all polygons; remove one")
     from ..reading.gis.features import Features
 
     with release.named_in_errors():
         layer = given.get("initial_h_layer", Entry("")).text
         features = Features.read(release.path, map_request("initial_h", given), layer)
+        if chosen := given.get("initial_h_feature"):
+            features = features.picked_by(chosen.text, "-initial_h_feature")
     names, weights = (
         features.columns[column]
         if (column := features.column_called(name))

@@ -17,8 +17,8 @@ from ..io.result import Result
 from ..io.study import runout_of
 from ..reading.gis.formats import POLYGONS, map_format
 from ..reading.text.entries import Entry
+from ..reading.text.series.time_table import SeriesRequest, has_time_column, labelled_columns, read_time_table
 from ..reading.text.table import read_table
-from ..reading.text.time_table import has_time_column, labelled_columns, read_time_table
 from ..reading.text.values import POSITIVE, looks_like_a_number
 
 #: By default, a misfit may exceed the best by this much and still count as nearly as good.
@@ -72,8 +72,9 @@ def _of_a_profile(entry: Entry, case: Case) -> Array:
 def _of_gauges(entry: Entry, case: Case) -> Array | None:
     """Return the observed depths as rows of gauge, time and depth, or None if the table has no times."""
     names = case.places["gauges"].names if "gauges" in case.places else ()
-    columns = labelled_columns(entry.path, names)
-    if not has_time_column(entry.path):
+    date_format = case.options.date_format or ""
+    columns = labelled_columns(entry.path, names, date_format)
+    if not has_time_column(entry.path, date_format):
         if columns and not set(columns) <= {"x", "s", "h"}:
             raise InputError(
                 f"{entry.path} has a column for the gauge {next(iter(columns))!r}, but no time; label that "
@@ -88,8 +89,9 @@ def _of_gauges(entry: Entry, case: Case) -> Array | None:
         )
         raise InputError(f"{entry.path} has a column of times, but none for a gauge; {cure}")
     rows, end = [], case.snapshot_times[-1]
+    request = SeriesRequest("depth", ["m"], not case.scaled, date_format=date_format, is_measured=True)
     for name in columns:
-        table = read_time_table(entry.path, "", "observed", "depth", ["m"], not case.scaled, name, True).table
+        table = read_time_table(entry.path, request._replace(label=name)).table
         depths, is_seen = np.maximum(table.values, 0.0), (table.positions >= 0) & (table.positions <= end)
         if is_seen.sum() < 2 or depths[table.positions > end].sum() > _UNSEEN_SHARE * depths.sum():
             raise InputError(

@@ -22,6 +22,8 @@ from ..case.case import Case
 from ..case.fields.cell_values import CellValues
 from ..case.record import checksum, identity, schedule
 from ..errors import InputError
+from ..io.earlier import check_same_system
+from ..io.lock import exclusive
 from ..io.member import FAILED, Member
 from ..io.result import Result
 from ..io.study import Study
@@ -33,6 +35,9 @@ from ..solver.run.simulation import simulate
 from .claims import Claims, has_workers
 from .input_files import InputFiles
 from .reporters import MemberReporter, StudyReporter
+
+# A job waits this long for another one to create the study.
+_PATIENCE_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +125,7 @@ def _is_continued(design: Design) -> bool:
     if options.restart or design.retries:
         study, now = Study(path), design.options
         if study.attributes["checksum"] == design.checksum or _differs_in_structures_alone(study, design):
+            check_same_system(study, design.first)
             return True
         before = json.loads(study.attributes["options"])
         changes = [
@@ -140,8 +146,6 @@ def _is_continued(design: Design) -> bool:
 def _create(design: Design, first: Result) -> None:
     """Write the study's file and folder, with the ground of the trial run `first`."""
     path = design.first.output
-    if _is_continued(design):  # Another job of an array was faster.
-        return
     for folder in (
         path.parent.glob(f"{glob.escape(path.name)}.*.members") if not design.first.options.restart else ()
     ):
@@ -172,11 +176,32 @@ def _forget_failures(study: Study) -> None:
             drop_members(study, failed)
 
 
-def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyReporter) -> Study:
+def _enter(design: Design, trial: Path | None, presence: contextlib.ExitStack) -> Study:
+    """Create the study from the `trial` run or join it, and show other jobs that this one works on it.
+
+    One job does so at a time. Otherwise a job with -overwrite could take a new folder for an abandoned one.
+    """
+    path = design.first.output
+    with exclusive(path, _PATIENCE_SECONDS):
+        if not _is_continued(design):  # Another job of an array may have been faster.
+            if trial is None:
+                raise InputError(f"-restart: {path} has just been removed; run the command again")
+            _create(design, Result(trial))
+        elif design.retries:
+            _forget_failures(Study(path))
+        study = Study(path)
+        presence.enter_context(Claims(study.folder).alive())
+    return study
+
+
+def open_study(
+    design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyReporter, presence: contextlib.ExitStack
+) -> Study:
     """Return the study on all ranks, after creating it unless the job continues one.
 
     For a new study, the first `group` of ranks sets the first member up on trial, which compiles the kernels
-    once and gives the ground. With -retry_failed, a continued study forgets its failed members.
+    once and gives the ground. With -retry_failed, a continued study forgets its failed members. Other
+    jobs leave the study's folder alone until `presence` is closed.
     """
     path = design.first.output
     if not on_root(comm, lambda: _is_continued(design)):
@@ -202,10 +227,9 @@ def open_study(design: Design, comm: MPI.Comm, group: MPI.Comm, reporter: StudyR
                         MemberReporter(reporter),
                         design.extensions,
                     )
-            on_root(comm, lambda: _create(design, Result(trial)))
-    elif design.retries:
-        on_root(comm, lambda: _forget_failures(Study(path)))
-    study = on_root(comm, lambda: Study(path))
+            study = on_root(comm, lambda: _enter(design, trial, presence))
+    else:
+        study = on_root(comm, lambda: _enter(design, None, presence))
     has_structures = design.first.walls or design.first.dams
     if comm.rank == 0 and study.attributes["study_format_version"] == 2 and has_structures:
         reporter.warn(

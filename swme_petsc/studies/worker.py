@@ -5,6 +5,7 @@ Each kind of study makes a `Worker` on every rank. Several jobs may work on the 
 
 import contextlib
 import functools
+import gc
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from mpi4py import MPI
 
 from ..case.record import case_checksum, options_file
 from ..errors import InputError, RunError, WriteError
+from ..io.earlier import check_same_system
 from ..io.member import DONE, FAILED, Member
 from ..io.result import Result
 from ..io.study import Study
@@ -72,7 +74,8 @@ class Worker:
         self._cases, self._reporter, self._more_figures = cases, reporter, more_figures
         self._first, self._extensions, self._has_worked = design.first, design.extensions, False
         self._inputs, self._checksums = design.inputs, design.checksums if design.plan else []
-        self.study = open_study(design, *comms, reporter)
+        self._presence = contextlib.ExitStack()
+        self.study = open_study(design, *comms, reporter, self._presence)
         self._gathered = on_root(self._comm, self.study.gathered)
         self._claims = Claims(self.study.folder)
 
@@ -137,6 +140,7 @@ class Worker:
         try:
             with errors_shared(self._group):
                 case = self._cases.of(plan)
+                check_same_system(self.study, case)
             # The comment lines of the options file describe this job alone, so the record leaves them out.
             lines = [
                 line for line in options_file(case).splitlines(keepends=True) if not line.startswith("#")
@@ -211,6 +215,7 @@ class Worker:
                     return task
                 self._has_worked = True
                 self._run_member(plans[task[0]], *task)
+                gc.collect()  # The parts of a run refer to each other, so only this frees its arrays.
                 self._reporter.may_show_progress()
         except Stopped as stop:
             return str(stop)
@@ -252,6 +257,7 @@ class Worker:
         if self._comm.rank == 0:
             self._reporter.study_started(self.study, self._first, self._comm.size)
         with errors_shared(self._comm), self._claims.alive():
+            self._presence.close()
             try:
                 run_all()
             except Stopped as stop:

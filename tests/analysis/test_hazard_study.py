@@ -22,12 +22,12 @@ import swme_petsc
 from swme_petsc.analysis.flow_line import flow_line
 from swme_petsc.analysis.map_plots import difference_figure, map_figure
 from swme_petsc.analysis.map_style import MapStyle
+from swme_petsc.analysis.member_warnings import member_warnings
 from swme_petsc.analysis.runs import Run, runs_of
 from swme_petsc.analysis.study_statistics import runout_lines
 from swme_petsc.analysis.zone_rules import rule_warnings
 from swme_petsc.analysis.zones import Zones, _merge_small_parts
 from swme_petsc.cli import main
-from swme_petsc.commands.study_console import member_warnings
 from swme_petsc.mesh import Mesh
 
 RULES, HOSTILE = OPTIONS / "swiss_rules.csv", '<script>document.title="x"</script>$\\x{{7*7}}'
@@ -162,7 +162,7 @@ def test_the_summary_keeps_the_scenarios_apart(folder):
     assert list(runout_lines(study)) == [
         f"runout    {runout} at {years} years" for runout, years in zip(runouts, (30, 100, 300), strict=True)
     ]
-    printed = "\n".join(member_warnings(study))
+    printed = "\n".join(member_warnings(study.members))
     assert all(warning in printed for member in study.members for warning in member.warnings)
     first, _, last = runs_of(study)
     swapped = [first._replace(return_period=300), last._replace(return_period=30)]

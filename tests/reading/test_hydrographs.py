@@ -9,6 +9,7 @@ import pytest
 from helpers import laws, python
 
 from swme_petsc import InputError, make_case
+from swme_petsc.commands.console import describe
 
 TANK = dict(domain=(0, 1000, 0, 100), cell_size=25, moments=0, inflow_area=1, end_time=1e6)
 CUBIC_FOOT = 0.028316846592
@@ -63,7 +64,9 @@ LAYOUTS = {
 def test_layouts(name):
     table, case = read(LAYOUTS[name])
     assert (table.positions.tolist(), table.values.tolist()) == ([0, 600, 1200], [0, 12, 0])
-    assert not case.warnings
+    assert all("names no unit" in warning for warning in case.warnings)
+    has_unit = name in ("ISO", "HHMM", "title", "FOEN", "HEC-DSS", "DSSVue", "TELEMAC")
+    assert len(case.warnings) == (not has_unit)
     assert any("t = 0 is" in note for note in case.notes) != (name in ("TELEMAC", "r.avaflow", "title"))
 
 
@@ -231,5 +234,78 @@ def test_a_hydrograph_that_outlasts_the_run_is_warned_of(discharge, share):
 
 def test_doubtful_rows_are_read_and_named():
     table, case = read("time,Q\n0,0\n10,5\n20,10\n30,5\n60,20\n")
-    assert table.values[-1] == 20 and "also the sum" in case.warnings[0]
+    assert table.values[-1] == 20 and "also the sum" in " ".join(case.warnings)
     assert "1400 is taken as seconds" in read("Time,Q\n1400,0\n1410,12\n1420,0\n")[1].warnings[0]
+
+
+def volume(text, option="inflow_discharge", **more):
+    return read(text, option, **more)[1].series[option].integral(0, 1e6)
+
+
+@pytest.mark.parametrize("label", ["12345_00060", "00060_Mean", "X_00060_00000", "00060"])
+@pytest.mark.parametrize("site", ["", "site_no"])
+def test_the_code_of_the_usgs_means_cubic_feet_in_any_label(label, site):
+    form = "2031-06-02 {0}," + "01234567," * bool(site) + "{1},A"
+    text = f"datetime,{site and site + ','}{label},{label}_cd\n" + rows(form, *CLOCKS)
+    assert volume(text) == pytest.approx(7200 * CUBIC_FOOT)
+
+
+@pytest.mark.parametrize("label", ["Date (10 min)", "datetime (10-min)", "yyyy mm dd hh min", "Termin"])
+def test_a_clock_time_after_a_date_is_never_minutes_and_seconds(label):
+    assert volume(f"{label},Q (m3/s)\n" + rows("2031-06-02 {0},{1}", *CLOCKS)) == 7200
+
+
+@pytest.mark.parametrize(
+    ("labels", "size"),
+    [
+        *((f"time (s),{label}", CUBIC_FOOT) for label in ("inflow_cusecs", "Qcfs", "FLOWCFS", "Q (cusecs)")),
+        *((f"time (s),Q ({unit})", 1) for unit in ("mc/s", "m3/seg", "cum/s", "m^3 s^{-1}", "cumecs")),
+        ("time (s),Q_lsec", 1e-3),
+        ("time (s),Q (lt/s)", 1e-3),
+        ("tiempo_minutos,Q", 60),
+        ("tempo minuti,Q", 60),
+    ],
+)
+def test_spellings_of_units(labels, size):
+    assert volume(f"{labels}\n0,0\n600,12\n1200,0\n") == pytest.approx(7200 * size)
+
+
+@pytest.mark.parametrize(
+    ("form", "pattern"),
+    [
+        ("20310602T14{0}00Z", "%Y%m%dT%H%M%SZ"),
+        ("2031-Jun-02 14:{0}", "%Y-%b-%d %H:%M"),
+        ("02.06.2031 14.{0}", "%d.%m.%Y %H.%M"),
+    ],
+)
+def test_a_temperature_never_stands_in_for_dates_that_cannot_be_read(form, pattern):
+    text = "date,temp,Q (m3/s)\n" + rows(form + ",8.{2},{1}", "00", "10", "20")
+    with pytest.raises(InputError, match=r"line 2: the date .*-date_format.*read as .date . temp . Q"):
+        read(text)
+    assert volume(text, date_format=pattern) == 7200
+
+
+def test_an_assumed_unit_is_said_and_its_option_settles_it():
+    text = "t,Q\n0,0\n10,12\n20,0\n"
+    assert "-inflow_discharge_unit s,m^3/s" in read(text)[1].warnings[0]
+    assert not read(text, inflow_discharge_unit="s,m^3/s")[1].warnings
+    assert volume(text, inflow_discharge_unit="min,l/s") == pytest.approx(7.2)
+
+
+def test_the_files_of_two_flood_codes():
+    Path("q.bdy").write_text("Inflow\nupstream1\n3\thours\n0\t0\n0.5\t1\n2\t2\n")
+    fed = dict(domain=(0, 100, 0, 100), cell_size=25, end_time=1e5, bc_left="inflow", left_discharge="q.bdy")
+    line = "starts at t = 0 s, lasts 7200 s and peaks at 200 m^3/s; its volume is 540000 m^3"
+    assert f"series    -left_discharge {line}" in describe(make_case(**fed), 1)
+    Path("q.bdy").write_text("Inflow\nupstream1\n0\t0\n0.5\t1\n2\t2\n")
+    with pytest.raises(InputError, match=r"LISFLOOD-FP.*as in: 3 hours"):
+        make_case(**fed, left_discharge_columns="2,1")
+    mudflow = " 0      0\nF      0      1234\n" + rows("H   {0}   {1}   0.35", 0.0, 0.5, 1.0)
+    with pytest.raises(InputError, match=r"FLO-2D.*-inflow_discharge_unit m\^3/s"):
+        read(mudflow)
+    assert volume(mudflow, inflow_discharge_unit="m^3/s") == 21600
+
+
+def test_the_header_gives_the_figures_of_a_formula():
+    case = make_case(**TANK | dict(end_time=100), inflow_discharge="5 * (t < 10)")
+    assert "lasts 10 s and peaks at 5 m^3/s; its volume is 50 m^3" in describe(case, 1)

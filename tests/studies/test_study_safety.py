@@ -1,17 +1,22 @@
 """Studies whose inputs change or vanish, whose search changes, and that share a file system."""
 
 import fcntl
+import gc
 import threading
 import warnings
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import laws, python
+from helpers import LONG_SLOPE, laws, python, write_raster
 from scipy import stats
 
-from swme_petsc import InputError, calibrate, ensemble, load
+from swme_petsc import InputError, Monitor, calibrate, ensemble, load
+from swme_petsc.analysis.member_warnings import member_warnings
+from swme_petsc.analysis.runs import runs_of
 from swme_petsc.cli import main
+from swme_petsc.io.member import Member
 from swme_petsc.studies import input_files, search, worker
 
 FED = laws(0, "voellmy") | dict(elevation="100 * exp(-x / 80)", domain=(0, 400), da_grid_x=80, density=200)
@@ -168,3 +173,76 @@ print(MPI.COMM_WORLD.allreduce(sum(path.endswith("/1.h5") and nap < at < nap + 2
 
 def test_an_idle_rank_leaves_the_file_system_alone():
     assert int(python(IDLE_RANK.format(options=FED | VARIED), ranks=2).stdout.split()[0]) < 10
+
+
+SLOPE = LONG_SLOPE | dict(cell_size=10, dams=(255, 0, 255, 200), output="s.h5")
+
+
+def test_a_shared_warning_quotes_the_worst_member():
+    study = ensemble(**SLOPE, gauges=(255, 100), dams_slope=80, vary_dams_height="values(12,10,8,2,6,4,0)")
+    assert not study.missing
+    (line,) = [line for line in member_warnings(study.members) if "went over the dam" in line]
+    over = [run.file.table("dams")["volume_over"][0] for run in runs_of(study)[:-1]]
+    assert line.startswith("member 4, the worst of ") and f"{max(over):.6g}" in line
+
+
+def test_places_and_lists_do_not_decide_which_warning_is_worst():
+    texts = [f"at t = {9 - k}, the flow at x = {90 - k} stood {k}.5 m above: 'a{k}', 'b'" for k in range(3)]
+    texts += ["a volume of 9 m^3 went over the dam 'dam 1'", "a volume of 2 m^3 went over the dam 'dam 2'"]
+    members = [Member(k, warnings=[text]) for k, text in enumerate(texts, 1)]
+    assert member_warnings(members) == [
+        f"member 3, the worst of 3: {texts[2]}",
+        f"member 4: {texts[3]}",
+        f"member 5: {texts[4]}",
+    ]
+
+
+def test_a_finished_member_is_freed():
+    flows = []
+
+    class Watch(Monitor):
+        def start(self):
+            flows.append(weakref.ref(self.flow))
+            assert sum(flow() is not None for flow in flows[1:-1]) == 0  # The first is the trial.
+
+        def look(self, status):
+            pass
+
+    gc.disable()
+    try:
+        assert not ensemble(**FED, **VARIED, monitors=[Watch]).missing
+    finally:
+        gc.enable()
+    assert len(flows) == 5
+
+
+@pytest.mark.parametrize(("crs", "scale"), [("EPSG:25833", 1), ("EPSG:32632", 0.5)])
+def test_an_edit_of_a_side_file_is_noticed(crs, scale):
+    def write_side_file(crs, scale):
+        band = f'<PAMRasterBand band="1"><Scale>{scale}</Scale></PAMRasterBand>'
+        Path("t.tif.aux.xml").write_text(f"<PAMDataset><SRS>{crs}</SRS>{band}</PAMDataset>")
+
+    write_raster("t.tif", np.tile(100 - 2.37 * np.arange(40.0), (20, 1)), 500000, 5200000, 5)
+    case = laws(0, "voellmy") | dict(elevation="t.tif", initial_h="x < 500050", end_time=2, output="s.h5")
+    write_side_file("EPSG:32632", 1)
+    ensemble(**case, **VARIED, max_steps=3)
+    write_side_file(crs, scale)
+    with pytest.raises(InputError, match=r"-restart: s.h5 (is in WGS 84|holds another study)"):
+        ensemble(**case, **VARIED, restart=True)
+    write_side_file("EPSG:32632", 1)
+    files = ensemble(**case, **VARIED, restart=True).members[-1].input_files
+    assert [Path(name).name for name in files] == ["t.tif", "t.tif.aux.xml"]
+
+
+def test_a_job_that_starts_a_moment_later_cannot_remove_the_folder(monkeypatch):
+    work, refusals = worker.Worker.work, []
+
+    def with_a_rival(self, run_all):
+        monkeypatch.setattr(worker.Worker, "work", work)
+        with pytest.raises(InputError, match="another job is writing") as refusal:
+            ensemble(**FED, **VARIED, overwrite=True)
+        refusals.append(refusal)
+        return work(self, run_all)
+
+    monkeypatch.setattr(worker.Worker, "work", with_a_rival)
+    assert volumes(ensemble(**FED, **VARIED, overwrite=True)) == [50] * 4 and refusals

@@ -5,6 +5,7 @@
 
 import hashlib
 import math
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
@@ -29,6 +30,10 @@ from ..ground.elevation import Elevation
 _BLOCK = 2**18
 # Large rock slides are up to a tenth as thick as they are wide. No slab of snow is as thick as _THICK.
 _THICK, _THICKNESS_PER_WIDTH, _HEAVIEST_SNOW = 15.0, 0.15, 600.0
+# A raster holds elevations if this share of its cells lies within this share of the ground's elevation.
+_AGREEING_SHARE, _NEAR_THE_GROUND = 0.3, 0.05
+# Two surveys of the same ground differ by up to this many metres.
+_NOISE = 0.2
 
 
 def _under(raster: Raster, mesh: Mesh, margin: int = 0) -> Box:
@@ -93,8 +98,10 @@ def _release_outside(source: Map, mesh: Mesh, is_cropped: bool) -> Iterator[str]
         yield fault
 
 
-def _too_thick(case: Case, item: Field, thickness: float, area: float) -> Iterator[str]:
+def _too_thick(case: Case, item: Field, largest: float, mean: float, area: float) -> Iterator[str]:
+    """Warn of a depth that is probably in centimetres. Snow counts by its largest, and rock by its mean."""
     is_snow = case.options.density < _HEAVIEST_SNOW
+    thickness = largest if is_snow else mean
     if thickness > _THICK and not case.scaled and (is_snow or thickness > _THICKNESS_PER_WIDTH * area**0.5):
         yield (
             f"a thickness of {thickness:g} m is implausible for {'snow' if is_snow else 'a slab'} about "
@@ -107,13 +114,48 @@ def _polygon_faults(case: Case, item: Field, polygons: Polygons) -> Iterator[str
     if not field_kind(item.name).is_origin and not polygons.share_within(case.mesh.domain):
         yield f"all polygons of {polygons.path.name} lie outside the domain; check its coordinate system"
     if field_kind(item.name).is_depth:
-        thickest = max(polygons.values)
-        area = sum(shape.area for shape in polygons.shapes)
-        yield from _too_thick(case, item, thickest, area)
+        areas = [shape.area for shape in polygons.shapes]
+        mean = float(np.average(polygons.values, weights=areas))
+        yield from _too_thick(case, item, max(polygons.values), mean, sum(areas))
     elif polygons.covered:
         yield (
             f"feature {polygons.covered[0]} of {polygons.path.name} overlaps one with a larger value, which "
             "counts there; to keep it, cut it out of the other"
+        )
+
+
+def _refuse_elevations(case: Case, item: Field, contents: Contents) -> None:
+    """Refuse a raster of depths that agrees with the elevation of the ground in many cells."""
+    if item.name != "initial_h" or not case.elevation or contents.largest < _THICK:
+        return
+    raster, filled, agreeing = cast(Raster, item.source), 0, 0
+    for box in blocks(case.mesh.whole, _BLOCK):
+        if (values := raster.sample(case.mesh, box, 0.0)).any():
+            ground = case.elevation.heights(case.mesh, box)
+            filled += int((values > 0).sum())
+            agreeing += int(((values > 0) & (abs(values - ground) < _NEAR_THE_GROUND * abs(ground))).sum())
+    if agreeing > _AGREEING_SHARE * filled:
+        raise InputError(
+            f"{raster.path.name} holds elevations and no depths, as it agrees with the ground in "
+            f"{agreeing / filled:.0%} of its cells; if it is the top of the release, add -initial_h_surface"
+        )
+
+
+def _surface_faults(case: Case, item: Field) -> Iterator[str]:
+    """Refuse a top of the release that is nowhere above the ground, and warn of one that is noisy."""
+    depths = [(depth := case.sample("initial_h", box))[depth > 0] for box in blocks(case.mesh.whole, _BLOCK)]
+    released, thin = sum(map(len, depths)), sum(int((part < _NOISE).sum()) for part in depths)
+    if not released:
+        raise InputError(
+            "this surface lies nowhere above -elevation; give the ground before the slide here, and the "
+            "surface that it slides on as -elevation"
+        )
+    if thin > 0.5 * released:
+        yield (
+            f"the surface lies less than {_NOISE:g} m above the ground in {thin / released:.0%} of the "
+            "released cells, which may be the noise of two surveys; to leave those out, give -map_top "
+            f"{shlex.quote(item.text)} -initial_h '(top - z) * (top - z > {_NOISE:g})' -initial_h_vertical "
+            "in place of -initial_h_surface"
         )
 
 
@@ -127,10 +169,13 @@ def _raster_faults(case: Case, item: Field, raster: Raster) -> Iterator[str]:
             f"the value {marker:.10g} in {raster.path.name} probably marks missing data; add "
             f"-{item.name}_nodata {marker:.10g}"
         )
+    elif item.name == "initial_h" and case.is_released_by_a_surface:
+        yield from _surface_faults(case, item)
     elif field_kind(item.name).is_depth:
+        _refuse_elevations(case, item, contents)
         x0, x1, y0, y1 = converted_domain(raster.mesh.part(box).domain, raster.crs, case.mesh.crs)
         area = (x1 - x0) * (y1 - y0) * contents.filled_cells / math.prod(shape_of(box))
-        yield from _too_thick(case, item, contents.largest, area)
+        yield from _too_thick(case, item, contents.largest, contents.mean, area)
 
 
 def checked_maps(case: Case) -> Case:
@@ -146,12 +191,13 @@ def checked_maps(case: Case) -> Case:
     for name, item in case.fields.items():
         source, found = item.source, list[str]()
         with errors_prefixed_by(item.label):
-            if field_kind(name).is_origin and isinstance(source, Map):
+            is_surface = name == "initial_h" and case.is_released_by_a_surface
+            if field_kind(name).is_origin and isinstance(source, Map) and not is_surface:
                 found += _release_outside(source, case.mesh, "domain" in case.given)
             if isinstance(source, Polygons):
                 found += _polygon_faults(case, item, source)
             elif isinstance(source, Raster):
                 found += _raster_faults(case, item, source)
-                fields[name] = replace(item, checksum=_checksum(source, case.mesh, 1))
+                fields[name] = replace(item, checksum=_checksum(source, case.mesh, 8 if is_surface else 1))
         warnings += [f"{item.label}: {warning}" for warning in found]
     return replace(case, elevation=elevation, fields=fields, warnings=tuple(warnings))

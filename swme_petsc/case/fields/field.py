@@ -6,6 +6,7 @@ and `Case.sample` evaluates them.
 
 import math
 import os
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
@@ -21,7 +22,7 @@ from ...reading.reuse import Cache
 from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
 from ...reading.text.table import Table, read_table
-from ...reading.text.values import NOT_NEGATIVE, Real, Whole
+from ...reading.text.values import NOT_NEGATIVE, Real
 from ..options.kinds import FILE_OPTIONS, FieldValue
 from ..options.run_options import kind_of, unit_of
 from .cell_values import CellValues, is_result
@@ -95,8 +96,8 @@ def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real) -> "Pol
         if not (field_kind(name).takes_lines and "holds no polygons" in str(error)):
             raise
         features = Features.read(entry.path, map_request(name, given), layer, "shapes")
-    if chosen := number_given(given, f"{name}_feature", Whole(1)):
-        features = features.only(int(chosen), f"-{name}_feature")
+    if chosen := given.get(f"{name}_feature"):
+        features = features.picked_by(chosen.text, f"-{name}_feature")
     if inside is None and not (attribute or features.column_called(column)):
         inside = field_kind(name).inside
     polygons = Polygons.of(features, column if inside is None else inside, name, field_kind(name).takes_lines)
@@ -173,7 +174,15 @@ def read_source(
         return CellValues.recorded(entry.path, entry.name)
     form = TILES if tile_list(entry) else map_format(entry.path)
     if form is None or (form == XYZ and f"{entry.name}_columns" in given):
-        return read_profile(entry, given, is_si)
+        try:
+            return read_profile(entry, given, is_si)
+        except InputError as error:
+            if "y" not in variables or "out of order" not in str(error):
+                raise
+            raise InputError(
+                f"{error}. If the table lists the corners of a polygon, save that as GeoJSON, a GeoPackage "
+                "or a shapefile"
+            ) from None
     if "y" not in variables:
         raise InputError(
             f"{entry.path} is a map, but the case has one dimension; give -da_grid_y or a profile"
@@ -233,6 +242,18 @@ class Field:
         if outside is None and field.is_polygons:
             raise InputError(f"{entry.label} needs -{name}_outside, the value beyond the polygons; give it")
         return field if outside is None or not field.is_map else replace(field, outside=outside)
+
+    def as_surface(self, given: Mapping[str, Entry]) -> "Field":
+        """Return this field as an elevation, which may be negative and has no value beyond its map."""
+        if self.is_polygons:
+            raise InputError(
+                f"{self.label}: -{self.name}_surface needs a raster, a profile or a formula of the "
+                f"elevation; for polygons with a vertical depth, give -{self.name}_vertical in its place"
+            )
+        for name in (f"{self.name}_factor", f"{self.name}_outside"):
+            if name in given:
+                raise InputError(f"{given[name].label} does not apply to a surface; remove it")
+        return replace(self, kind=Real(), outside=math.nan)
 
     @property
     def is_map(self) -> bool:
@@ -296,6 +317,14 @@ class Field:
             return (
                 f"the {'formula gives' if isinstance(self.source, Formula) else 'value is'} {value} at "
                 f"{place}; make it finite"
+            )
+        if field_kind(self.name).is_depth and self.is_map:
+            vertical = " -initial_h_vertical" if self.name == "initial_h" else ""
+            return (
+                f"the depth is negative ({value:g}) at {place}. If the map is a difference of two surveys "
+                f"with noise below 0.2 m, give -map_change {shlex.quote(self.text)} -{self.name} 'change * "
+                f"(change > 0.2)'{vertical}; if lost ground is negative in it, make that formula "
+                "'abs(change) * (change < -0.2)'"
             )
         if field_kind(self.name).is_depth:
             return f"the depth is negative ({value:g}) at {place}; keep it >= 0, for example with max(0, ...)"

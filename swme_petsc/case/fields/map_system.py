@@ -174,4 +174,8 @@ def in_one_system(
     converted = {
         name: system.converted_field(item, mesh) if item.is_map else item for name, item in fields.items()
     }
+    top = converted["initial_h"].source if options.initial_h_surface and "initial_h" in converted else None
+    if isinstance(top, Raster) and not systems.coincide(top.crs, mesh.crs, top.domain):
+        # A surface is converted as the ground is, so that the two agree beside the slide.
+        converted["initial_h"] = replace(converted["initial_h"], source=ConvertedTerrain.of(top, mesh.crs))
     return mesh, elevation, converted, system

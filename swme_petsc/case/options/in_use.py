@@ -20,7 +20,9 @@ _OF_STRUCTURES = {"walls": ("layer", "crs", "unit", "attribute"), "dams": ("laye
 def file_options(case: Case) -> list[str]:
     """Return the options that say how to read this case's files and series, whether or not they are given."""
     names = [name for field in case.fields.values() for name in field.file_options]
-    names += [f"{name}_columns" for name, series in case.series.items() if isinstance(series.source, Table)]
+    for name, series in case.series.items():
+        if isinstance(series.source, Table):
+            names += [f"{name}_columns", f"{name}_unit"]
     names += [f"{name}_factor" for name in case.series] + [f"{name}_layer" for name in case.places]
     for name, suffixes in _OF_STRUCTURES.items():
         if name in case.given and case.given[name].names_a_file:

@@ -282,6 +282,23 @@ class Options:
     initial_h: str = option(
         START, depth(is_origin=True), "0", "The depth at the start, normal to the ground.", si_unit="m"
     )
+    initial_h_vertical: bool | None = option(
+        START,
+        Flag(),
+        None,
+        "Take the depths of -initial_h as vertical, as the difference of two terrain models is.",
+        idle=(
+            unless(lambda case: not case.options.initial_h_surface, "a surface gives vertical depths anyway"),
+        ),
+    )
+    initial_h_surface: bool | None = option(
+        START,
+        Flag(),
+        None,
+        "Take -initial_h as the elevation of the release's top, and -elevation as the surface that it "
+        "slides on.",
+        idle=(WITHOUT_ELEVATION,),
+    )
     initial_u: str = _velocity("The mean velocity along x at the start.", columns=("u", "um", "velocity"))
     initial_alpha1: str = _velocity(
         "The first moment of the velocity along x at the start. The higher ones are -initial_alpha2 and so "
@@ -448,7 +465,11 @@ class Options:
         "The value where a map has none. For depths and velocities, the default is 0.",
     )
     initial_h_feature: str | None = option(
-        READING, Text("a whole number"), None, "The one polygon to take, counted from 1."
+        READING,
+        Text("numbers, names, or COLUMN=VALUE"),
+        None,
+        "The polygons to take: by their numbers from 1 or their names, with commas between them, or by the "
+        "value in a column, as in scenario=north. By default all are taken.",
     )
     initial_h_factor: str | None = option(
         READING,
@@ -469,7 +490,8 @@ class Options:
         READING,
         Text("a unit, such as cm or ft"),
         None,
-        "The unit of a map's values, in place of the one that its file names.",
+        "The unit of a map's values, in place of the one that its file names. A table over time takes the "
+        "unit of its times, that of its values, or both, as in min,l/s.",
     )
     initial_h_nodata: str | None = option(
         READING, Text("a number"), None, "A value that marks missing data in a raster."
@@ -519,6 +541,12 @@ class Options:
         "The speed with which the source's material enters, down the steepest slope. The default is 0.",
         si_unit="m/s",
         idle=(unless(lambda case: "inflow_area" in case.fields, "there is no -inflow_area", True),),
+    )
+    date_format: str | None = option(
+        EVENTS,
+        Text("a pattern such as '%d.%m.%Y %H.%M'"),
+        None,
+        "The form of the dates in tables over time. Without it, the usual forms are recognised.",
     )
     release_time: str | None = option(
         EVENTS,
@@ -704,12 +732,13 @@ class Options:
         TIMES, POSITIVE, None, "The time between regular snapshots.", si_unit="s"
     )
     stop_at_rest: bool = option(TIMES, Flag(), False, "End the run once the flow has come to rest.")
-    rest_fraction: float = option(
+    rest_fraction: float | None = option(
         TIMES,
         Real(0, 1, open_high=True),
-        1e-4,
+        None,
         "The share of the peak kinetic energy below which the flow is at rest. It is also at rest once only "
-        "films move.",
+        "films move. Without this option the share is 0.0001, and a flow on terrain is also at rest once its "
+        "outline is final.",
         idle=(unless(lambda case: case.options.stop_at_rest, "-stop_at_rest is not set"),),
     )
     front_depth: float | None = option(

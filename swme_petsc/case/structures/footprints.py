@@ -47,7 +47,8 @@ def _drawing_of(shapes: Any, is_building: Flags) -> _Drawing:
     is_ring = is_building & is_line & shapely.is_closed(lines) & (shapely.get_num_coordinates(lines) > 3)
     for k in np.flatnonzero(is_ring):
         rings = [shapely.get_coordinates(part) for part in shapely.get_parts(lines[k])]
-        areas[k] = shapely.MultiPolygon([shapely.Polygon(ring) for ring in rings if len(ring) > 3])
+        filled = [shapely.Polygon(ring) for ring in rings if len(ring) > 3]
+        areas[k] = filled[0] if len(filled) == 1 else shapely.MultiPolygon(filled)
         lines[k] = shapely.LineString()
     was_crossed = ~shapely.is_valid(areas)
     for k in np.flatnonzero(was_crossed):

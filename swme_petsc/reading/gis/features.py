@@ -21,8 +21,9 @@ from ...arrays import Array
 from ...errors import InputError
 from ...mesh import Mesh
 from ..places import NAME_COLUMNS
-from ..text.decoding import excerpt, plain, printable, read_lines
+from ..text.decoding import excerpt, listed, plain, printable, read_lines
 from ..text.number_marks import is_number, thousands_mark, to_number
+from ..text.values import NUMBER
 from .crs import coincide, parsed, transformation
 from .description import Description, Request, describe
 from .formats import GEOJSON, GEOPACKAGE, JSON_COMMENTS, KML, SHAPEFILE, ZIP, check_size, map_format
@@ -54,6 +55,16 @@ def _geojson_system(path: Path, member: Any) -> str:
         ) from None
 
 
+def _json_documents(text: str) -> list[Any]:
+    """Return the JSON documents that follow each other in a text, as the features of GeoJSONSeq do."""
+    decoder, gap = json.JSONDecoder(), re.compile(r"[\s\x1e]*")
+    documents, position = [], 0
+    while (position := gap.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+        document, position = decoder.raw_decode(text, position)
+        documents.append(document)
+    return documents
+
+
 def _from_geojson(path: Path) -> Contents:
     """Return the shapes, the columns and the coordinate system of a GeoJSON file.
 
@@ -61,8 +72,13 @@ def _from_geojson(path: Path) -> Contents:
     """
     text = "\n".join(read_lines(path, MAX_MEGABYTES))
     try:
-        document = json.loads(JSON_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text, count=1))
-        features = document.get("features", [document])
+        documents = _json_documents(
+            JSON_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text, count=1)
+        )
+        document = documents[0]
+        features = [item for each in documents for item in each.get("features", [each])]
+        if any(each.get("crs") != document.get("crs") for each in documents):
+            raise ValueError
         outlines = [item.get("geometry", item) for item in features]
         shapes = [outline and shapely.geometry.shape(outline) for outline in outlines]
         rows = [item.get("properties") or {} for item in features]
@@ -202,11 +218,55 @@ class Features:
             path, description, may_be_degrees, shapes, [k + 1 for k in drawn], columns, elevations
         )
 
-    def only(self, number: int, option: str) -> "Features":
-        """Return only the feature with this number. `option` is the option that chose it, for a message."""
-        if number not in self.numbers:
-            raise InputError(f"{self.path} has no feature {number}; give {option} 1 to {self.numbers[-1]}")
-        return self.chosen([self.numbers.index(number)])
+    def picked_by(self, text: str, option: str) -> "Features":
+        """Return the features that the `text` of an option picks.
+
+        The text lists numbers or names with commas between them, or it is COLUMN=VALUE. A number counts from
+        1 in the file. A cell of the column may list several values, with commas or semicolons between them.
+        """
+        text = plain(text)
+        if text.isdecimal() and int(text) in self.numbers:
+            return self.chosen([self.numbers.index(int(text))])
+        names = [plain(name).casefold() for name in self.names]
+        if "=" in text and text.casefold() not in names:
+            column, _, value = text.partition("=")
+            return self.chosen(self._with_value(column.strip(), value.strip(), option))
+        picked: set[int] = set()
+        for word in [text] if text.casefold() in names else map(str.strip, text.split(",")):
+            if word.isdecimal() and int(word) in self.numbers:
+                picked.add(self.numbers.index(int(word)))
+            elif word.casefold() in names:
+                picked |= {k for k, name in enumerate(names) if name == word.casefold()}
+            else:
+                cure = f"give {option} 1 to {self.numbers[-1]}"
+                if self.name_column:
+                    cure += f", or names such as {listed(self.names)}"
+                raise InputError(
+                    f"{self.path} has no feature {word if word.isdecimal() else excerpt(word)}; {cure}"
+                )
+        return self.chosen(sorted(picked))
+
+    def _with_value(self, name: str, wanted: str, option: str) -> list[int]:
+        """Return the places in `shapes` of the features whose column `name` lists the `wanted` value."""
+        if (column := self.column_called(name)) is None:
+            has = ", ".join(sorted(self.columns)) or "none"
+            raise InputError(
+                f"{self.path} has no column {excerpt(name)}; give {option} one that it has: {has}"
+            )
+
+        def key(text: str) -> str | float:
+            return float(text) if NUMBER.fullmatch(text) else text.casefold()
+
+        cells = [plain(str(value)) for value in self.columns[column]]
+        values = [[cell, *map(str.strip, re.split("[,;]", cell))] for cell in cells]
+        found = [k for k, own in enumerate(values) if key(wanted) in map(key, own)]
+        if not found:
+            known = list(dict.fromkeys(value for own in values for value in own[1:]))
+            raise InputError(
+                f"{self.path}: no feature has {excerpt(wanted)} in {column}; give {option} one of its "
+                f"values, which are {listed(known)}"
+            )
+        return found
 
     def chosen(self, indices: Iterable[int]) -> "Features":
         """Return only the features at these places in `shapes`."""

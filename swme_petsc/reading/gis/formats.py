@@ -5,10 +5,11 @@ The packages `case`, `studies` and `analysis` call `map_format` to choose the re
 
 import os
 import re
+import zlib
 from pathlib import Path
 
 from ...errors import InputError
-from ..text.decoding import decode
+from ..text.decoding import decode, is_gzip
 from ..text.table import Layout
 
 GEOTIFF, ASCII_GRID, XYZ, VRT, TILES = RASTERS = ("GeoTIFF", "ASCII grid", "XYZ grid", "VRT", "tiles")
@@ -59,6 +60,27 @@ def _is_lattice(path: Path, start: str, end: str) -> bool:
     return counts[0] == [1, 1, 2] and counts[1][:2] == [3, 3]
 
 
+def _text_format(text: str) -> str | None:
+    """Return the format of a map that begins with this text, if it is GeoJSON or an ASCII grid."""
+    if JSON_COMMENTS.sub("", text, count=1).startswith("{"):
+        return GEOJSON
+    if _GRID_SIZE.search(text) or re.match(r"\s*(nrows|[xy]llc\w+|cellsize)\s", text):
+        return ASCII_GRID
+    return None
+
+
+def _packed_format(path: Path, packed: bytes) -> str | None:
+    """Return the format of the text in a gzip file that begins with these bytes. Refuse a binary map."""
+    try:
+        start = zlib.decompressobj(wbits=31).decompress(packed, _PROBE_BYTES)
+    except zlib.error as error:
+        raise InputError(f"cannot unpack {path}: {error}; copy it again") from None
+    text = _text(start[: len(start) // 4 * 4])
+    if "\0" in text or text.lstrip().startswith("<") or ".xyz" in path.name.lower():
+        raise InputError(f"{path} is packed with gzip; unpack it with gunzip, and name the file in it")
+    return _text_format(text)
+
+
 def map_format(path: Path) -> str | None:
     """Return the format of a file or folder, as one of the names in RASTERS and POLYGONS.
 
@@ -75,6 +97,8 @@ def map_format(path: Path) -> str | None:
         start = file.read(_PROBE_BYTES)
         file.seek(max(path.stat().st_size - _PROBE_BYTES, 0) // 4 * 4)
         end = file.read()
+    if is_gzip(path):
+        return _packed_format(path, start)
     suffix, text = path.suffix.lower(), _text(start)
     for name, signatures in _SIGNATURES.items():
         if start.startswith(signatures):
@@ -83,12 +107,10 @@ def map_format(path: Path) -> str | None:
         return ZIP
     if not text.strip() and len(start) < _PROBE_BYTES and suffix in (*_MAP_SUFFIXES, *RASTER_SUFFIXES):
         raise InputError(f"{path} is empty; export or copy it again")
-    if JSON_COMMENTS.sub("", text, count=1).startswith("{"):
-        return GEOJSON
     if text.lstrip().startswith("<") and (root := re.search(r"<(vrtdataset|(\w+:)?kml)\b", text)):
         return VRT if root[1] == "vrtdataset" else KML
-    if _GRID_SIZE.search(text) or re.match(r"\s*(nrows|[xy]llc\w+|cellsize)\s", text):
-        return ASCII_GRID
+    if found := _text_format(text):
+        return found
     if suffix in _MAP_SUFFIXES:
         raise InputError(
             f"{path} is not in a format that is read here; name a GeoTIFF, an ASCII or XYZ grid or a VRT, or "

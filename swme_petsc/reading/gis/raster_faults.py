@@ -123,18 +123,19 @@ def undeclared_gaps(raster: Raster, box: Box, cell_size: float, option: str) -> 
 
 
 class Contents(NamedTuple):
-    """A summary of the values in a part of a raster: their count, and the two largest distinct ones."""
+    """A summary of the values in a part of a raster: their count, mean and two largest distinct ones."""
 
     known_cells: int
     filled_cells: int  #: This many cells have a value above 0.
     largest: float
     second_largest: float
+    mean: float  #: This is the mean of the values above 0.
 
     @staticmethod
     def of(raster: Raster, box: Box) -> "Contents":
         """Summarise the values in a box of the raster's own cells."""
         known = filled = 0
-        tops = {-math.inf}
+        tops, total = {-math.inf}, 0.0
         for block in blocks(box, _BLOCK):
             values = raster.window(block)
             values = values[np.isfinite(values)]
@@ -143,9 +144,10 @@ class Contents(NamedTuple):
                 filled + int((values > 0).sum()),
                 values.max(initial=-math.inf),
             )
+            total += float(values[values > 0].sum())
             tops |= {float(top), float(values[values < top].max(initial=-math.inf))}
         second, largest = [-math.inf, *sorted(tops)][-2:]
-        return Contents(known, filled, largest, second)
+        return Contents(known, filled, largest, second, total / max(filled, 1))
 
     def fill_value(self, factor: float, is_depth: bool) -> float | None:
         """Return the largest value as the file stores it if it looks like a marker of missing data, or None.

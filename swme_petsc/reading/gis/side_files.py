@@ -39,6 +39,12 @@ def side_file(path: Path, suffix: str) -> Path | None:
     return None
 
 
+def side_files_of(path: Path) -> list[Path]:
+    """Return all side files that GDAL would be shown with a map."""
+    suffixes = _SHAPEFILE_SIDES if path.suffix.lower() == ".shp" else _RASTER_SIDES
+    return list(filter(None, (side_file(path, suffix) for suffix in (".prj", *suffixes))))
+
+
 def prj_text(path: Path) -> str:
     """Return the text of the .prj beside a map, however an editor saved it, or "" if there is none."""
     prj = side_file(path, ".prj")

@@ -4,8 +4,10 @@ Every reader of options, tables and text-based maps gets its lines from `read_li
 """
 
 import codecs
+import gzip
 import re
 import stat
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -52,16 +54,25 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def is_gzip(path: Path) -> bool:
+    """Return whether a file is packed with gzip, whatever its name."""
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
 def read_lines(path: Path, max_megabytes: int) -> list[str]:
     """Return the lines of a text file, without line endings and invisible characters.
 
-    A file that is unreadable, binary or larger than `max_megabytes` raises InputError.
+    The file may be packed with gzip. A file that is unreadable, binary or larger than `max_megabytes` raises
+    InputError.
     """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is not a regular file; name a text file")
-        with path.open("rb") as file:
+        with (gzip.open if is_gzip(path) else open)(path, "rb") as file:
             data = file.read(max_megabytes * 2**20 + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"cannot unpack {path}: {error}; copy it again") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
     if len(data) > max_megabytes * 2**20:

@@ -29,15 +29,15 @@ _SPELLINGS = {
     r"in|inch(?:es)?": "inch",
     r"yds?|yards?": "yard",
     r"mi|miles?": "mile",
-    r"s|se[ck]s?|seconde?s?|sekunden?": "second",
+    r"s|se[ckg]s?|second[ei]?s?|sekunde[nr]?|segundos?": "second",
     r"ms|milliseconds?": "millisecond",
-    r"mins?|minute[ns]?": "minute",
-    r"h|hrs?|hours?|std|stunden?|heures?": "hour",
+    r"mins?|minut(?:e[nsr]?|i|os?)": "minute",
+    r"h|hrs?|hours?|std|stunden?|heures?|ore|horas?": "hour",
     r"d|days?|tage?": "day",
     r"weeks?|wochen?": "week",
     r"yrs?": "year",
     r"knots?|kts": "knot",
-    r"l|lit(?:er|re)s?": "liter",
+    r"l|ltr?s?|lit(?:er|re|ro)s?|litri": "liter",
     r"(?-i:M)l|megalit(?:er|re)s?": "megaliter",
     r"ml": "milliliter",
     r"usgal": "US_liquid_gallon",
@@ -57,8 +57,9 @@ _SPELLINGS = {
 _ABBREVIATIONS = {
     r"(?:ft|feet|foot)[ _-]?us|us[ _-]?(?:survey[ _-])?(?:ft|feet|foot)|survey[ _-](?:ft|feet|foot)": "ftus",
     r"m ?(?:[üu]\W*[am]|a\W*s\W*l)": "m",
-    r"cfs": "ft3/s",
+    r"cfs|cusecs?": "ft3/s",
     r"cms|cumecs?|m3ps": "m3/s",
+    r"(?:mc|cum|cbm)(?= ?/)": "m3",
     r"cmh": "m3/h",
     r"lps": "l/s",
     r"lpm": "l/min",
@@ -66,7 +67,7 @@ _ABBREVIATIONS = {
     r"mps": "m/s",
     r"kph|kmh|kmph": "km/h",
     r"mph": "mi/h",
-    r"(m[23]|l)s": r"\1 s",
+    r"(m[23]|l)s(?:e[ckg])?": r"\1 s",
     r"ms(?=\^?-[12])": "m s",
     r"(?:cubic|cu)[ _]([a-z]+)": r"\g<1>3",
     r"(?:square|sq)[ _]([a-z]+)": r"\g<1>2",
@@ -88,6 +89,7 @@ def _readings(text: str, common_only: bool) -> list[Powers]:
     With `common_only`, a unit has no meaning unless all of its parts are in `_SPELLINGS`.
     """
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("**", "^").strip(" .")
+    text = re.sub("[{}$]", "", text)  # LaTeX writes s^{-1}.
     for pattern, meaning in _ABBREVIATIONS.items():
         text = re.sub(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", meaning, text, flags=re.I)
     parts, position, in_denominator = [], 0, False

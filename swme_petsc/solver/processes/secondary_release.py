@@ -96,13 +96,16 @@ class SecondaryRelease(Process):
         slabs, release = (flow.case.fields.get(name) for name in ("secondary_h", "initial_h"))
         # Two polygons may share a cell without overlapping, so their cell means cannot tell.
         shared = None
+        is_vertical = flow.case.options.initial_h_vertical
         if slabs and release and slabs.is_polygons and release.is_polygons:
             first, second = cast("Polygons", slabs.source), cast("Polygons", release.source)
             shared = first.lesser_of(second, (slabs.factor, release.factor))
         for box in blocks(flow.grid.box):
             depth, released = flow.view(self._depth.values, box), flow.view(self._release.values, box)
             if (common := np.minimum(depth, released)).any():
-                common = shared.sample(flow.case.mesh, box, 0.0) if shared else common
+                if shared:
+                    of_polygons = shared.sample(flow.case.mesh, box, 0.0)
+                    common = np.minimum(common, of_polygons) if is_vertical else of_polygons
                 overlaps |= bool((common > 1e-6 * depth).any())
                 depth[:] = np.where(common < (1 - 1e-9) * depth, depth - common, 0.0)
         if flow.comm.allreduce(overlaps, MPI.LOR):

@@ -17,7 +17,7 @@ from ...case.record import differences
 from ...errors import InputError
 from ...io.dataset import Dataset
 from ...io.datasets import CHUNK, is_reserved
-from ...io.earlier import EarlierRun, has_earlier_structures
+from ...io.earlier import EarlierRun, check_same_system, has_earlier_structures
 from ...io.result import Result
 from ...io.writer import ResultWriter
 from ...layout.exact_sums import take_totals
@@ -75,6 +75,7 @@ class Output:
                 f"-restart: {case.output} holds another case: {'; '.join(changes[:4])}. "
                 "Undo the change or choose another -output"
             )
+        on_root(self._comm, lambda: check_same_system(previous, case))
         if (reached := previous.checkpoint["progress"]["time"]) > case.snapshot_times[-1]:
             raise InputError(
                 f"-end_time: {case.output} has already reached t = {reached:g}; give a later end"

@@ -11,6 +11,9 @@ _REST_DURATION = 0.02
 # Films drain down steep ground for ever, and fast, so this share of the mass that moved may still move when
 # the flow counts as at rest.
 _STILL_MOVING = 1e-3
+# A flow has died down once its energy and its moving mass have stayed below these shares of their peaks for
+# this share of the run. A front in a gully can stand and then creep on while more than that still moves.
+_LIVELY_ENERGY, _LIVELY_MASS, _QUIET_DURATION = 0.01, 0.15, 0.1
 # A release that follows within this many steps is part of one that spreads, so the transport does not ramp
 # its CFL number up again.
 _STEPS_BETWEEN_JUMPS = 20
@@ -34,6 +37,10 @@ class Progress:
     peak_energy: float = 0.0
     peak_moving_mass: float = 0.0
     last_moving: float = 0.0  #: This is the last time at which the flow did not count as at rest.
+    #: This is the last time at which much of the flow's energy or mass was in motion.
+    last_lively: float = 0.0
+    #: This says whether the flow has died down and its front stands, as `final_outline.py` last found.
+    outline_is_final: bool = False
     #: The warnings are kept by topic, so that each is given once.
     warnings: dict[str, str] = field(default_factory=dict)
     #: Processes and monitors keep here, by name, what they need after a restart.
@@ -48,6 +55,7 @@ class Progress:
         if self.steps >= self.last_jump + _STEPS_BETWEEN_JUMPS or not self.peak_energy:
             self.last_jump = self.steps + 1
         self.peak_energy, self.peak_moving_mass, self.last_moving = 0.0, 0.0, time
+        self.last_lively, self.outline_is_final = time, False
 
     def creep(self, fraction: float) -> float:
         """Return the squared speed at which the peak moving mass would have `fraction` of the peak energy.
@@ -66,6 +74,13 @@ class Progress:
         may_move = min(_STILL_MOVING, 10 * fraction) * self.peak_moving_mass
         if energy > fraction * self.peak_energy and moving_mass > may_move:
             self.last_moving = self.time
+        if energy >= _LIVELY_ENERGY * self.peak_energy or moving_mass >= _LIVELY_MASS * self.peak_moving_mass:
+            self.last_lively = self.time
+
+    @property
+    def has_died_down(self) -> bool:
+        """Return whether only a small part of the flow has moved for some time."""
+        return self.time - self.last_lively > _QUIET_DURATION * self.time
 
     @property
     def has_rested(self) -> bool:

@@ -69,7 +69,7 @@ class Stepper:
     def _scan_arguments(self) -> tuple[object, ...]:
         flow, progress = self.flow, self.flow.progress
         cells = flow.ground, flow.patch, flow.active, flow.boundaries
-        creep = progress.creep(flow.case.options.rest_fraction)
+        creep = progress.creep(flow.case.rest_fraction)
         return (
             flow.without_laws,
             *cells,

@@ -10,6 +10,7 @@ from ...layout.active_cells import NEEDED, VISITED
 from ..ranks.load_balance import Balancer
 from ..ranks.partition import Partition, arrangements
 from .failures import check_state, fail_for_no_step
+from .final_outline import front_stands
 from .job_limits import JobLimits
 from .log_stages import staged
 from .output import Output
@@ -18,6 +19,7 @@ from .step_status import CHECKPOINT, FAILED, OUT_OF_TIME, SIGNALLED, Status, Sta
 from .stepper import Stepper
 
 _STEPS_BETWEEN_MOVES = 50
+_STEPS_BETWEEN_LOOKS = 10  # The front is looked at once in this many steps.
 
 
 class TimeLoop:
@@ -39,14 +41,20 @@ class TimeLoop:
         return self._reduce(summary, self._flow.overshoot, request)
 
     def _is_at_rest(self, status: Status) -> bool:
-        progress, options = self._flow.progress, self._flow.case.options
+        progress, case = self._flow.progress, self._flow.case
         progress.flow_speed = max(progress.flow_speed, status.flow_speed)
-        progress.note_motion(status.energy, status.moving_mass, options.rest_fraction)
-        if not options.stop_at_rest:
+        progress.note_motion(status.energy, status.moving_mass, case.rest_fraction)
+        if not case.options.stop_at_rest:
             return False
         if any(process.is_pending() for process in self._stepper.processes):
-            progress.last_moving = progress.time
-        return progress.has_rested
+            progress.last_moving = progress.last_lively = progress.time
+        is_due = case.stops_with_its_outline and progress.steps % _STEPS_BETWEEN_LOOKS == 0
+        progress.outline_is_final = (
+            (is_due or progress.time == case.snapshot_times[-1])
+            and progress.has_died_down
+            and front_stands(self._flow, self._stepper.peak_fields.peaks.arrival_time)
+        )
+        return progress.has_rested or (progress.outline_is_final and case.stops_with_its_outline)
 
     def _reason_to_stop(self, status: Status, is_at_rest: bool) -> str:
         if self._flow.is_complete:

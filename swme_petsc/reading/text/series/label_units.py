@@ -1,16 +1,17 @@
 """Find the unit of a column of a time series, in its label, in a row of units or in a title.
 
-`time_table.py` calls this, and `units.py` converts what it finds. A label that seems to name a unit which we
-cannot convert is refused, because taking its numbers for SI would give a wrong result that looks right.
+`time_table.py` calls this, and `text/units.py` converts what it finds. A label that seems to name a unit
+which we cannot convert is refused, because taking its numbers for SI would give a wrong result that looks
+right.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ...errors import InputError
-from .decoding import excerpt, plain
-from .units import is_common_unit, unit_size
+from ....errors import InputError
+from ..decoding import excerpt, plain
+from ..units import is_common_unit, unit_size
 
 _MOST_WORDS = 5
 # What follows these words says from when the time counts, and is no part of its unit.
@@ -46,7 +47,7 @@ def _phrases(text: str) -> Iterator[tuple[str, list[str]]]:
 def _unknown(label: str, wanted: Sequence[str]) -> InputError:
     return InputError(
         f"the unit of {excerpt(label)} is unknown, or cannot be converted to {' or '.join(wanted)}; write it "
-        "as in time (min) and discharge (l/s), or use SI"
+        "as in time (min) and discharge (l/s)"
     )
 
 
@@ -56,7 +57,10 @@ def unit_in_label(label: str, wanted: Sequence[str], names: Sequence[str]) -> Fo
     `names` are what the column itself may be called, so that a depth h is not taken for hours. A unit that
     cannot be converted to one of the `wanted` units raises InputError.
     """
-    label = re.sub(r"^t(?=min$|sec$)", "t ", plain(label))
+    label = plain(label)
+    for name in names:  # A unit may be glued to the name, as in tmin or Qcfs.
+        if label.lower().startswith(name) and len(rest := label[len(name) :]) > 2 and rest[0].isalpha():
+            label = f"{name} {rest}" if is_common_unit(rest) and converted(rest, wanted) else label
     if _MULTIPLIER.search(label):
         raise _unknown(label, wanted)
     # A number in brackets counts the columns, as in TELEMAC's Q(1).

@@ -1,6 +1,6 @@
 """Read the dates and clock times of a time series as seconds from its first row.
 
-`time_table.py` calls this. The ISO, German, British and American ways to write them are all read. If two
+`clock_columns.py` calls this. The ISO, German, British and American ways to write them are all read. If two
 orders of day, month and year would give different rising times, and no label decides, the file is refused. A
 date with points, such as 02.06.2031, starts with its day unless its label says otherwise.
 """
@@ -13,14 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
-from .decoding import excerpt
+from ....arrays import Array
+from ....errors import InputError
+from ..decoding import excerpt
 
 DAY = 86400.0
 
-_MONTHS = "jan|jän feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez".split()
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zä]*\.?"
+#: Each month starts with one of these letters in English, German, French, Italian or Spanish.
+_MONTHS = (
+    "jan|jän|gen|ene feb|fév|fev mar|mär|mrz apr|avr|abr may|mai|mag jun|juin|giu jul|juil|lug "
+    "aug|aoû|aou|ago sep|set oct|okt|ott nov dec|dez|déc|dic"
+).split()
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zäéû]*\.?"
+#: These are the codes that -date_format may use, with the text that each stands for.
+_CODES = dict.fromkeys("ymdHIMS", r"\d\d?") | dict(Y=r"\d{4}", j=r"\d{1,3}", f=r"\d+", p="[AP]M")
+_CODES |= dict(b=_MONTH, B=_MONTH, z=r"Z|[+-]\d\d:?\d\d")
 #: These are the hours by which each time zone is ahead of UTC.
 _ZONES = dict(Z=0, UTC=0, GMT=0, WET=0, BST=1, WEST=1, CET=1, MEZ=1, CEST=2, MESZ=2, EET=2, EEST=3)
 _ZONES |= dict(AST=-4, ADT=-3, EST=-5, EDT=-4, CST=-6, CDT=-5, MST=-7, MDT=-6, PST=-8, PDT=-7)
@@ -109,6 +116,38 @@ def stamp_of(cell: str, has_minutes_first: bool = False) -> Stamp | None:
     return Stamp(match["date"] or "", seconds, match["zone"] or "")
 
 
+def _month_number(name: str) -> str:
+    return next(str(k) for k, names in enumerate(_MONTHS, 1) if re.match(names, name, re.I))
+
+
+def with_iso_dates(lines: Sequence[str], date_format: str) -> list[str]:
+    """Return the lines with each date that fits the pattern of -date_format written in ISO form."""
+    codes = re.findall("%(.?)", date_format)
+    if not codes or set(codes) - _CODES.keys() or len(set(codes)) < len(codes):
+        raise InputError(
+            f"-date_format {excerpt(date_format)} is no pattern; use each of "
+            f"{' '.join('%' + k for k in _CODES)} at most once, as in '%d.%m.%Y %H.%M'"
+        )
+    between = re.split("%.", date_format)
+    pattern = "".join(
+        f"{re.escape(text)}({_CODES[code]})" for text, code in zip(between, codes, strict=False)
+    )
+    numeric_format = " ".join("%m" if code in "bB" else f"%{code}" for code in codes)
+
+    def in_iso(match: re.Match[str]) -> str:
+        parts = [
+            _month_number(text) if code in "bB" else text
+            for code, text in zip(codes, match.groups(), strict=True)
+        ]
+        try:
+            return datetime.datetime.strptime(" ".join(parts), numeric_format).isoformat()
+        except (ValueError, re.error):  # The reader then names the line whose date is invalid.
+            return match[0]
+
+    whole = re.compile(rf"(?<![\w.]){pattern}{re.escape(between[-1])}(?![\w.])", re.I)
+    return [whole.sub(in_iso, line, count=1) for line in lines]
+
+
 def _day_number(date: str, order: str) -> int | None:
     """Return the date as a count of days since the year 1, or None if there is no such date.
 
@@ -117,7 +156,7 @@ def _day_number(date: str, order: str) -> int | None:
     numbers = re.findall(r"\d+", date)
     if name := re.search(r"[^\W\d_]+", date):
         day, year = numbers
-        month = next(str(k) for k, names in enumerate(_MONTHS, 1) if re.match(names, name[0], re.I))
+        month = _month_number(name[0])
     else:
         order = "ymd" if len(numbers[0]) == 4 else order
         day, month, year = (numbers[order.index(part)] for part in "dmy")

@@ -1,0 +1,1 @@
+"""Read tables over time, such as hydrographs. `time_table.py` is the way in."""
