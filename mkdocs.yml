@@ -24,7 +24,7 @@ plugins:
             # These members serve the package itself, and are no promise to its users.
             filters: ["!^_", "!^(checkpoint_name|datasets_of|folder_of|gathered|group_of|pascal_per_speed_squared|sizes_a_dam|wall_cover)$"]
 hooks:
-  - scripts/manual_equations.py
+  - scripts/manual/equations.py
 extra_css:
   - style.css
 markdown_extensions:

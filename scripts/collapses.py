@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from benchmarks.timing import run
 from matplotlib.figure import Figure
-from timing import run
 
 RODS = dict(bulk_friction="coulomb", bulk_mu=math.tan(math.radians(19.8)))
 DISCS = dict(

@@ -7,10 +7,10 @@ import contextlib
 import tempfile
 
 import numpy as np
+from benchmarks.timing import OPTIONS, run
 from matplotlib.figure import Figure
-from timing import OPTIONS, run
 
-from swme_petsc.analysis.plot_basics import TRACER_COLOURS
+from swme_petsc.analysis.plots.plot_basics import TRACER_COLOURS
 
 
 def main():

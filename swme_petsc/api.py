@@ -17,6 +17,7 @@ from .case.options.run_options import Options
 from .errors import InputError
 from .io.dataset import Dataset
 from .io.grid_file import GridFile
+from .io.place_table import Column, PlaceTable
 from .io.result import Result
 from .io.study import Study
 from .physics.equilibrium import Equilibrium
@@ -33,9 +34,11 @@ from .studies.options import DamOptions
 __all__ = [
     "Callback",
     "Case",
+    "Column",
     "Dataset",
     "Equilibrium",
     "Monitor",
+    "PlaceTable",
     "Process",
     "Result",
     "Schedule",
@@ -288,8 +291,9 @@ def calibrate(
     extensions = _extensions(processes, monitors)
     study, reason = run_calibration(_entries(options_file, options), comm, StudyReporter(), extensions)
     has_results = any(member.figures for member in study.members)
-    for warning in fit_warnings(study) if comm.rank == 0 and has_results and not reason else ():
-        warnings.warn(warning, stacklevel=2)
+    if comm.rank == 0 and has_results and not reason:
+        for warning in fit_warnings(study):
+            warnings.warn(warning, stacklevel=2)
     return _with_warning(study)
 
 
@@ -329,7 +333,7 @@ def dam(
     >>> needed = study.heights[0].lowest_height
     """
     comm = _with_petsc(comm)
-    from .analysis.dam_results import dam_warnings
+    from .analysis.of_studies.dam_results import dam_warnings
     from .studies.dam_design import run_dam_design
     from .studies.reporters import StudyReporter
 

@@ -3,19 +3,20 @@
 `api.run` takes the callbacks, and `solver/monitors/user_callback.py` calls them.
 """
 
-import functools
 import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
-from .case.case import Case
 from .errors import InputError
-from .mesh import Box
-from .physics.coefficients import velocities
+from .solver.monitors.monitor import Schedule
+
+if TYPE_CHECKING:
+    from .solver.run.flow import Flow
 
 
 def _read_only(array: Array) -> Array:
@@ -53,57 +54,21 @@ class Cells:
     >>> result = run(case, callbacks=[report])
     """
 
-    def __init__(self, case: Case, box: Box, state: Array, steps: int) -> None:
-        self._case = case
-        self.box = box  #: These slices locate the cells in the arrays of a result.
-        self.state = _read_only(state)  #: The last axis holds h, h u, h alpha_1, ..., h v, h beta_1, ...
-        self.steps = steps
-
-    @functools.cached_property
-    def _velocities(self) -> Array:
-        """Return the velocities as [..., component, i], where i = 0 is the mean and the rest are moments."""
-        return _read_only(self._case.space.by_axis(velocities(self._case.coefficients, self.state)))
-
-    @property
-    def _y_axis(self) -> int:
-        if not self._case.space.two_d:
-            raise InputError("a case in one dimension has no y, v_mean or beta; use x, u_mean and alpha")
-        return 1
-
-    @property
-    def x(self) -> Array:
-        """Return the coordinates of the cell centres along x."""
-        return self._case.mesh.along(0, self.box[-1])
+    def __init__(self, flow: "Flow") -> None:
+        self._flow, mesh = flow, flow.case.mesh
+        self.box, self.steps = flow.grid.box, flow.progress.steps
+        self.x = mesh.along(0, self.box[-1])
+        self.state = _read_only(flow.view(flow.state))
 
     @property
     def y(self) -> Array:
         """Return the coordinates of the cell centres along y, in two dimensions."""
-        return self._case.mesh.along(self._y_axis, self.box[-2])
+        return self._flow.y.ravel()
 
-    @property
-    def h(self) -> Array:
-        """Return the depth of each cell."""
-        return self.state[..., 0]
-
-    @property
-    def u_mean(self) -> Array:
-        """Return the mean velocity along x of each cell."""
-        return self._velocities[..., 0, 0]
-
-    @property
-    def alpha(self) -> Array:
-        """Return the moments alpha_1 to alpha_N of the velocity along x, as [..., moment]."""
-        return self._velocities[..., 0, 1:]
-
-    @property
-    def v_mean(self) -> Array:
-        """Return the mean velocity along y of each cell, in two dimensions."""
-        return self._velocities[..., self._y_axis, 0]
-
-    @property
-    def beta(self) -> Array:
-        """Return the moments beta_1 to beta_N of the velocity along y, as [y, x, moment]."""
-        return self._velocities[..., self._y_axis, 1:]
+    def __getattr__(self, name: str) -> Array:
+        if name not in ("h", "u_mean", "v_mean", "alpha", "beta"):
+            raise AttributeError(f"the cells have no {name}")
+        return _read_only(getattr(self._flow, name))
 
 
 @dataclass(frozen=True)
@@ -146,3 +111,8 @@ class Callback:
             isinstance(self.interval, numbers.Real) and 0 < self.interval < math.inf
         ):
             raise InputError(f"callbacks: interval is {self.interval!r}; give a time > 0")
+
+    @property
+    def schedule(self) -> Schedule:
+        """Return the schedule of the monitor that calls the function."""
+        return Schedule(self.steps or (0 if self.interval else 1), self.interval or 0.0)

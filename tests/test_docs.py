@@ -9,7 +9,9 @@ import yaml
 from helpers import OPTIONS, ROOT, execute
 
 from swme_petsc import __version__
+from swme_petsc.case.options.run_options import Options
 from swme_petsc.cli import main
+from swme_petsc.reading.text.declare import options_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -54,3 +56,7 @@ def test_the_options_page_is_current():
 
 def test_the_law_in_the_docs_is_the_shipped_one():
     assert blocks(ROOT / "docs/friction_laws.md")[0][1] in (OPTIONS / "herschel_bulkley.py").read_text()
+
+
+def test_every_option_says_what_holds_without_it():
+    assert [name for name, option in options_of(Options).items() if not option.default_text] == []

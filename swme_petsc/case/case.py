@@ -298,9 +298,12 @@ class Case:
 
     def equilibrium(self, depth: float) -> Equilibrium:
         """Find the steady uniform flow of this depth, which needs a plane and a uniform material."""
-        for name in (["elevation"] if self.elevation else []) + self.varying_parameters:
-            need = "slope; give -slope in its place" if name == "elevation" else "material; give a number"
-            raise InputError(f"{self.given[name].label}: a uniform flow needs a uniform {need}")
+        if self.elevation:
+            label = self.given["elevation"].label
+            raise InputError(f"{label}: a uniform flow needs a uniform slope; give -slope in its place")
+        if self.varying_parameters:
+            label = self.given[self.varying_parameters[0]].label
+            raise InputError(f"{label}: a uniform flow needs a uniform material; give a number")
         return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
 
     def coordinates(self, box: Box, source: object) -> dict[str, Array]:
@@ -313,10 +316,11 @@ class Case:
             if source.uses("z") or source.uses("cos_theta"):
                 z, _, area = self.elevation.frames(self.mesh, box)
                 variables |= {"z": z, "cos_theta": 1 / area}
-        for name in named_maps.map_names(self.fields) if isinstance(source, Formula) else ():
-            if name in source.variables and source.uses(name):  # type: ignore[attr-defined]
-                has_ground = ~np.isnan(self.elevation.heights(self.mesh, box)) if self.elevation else True
-                variables[name] = self.sample(f"map_{name}", box, has_ground)
+        if isinstance(source, Formula):
+            for name in named_maps.map_names(self.fields):
+                if name in source.variables and source.uses(name):
+                    has_ground = ~np.isnan(self.elevation.heights(self.mesh, box)) if self.elevation else True
+                    variables[name] = self.sample(f"map_{name}", box, has_ground)
         return variables
 
     def sample(self, name: str, box: Box, needed: Any = True, zeta: float = 0.5) -> Array:

@@ -89,7 +89,9 @@ def read_series(
             table = _series_table(
                 given["inflow_discharge"], given, not options.scale_length, mesh, elevation, name
             )
-        for label in () if sources else other_columns(table.path, list(areas), options.date_format or ""):
+        is_first = not sources
+        unused_labels = other_columns(table.path, list(areas), options.date_format or "") if is_first else []
+        for label in unused_labels:
             unused = (
                 f"{table.path}: the column {label!r} names no source of -inflow_area, so its discharge never "
                 "enters"

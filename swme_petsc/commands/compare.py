@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis import comparison
-from ..analysis.map_plots import outlines_figure
-from ..analysis.plot_basics import save
+from ..analysis.plots.map_plots import outlines_figure
+from ..analysis.plots.plot_basics import save
 from ..analysis.quantities import framed, require_two_dimensions
 from ..errors import InputError
 from ..io.result import Result

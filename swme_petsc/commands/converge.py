@@ -69,7 +69,7 @@ def _prepare(study: ConvergenceStudy) -> list[Result | None]:
 
 def _evaluate(study: ConvergenceStudy) -> None:
     """Print, write and draw the errors and orders, and raise a RunError if one is below -expect_order."""
-    from ..analysis.convergence_plot import convergence_figure  # Only this rank pays for matplotlib.
+    from ..analysis.plots.convergence_plot import convergence_figure  # Only this rank pays for matplotlib.
 
     rows = convergence.measure([Result(case.output) for case in study.cases], study.exact, study.over_moments)
     say("\nerrors against " + ("the exact solution" if study.exact else "the next level"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..analysis.dam_results import dam_lines, dam_warnings
+from ..analysis.of_studies.dam_results import dam_lines, dam_warnings
 from ..reading.text.declare import help_text
 from ..studies.options import DamOptions
 from .startup import start_study

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..analysis.member_warnings import member_warnings
-from ..analysis.study_statistics import probability_lines, runout_lines
+from ..analysis.of_studies.member_warnings import member_warnings
+from ..analysis.of_studies.study_statistics import probability_lines, runout_lines
 from ..reading.text.declare import help_text
 from ..studies.options import EnsembleOptions
 from .startup import start_study

@@ -6,15 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..analysis.csv_text import write_readings_csv, write_rows
-from ..analysis.dam_results import write_heights_csv
-from ..analysis.export import write_csv, write_vtk
-from ..analysis.place_tables import write_place_table
+from ..analysis.exports.csv_text import write_readings_csv, write_rows
+from ..analysis.exports.place_tables import write_place_table
+from ..analysis.exports.raster_export import (
+    projection_text,
+    remove_side_files,
+    write_ascii_grid,
+    write_geotiff,
+)
+from ..analysis.exports.snapshot_export import write_csv, write_vtk
+from ..analysis.of_studies.dam_results import write_heights_csv
+from ..analysis.of_studies.study_statistics import write_members_csv
 from ..analysis.quantities import MapData, Quantity, require_two_dimensions
-from ..analysis.raster_export import projection_text, remove_side_files, write_ascii_grid, write_geotiff
 from ..analysis.runs import runs_of
-from ..analysis.study_statistics import write_members_csv
 from ..errors import InputError
+from ..io.built_in_tables import BUILT_IN_TABLES
 from ..io.grid_file import GridFile
 from ..io.result import Result
 from ..io.study import Study
@@ -26,7 +32,6 @@ from .console import warn
 from .study_map_options import StudyMapOptions
 
 _GROUP = "Options"
-_PLACES = ("gauges", "sections", "walls", "dams")
 _RASTERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".asc": write_ascii_grid}
 
 
@@ -73,14 +78,29 @@ class ExportOptions(StudyMapOptions):
         _GROUP, Flag(), False, "Write the height that each scenario of the command `dam` needs, as CSV."
     )
     peaks: bool = option(
-        _GROUP, Flag(), False, "With -gauges or -walls, write the peaks of a result in place of its readings."
+        _GROUP,
+        Flag(),
+        False,
+        "With -gauges, -sections or -walls, write the peaks of a result in place of its readings.",
     )
     sections: bool = option(
-        _GROUP, Flag(), False, "Write the discharge and the volume across the sections as CSV."
+        _GROUP,
+        Flag(),
+        False,
+        "Write the discharge and the volume across the sections as CSV, or of a study their peaks.",
+    )
+    table: str | None = option(
+        _GROUP, Text("a name"), None, "Write a table of places as CSV, such as that of your own monitor."
     )
     layers: int = option(_GROUP, Whole(1, 1000), 16, "The number of cells over the depth in a VTK file.")
     exaggeration: float = option(_GROUP, POSITIVE, 1.0, "The factor that stretches the depth in a VTK file.")
     overwrite: bool = option(_GROUP, Flag(), False, "Replace the files if they exist.")
+
+    @property
+    def tables(self) -> list[str]:
+        """Return the names of the tables of places that the options ask for."""
+        names = [name for name in BUILT_IN_TABLES if getattr(self, name)]
+        return [*names, self.table] if self.table else names
 
 
 HELP = f"""\
@@ -125,7 +145,7 @@ def _write_raster(result: GridFile, layer: MapData, options: ExportOptions, outp
 
 
 def _export_places(file: Result | Study, options: ExportOptions) -> None:
-    group, *others = [name for name in _PLACES if getattr(options, name)]
+    group, *others = options.tables
     output = Path(options.output or f"{file.path.stem}_{group}.csv")
     if (
         others
@@ -135,11 +155,15 @@ def _export_places(file: Result | Study, options: ExportOptions) -> None:
         or output.suffix.lower() != ".csv"
     ):
         raise InputError(
-            "give one of -gauges, -sections, -walls and -dams, with no -field or -times, and end -output in "
-            ".csv"
+            "give one of -gauges, -sections, -walls, -dams and -table, with no -field or -times, and end "
+            "-output in .csv"
         )
     with output_file(output, options.overwrite) as draft:
-        if isinstance(file, Result) and (group == "sections" or not (options.peaks or group == "dams")):
+        if (
+            isinstance(file, Result)
+            and "time" in file.datasets_of(group)
+            and not (options.peaks or options.table)
+        ):
             write_readings_csv(file, group, draft)
         else:
             write_place_table(runs_of(file), group, draft)
@@ -156,15 +180,13 @@ def _export_heights(study: Study, options: ExportOptions) -> None:
 
 
 def _export_study(study: Study, options: ExportOptions) -> None:
-    if options.times or options.sections:
-        raise InputError(
-            f"a study keeps no snapshots or readings; `rerun {study.path} 1` gives those of a member"
-        )
+    if options.times:
+        raise InputError(f"a study keeps no snapshots; `rerun {study.path} 1` gives those of a member")
     if study.missing:
         warn(f"{study.path}: {study.missing}")
     if options.heights:
         return _export_heights(study, options)
-    if options.gauges or options.walls or options.dams:
+    if options.tables:
         return _export_places(study, options)
     two_d = study.mesh.dimensions == 2
     is_map = (
@@ -173,8 +195,12 @@ def _export_study(study: Study, options: ExportOptions) -> None:
     ending = f"{options.field or 'max_h'}.{'tif' if two_d else 'csv'}" if is_map else "members.csv"
     output = Path(options.output or f"{study.path.stem}_{ending}")
     layer = options.map_of(study, options.field) if is_map else None
-    # An ASCII grid has no place to say what is missing.
-    endings = [".csv"] if not (layer and two_d) else [".tif", ".tiff"] if layer.caveat else list(_RASTERS)
+    if not (layer and two_d):
+        endings = [".csv"]
+    elif layer.caveat:  # An ASCII grid has no place to say what is missing.
+        endings = [".tif", ".tiff"]
+    else:
+        endings = list(_RASTERS)
     if output.suffix.lower() not in endings:
         raise InputError(f"-output: this export of {study.path} must end in {' or '.join(endings)}")
     if layer and two_d:
@@ -201,7 +227,7 @@ def main(arguments: Sequence[str]) -> int:
             f"-exceeds, -quantile, -member and -heights are for a study, and {paths[0]} is one run; remove "
             "them"
         )
-    if options.peaks and not (options.gauges or options.walls or options.dams):
+    if options.peaks and not options.tables:
         raise InputError("-peaks goes with -gauges or -walls; add one of them, or remove it")
     result = Result(paths[0])
     if not result.complete:
@@ -209,7 +235,7 @@ def main(arguments: Sequence[str]) -> int:
             f"{result.path} is unfinished, so its peaks and its deposit are not final; continue it with "
             "-restart"
         )
-    if any(getattr(options, name) for name in _PLACES):
+    if options.tables:
         _export_places(result, options)
         return DONE
     ending = f"_{options.field}.tif" if options.field else ".csv"

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis import along_path
-from ..analysis.csv_text import write_rows
-from ..analysis.path_line import read_line
-from ..analysis.plot_basics import as_label, save
+from ..analysis.exports.csv_text import write_rows
+from ..analysis.paths import along_path
+from ..analysis.paths.path_line import read_line
+from ..analysis.plots.plot_basics import as_label, save
 from ..analysis.runs import Run, opened, runs_of
 from ..case.fields.cell_values import is_result
 from ..errors import InputError

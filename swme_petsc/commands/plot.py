@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.dam_plots import crest_figure, heights_figure
-from ..analysis.fit_plots import fit_figure, misfit_figure
-from ..analysis.flow_line import flow_line
-from ..analysis.line_plots import lines_figure, profiles_figure
-from ..analysis.map_plots import difference_figure, map_figure, write_map_animation
-from ..analysis.map_style import MapStyle
-from ..analysis.plot_basics import as_label, save, with_title
+from ..analysis.paths.flow_line import flow_line
+from ..analysis.plots.dam_plots import crest_figure, heights_figure
+from ..analysis.plots.fit_plots import fit_figure, misfit_figure
+from ..analysis.plots.line_plots import lines_figure, profiles_figure
+from ..analysis.plots.map_plots import difference_figure, map_figure, write_map_animation
+from ..analysis.plots.map_style import MapStyle
+from ..analysis.plots.plot_basics import as_label, save, with_title
+from ..analysis.plots.reading_plots import profile_history_figure, readings_figure
+from ..analysis.plots.slope_plots import slope_figure, visible_exaggeration, write_animation
+from ..analysis.plots.study_plots import runout_figure, study_map_figure
+from ..analysis.plots.tracer_plots import tracer_history_figure, tracer_lines_figure, tracer_profiles_figure
 from ..analysis.quantities import Quantity, require_two_dimensions, thinned
-from ..analysis.reading_plots import profile_history_figure, readings_figure
 from ..analysis.runs import Run
-from ..analysis.slope_plots import slope_figure, visible_exaggeration, write_animation
-from ..analysis.study_plots import runout_figure, study_map_figure
-from ..analysis.tracer_plots import tracer_history_figure, tracer_lines_figure, tracer_profiles_figure
 from ..analysis.tracer_values import dataset_called
 from ..analysis.transect import Transect
 from ..errors import InputError
@@ -249,8 +249,8 @@ def _draw(
         kind == "animation" and results[0].mesh.dimensions == 2 and not options.line
     )
     tracer = ""
-    for result in results if options.field and not is_map else ():
-        tracer = dataset_called(result, options.field or "")
+    if options.field and not is_map:  # Each result must have the tracer.
+        tracer, *_ = [dataset_called(result, options.field) for result in results]
     if (options.classes or options.overlay) and not is_map:
         raise InputError(
             f"-classes and -overlay are for maps, and this picture is of the kind {kind}; remove them"

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..analysis.map_style import MapStyle
-from ..analysis.path_line import read_line
+from ..analysis.paths.path_line import read_line
+from ..analysis.plots.map_style import MapStyle
 from ..analysis.quantities import require_two_dimensions
 from ..analysis.runs import opened
 from ..case.input_files import checksums_of

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..analysis.of_studies.study_maps import study_map
 from ..analysis.quantities import MapData
-from ..analysis.study_maps import study_map
 from ..io.study import Study
 from ..reading.text.declare import option
 from ..reading.text.values import NOT_NEGATIVE, Flag, Real, Text

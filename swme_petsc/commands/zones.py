@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..analysis.quantities import require_two_dimensions
 from ..analysis.runs import lost_gauges, opened, runs_of_the_hazard
-from ..analysis.zone_export import DRIVERS, system_warnings, zone_files
-from ..analysis.zone_rules import Rule, read_rules, rule_warnings
-from ..analysis.zones import Zones, find_zones, zone_warnings
+from ..analysis.zones.hazard_zones import Zones, find_zones, zone_warnings
+from ..analysis.zones.zone_export import DRIVERS, system_warnings, zone_files
+from ..analysis.zones.zone_rules import Rule, read_rules, rule_warnings
 from ..errors import InputError
 from ..io.result import Result
 from ..io.study import Study
@@ -118,9 +118,10 @@ def main(arguments: Sequence[str]) -> int:
     with contextlib.ExitStack() as drafts:
         for path, content in contents.items():
             drafts.enter_context(output_file(path, options.overwrite)).write_bytes(content)
-    for ending in _STALE_SIDE_FILES if output.suffix.lower() == ".shp" and options.overwrite else ():
-        if output.with_suffix(ending) not in contents:
-            output.with_suffix(ending).unlink(missing_ok=True)
+    if output.suffix.lower() == ".shp" and options.overwrite:
+        for ending in _STALE_SIDE_FILES:
+            if output.with_suffix(ending) not in contents:
+                output.with_suffix(ending).unlink(missing_ok=True)
     if not file.mesh.crs:
         warnings.append(
             f"{file.path} has no coordinate system, so assign one in your GIS, or run the case with -crs"

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from .cache import compile_kernel, compiled
+from .cache import compile_kernel, compile_soon, compiled
 from .lanes import VECTOR
 from .specialise import Spec, inlined
 from .storage import INDEX, SLOTS
@@ -97,7 +97,16 @@ def call_back(typing: Any, callback: Any, cell: Any, packs: Any, dt: Any, values
     return types.none(callback, types.intp, types.intp, types.float64, values), emit
 
 
-def compile_callback(function: Callable[..., Any], spec: Spec, *held: Any) -> tuple[Callback, object]:
+def _signature(held: tuple[Any, ...]) -> tuple[Any, ...]:
+    return _HeldType(numba.typeof(held)), *_ARGUMENTS[1:]
+
+
+def compile_callback(function: Callable[..., Any], spec: Spec, *held: Any) -> None:
+    """Compile the kernel that `bind_callback` will need for arguments of the same types."""
+    compile_soon(function, spec, _signature(held))
+
+
+def bind_callback(function: Callable[..., Any], spec: Spec, *held: Any) -> tuple[Callback, object]:
     """Return `function(spec, held, cell, packs, dt, address)` as a callback, and an object that keeps it.
 
     That object must outlive the callback's use. The function gets the arguments `held` from `contents`, and
@@ -105,6 +114,6 @@ def compile_callback(function: Callable[..., Any], spec: Spec, *held: Any) -> tu
     """
     memory = np.zeros(_HELD_BYTES // 8)
     compile_kernel(_hold, Spec(), memory, held)(memory, held)
-    kernel = compiled(function, spec, (_HeldType(numba.typeof(held)), *_ARGUMENTS[1:]))
+    kernel = compiled(function, spec, _signature(held))
     address = kernel.library.get_pointer_to_function(kernel.fndesc.llvm_func_name)
     return Callback(address, memory.ctypes.data), (memory, held)

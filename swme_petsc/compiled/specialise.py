@@ -45,6 +45,11 @@ class Spec:
         return False
 
     @property
+    def is_slow_to_compile(self) -> bool:
+        """Return whether the kernel takes about as long to compile as all others of a run together."""
+        return False
+
+    @property
     def digest(self) -> str:
         """Return a short hash of the class's name and the choices, which names the compiled code."""
         return hashlib.sha256(repr((type(self).__name__, astuple(self))).encode()).hexdigest()[:16]

@@ -10,6 +10,7 @@ import numpy as np
 from ..case.case import Case
 from ..case.fields import cell_values
 from ..mesh import PIECE, blocks, pieces
+from .built_in_tables import BUILT_IN_TABLES
 from .dataset import Dataset
 from .result import ACROSS_FIELDS
 
@@ -64,10 +65,7 @@ def is_reserved(name: str) -> bool:
     return name in (
         *_LAYOUT,
         "crs",
-        "gauges",
-        "sections",
-        "walls",
-        "dams",
+        *BUILT_IN_TABLES,
         "checkpoint",
         "deposit",
         "speed",

@@ -13,6 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box, Mesh
+from .built_in_tables import BUILT_IN_TABLES
+from .place_table import PlaceTable
 
 #: These are the labels of the maps in files up to format 3, and in studies made of them, which store none.
 EARLIER_LABELS = {
@@ -27,11 +29,20 @@ EARLIER_LABELS = {
 
 
 def table_of(group: h5py.Group) -> dict[str, Any]:
-    """Return those datasets of a group that have one value for each gauge, wall or dam, by name."""
+    """Return those datasets of a group that have one value for each place, by name."""
     columns = {name: item for name, item in group.items() if item.ndim == 1 and name != "time"}
     return {
         name: item.asstr()[:].tolist() if item.dtype == object else item[:] for name, item in columns.items()
     }
+
+
+def declarations_in(parent: h5py.Group) -> dict[str, PlaceTable]:
+    """Return the declaration of each table of places in a result or in a member of a study, by its name."""
+    found = {name: table for name, table in BUILT_IN_TABLES.items() if name in parent}
+    for name, item in parent.items():
+        if name not in found and "declaration" in item.attrs:
+            found[name] = PlaceTable.from_text(item.attrs["declaration"])
+    return found
 
 
 class GridFile:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh import Box
-from .grid_file import GridFile, table_of
+from .grid_file import GridFile, declarations_in, table_of
 from .member import Member
+from .place_table import PlaceTable
 from .study import Study
 
 
@@ -42,8 +43,14 @@ class MemberView(GridFile):
         with self.study.group_of(self.member.number) as group:
             return np.asarray(group["wall_cover"][box]) if group and "wall_cover" in group else None
 
+    @property
+    def tables(self) -> dict[str, PlaceTable]:
+        """Return the declaration of each table of places that the member has, by its name."""
+        with self.study.group_of(self.member.number) as own:
+            return declarations_in(own) if own else {}
+
     def table(self, group: str) -> dict[str, Any]:
-        """Return the member's columns for its "gauges", "walls" or "dams", or nothing if it has none."""
+        """Return the columns of one of the member's tables, or nothing if it has no such table."""
         with self.study.group_of(self.member.number) as own:
             return table_of(own[group]) if own and group in own else {}
 

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box
 from ..physics import basis
-from .grid_file import EARLIER_LABELS, GridFile, table_of
+from .grid_file import EARLIER_LABELS, GridFile, declarations_in, table_of
 
 FORMAT_VERSION = 5
 SNAPSHOT_FIELDS = ("h", "u_mean", "u_bed", "alpha")
@@ -58,6 +58,10 @@ class Result(GridFile):
         The figures of the run, such as "runout", and its "options" and "warnings".
     maps : dict of str to str
         The label of each map that the run made, such as "max_pressure", by the name that `read` takes.
+    tables : dict of str to PlaceTable
+        The declaration of each table of places, by the name that `table` takes.
+    mesh : Mesh
+        The grid, with its `shape`, `domain`, `spacing` and coordinate system `crs`.
     tracers : list of str
         The NAME of each dataset "tracer_NAME", which is indexed as [time, cells, layer] from the bed up.
     units : dict of str to str
@@ -109,6 +113,7 @@ class Result(GridFile):
                 name for name, item in file.items() if getattr(item, "ndim", 0) == self.mesh.dimensions + 2
             ]
             self.tracers = [name.removeprefix("tracer_") for name in has_layers if name.startswith("tracer_")]
+            self.tables = declarations_in(file)
             self.maps = {name: label for name, label in labels.items() if label}
             self._origins = [
                 name for name, facts in made.items() if facts.get("role", name in _EARLIER_ORIGINS)
@@ -232,12 +237,12 @@ class Result(GridFile):
             return list(file.get(group, ()))
 
     def table(self, group: str) -> dict[str, Any]:
-        """Read the figures that have one value for each gauge, wall or dam, such as their peaks.
+        """Read the figures that have one value for each place, such as the peaks at the gauges.
 
         Parameters
         ----------
-        group : {"gauges", "walls", "dams"}
-            The group of the file that holds them.
+        group : str
+            A name in `tables`, such as "gauges", "walls" or "dams".
 
         Returns
         -------

@@ -115,17 +115,15 @@ def _store_maps(file: h5py.File, result: Result) -> Box:
 
 
 def _store_tables(file: h5py.File, result: Result) -> None:
-    """Copy the figures of the gauges, walls and dams into a member's file, with the cells of its walls.
+    """Copy the tables of places into a member's file, with the cells of its walls.
 
     The depths at a few gauges are kept through time too, for the picture of a calibration.
     """
-    for name in ("gauges", "walls", "dams"):
+    for name, table in result.tables.items():
+        group = file.create_group(name)
+        group.attrs["declaration"] = table.as_text()
         for key, values in result.table(name).items():
-            file.create_dataset(
-                f"{name}/{key}",
-                data=values,
-                dtype=h5py.string_dtype() if key in ("name", "outline") else "f8",
-            )
+            group.create_dataset(key, data=values, dtype="f8" if table.column(key) else h5py.string_dtype())
     if "gauges" in file and len(file["gauges/name"]) <= _FEW_GAUGES:
         read_at = result.read("gauges/time")
         file["gauges/time"] = times = np.linspace(0, read_at[-1], _READINGS)

@@ -27,6 +27,7 @@ from . import datasets
 from .dataset import Dataset
 from .draft import Draft, clear_drafts, replacing
 from .lock import exclusive
+from .place_table import TableRows
 from .provenance import versions
 from .readings import write_figures, write_readings
 from .result import ACROSS_FIELDS, FORMAT_VERSION, SNAPSHOT_FIELDS, Result
@@ -162,19 +163,19 @@ class ResultWriter:
                 with self._writing():
                     self._datasets[name][(-1, *box) if self._has_snapshots(name) else box] = array
 
-    def write_readings(self, group: str, first: int, readings: Mapping[str, Array]) -> None:
-        """Store readings in the `group` of the gauges, the sections or the walls, from row `first` on."""
+    def write_readings(self, rows: TableRows, first: int, readings: Mapping[str, Array]) -> None:
+        """Store the readings of a table of places, from row `first` on."""
         self.open()
         if not self._error:
             with self._writing():
-                write_readings(self._file, self._case, group, first, readings)
+                write_readings(self._file, self._case, rows, first, readings)
 
-    def write_figures(self, group: str, figures: Mapping[str, Any]) -> None:
-        """Store figures that have one value for each place of a `group`, such as peak loads."""
+    def write_figures(self, rows: TableRows, figures: Mapping[str, Any]) -> None:
+        """Store figures that have one value for each place of a table, such as peak loads."""
         self.open()
         if not self._error:
             with self._writing():
-                write_figures(self._file, self._case, group, figures)
+                write_figures(self._file, self._case, rows, figures)
 
     def readings(self, group: str, count: int) -> dict[str, Array]:
         """Read the first `count` rows of all time series of a group back from the draft."""

@@ -1,6 +1,7 @@
 """Read named points and lines from a list of numbers, a table or a GIS file.
 
-`case/events.py` reads the gauges and sections with this, and `analysis/path_line.py` the line of a path.
+`case/events.py` reads the gauges and sections with this, and `analysis/paths/path_line.py` the line of a
+path.
 """
 
 import collections

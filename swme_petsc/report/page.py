@@ -13,14 +13,14 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
-from ..analysis.dam_results import dam_warnings
-from ..analysis.flow_line import flow_line
-from ..analysis.map_style import MapStyle
-from ..analysis.member_warnings import member_warnings
+from ..analysis.of_studies.dam_results import dam_warnings
+from ..analysis.of_studies.member_warnings import member_warnings
+from ..analysis.paths.flow_line import flow_line
+from ..analysis.plots.map_style import MapStyle
+from ..analysis.plots.study_plots import flow_view
 from ..analysis.runs import lost_gauges, runs_of_the_hazard
-from ..analysis.study_plots import flow_view
-from ..analysis.zone_rules import Rule
-from ..analysis.zones import Zones
+from ..analysis.zones.hazard_zones import Zones
+from ..analysis.zones.zone_rules import Rule
 from ..arrays import Array
 from ..io.member import FAILED
 from ..io.result import Result

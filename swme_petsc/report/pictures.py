@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis import along_path
-from ..analysis.dam_plots import crest_figure, heights_figure
-from ..analysis.fit_plots import fit_figure, misfit_figure
-from ..analysis.map_plots import MapView
-from ..analysis.map_style import MapStyle
-from ..analysis.plot_basics import as_label
+from ..analysis.of_studies.study_maps import study_map
+from ..analysis.of_studies.study_statistics import Sample
+from ..analysis.paths import along_path
+from ..analysis.plots.dam_plots import crest_figure, heights_figure
+from ..analysis.plots.fit_plots import fit_figure, misfit_figure
+from ..analysis.plots.map_plots import MapView
+from ..analysis.plots.map_style import MapStyle
+from ..analysis.plots.plot_basics import as_label
+from ..analysis.plots.study_plots import runout_figure, study_map_figure, zones_figure
 from ..analysis.quantities import MapData, framed
 from ..analysis.runs import Run, envelope, shortest_return_period
-from ..analysis.study_maps import study_map
-from ..analysis.study_plots import runout_figure, study_map_figure, zones_figure
-from ..analysis.study_statistics import Sample
-from ..analysis.zones import Zones
+from ..analysis.zones.hazard_zones import Zones
 from ..arrays import Array
 from ..io.result import Result
 from ..io.study import Study, runout_of

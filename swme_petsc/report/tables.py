@@ -9,41 +9,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-from ..analysis.along_path import PathProfile
-from ..analysis.dam_results import HEIGHT_COLUMNS
-from ..analysis.place_tables import place_rows
+import numpy as np
+
+from ..analysis.exports.place_tables import Place, place_rows, tables_of
+from ..analysis.of_studies.dam_results import HEIGHT_COLUMNS
+from ..analysis.paths.along_path import PathProfile
 from ..analysis.runs import Run
-from ..analysis.zone_rules import Rule
-from ..analysis.zones import Zones
+from ..analysis.zones.hazard_zones import Zones
+from ..analysis.zones.zone_rules import Rule
 from ..io.grid_file import GridFile
+from ..io.place_table import Column, PlaceTable
 from ..io.result import Result
 from ..io.study import Study, runout_of
+from ..reading.text.units import readable
 
 # With more runs than this, a table has the extremes at each return period in place of each run.
 _MOST_RUNS = 12
-#: Each figure of a place has a heading, a unit, and the factor from SI to that unit.
-_FIGURES = {
-    "max_pressure": ("Pressure", "kPa", 1e-3),
-    "max_h": ("Depth", "m", 1.0),
-    "max_speed": ("Speed", "m/s", 1.0),
-    "max_force_per_width": ("Force", "kN/m", 1e-3),
-    "max_moment_per_width": ("Moment", "kN m/m", 1e-3),
-    "arrival_time": ("Arrival", "s", 1.0),
-    "max_force": ("Force", "kN", 1e-3),
-    "max_moment": ("Moment", "kN m", 1e-3),
-    "max_depth": ("Depth", "m", 1.0),
-    "max_overflow": ("Above the crest", "m", 1.0),
-    "volume_over": ("Volume over it", "m³", 1.0),
-    "least_freeboard": ("Least freeboard", "m", 1.0),
-    "volume_round": ("Volume beside it", "m³", 1.0),
-    "storage": ("Storage", "m³", 1.0),
-    "retained_volume": ("Retained", "m³", 1.0),
-}
-_CAPTIONS = {
-    "gauges": "The peaks at the gauges. The force and the moment act on each metre of a narrow obstacle.",
-    "walls": "The peak loads on the walls and buildings. The pressure and the moment are those at the foot.",
-    "dams": "The dams. A negative freeboard means that the flow stood above the crest.",
-}
+# A report gives the figures that have these units in thousands.
+_IN_THOUSANDS = ("Pa", "N", "N m", "N m-1")
 
 
 class Table(NamedTuple):
@@ -134,9 +117,7 @@ def zones_table(file: GridFile, rules: Sequence[Rule], zones: Zones) -> Table:
     """Return each zone's rules in words, and its area."""
 
     def in_words(rule: Rule) -> str:
-        unit = (
-            file.units.get(rule.field, file.units["max_h"]).replace("m2 s-1", "m²/s").replace("m s-1", "m/s")
-        )
+        unit = readable(file.units.get(rule.field, file.units["max_h"]))
         limit = (
             f"{rule.exceeds / 1000:g} kPa" if unit == "Pa" else f"{rule.exceeds:g} {unit}".removesuffix(" 1")
         )
@@ -155,57 +136,47 @@ def zones_table(file: GridFile, rules: Sequence[Rule], zones: Zones) -> Table:
     return Table(caption, ["Zone", "Rules", "Area [ha]"], rows, 2, tuple(zones.colours.values()))
 
 
-def _worst(runs: Sequence[Run], group: str) -> dict[tuple[str, int, str], dict[str, float]]:
+def _worst(runs: Sequence[Run], table: PlaceTable) -> dict[Place, dict[str, dict[str, float]]]:
     """Return the figures of each place in each run, or of many runs the worst at each return period."""
-    found: dict[tuple[str, int, str], dict[str, float]] = {}
-    for run in runs:
+    found: dict[Place, dict[str, dict[str, float]]] = {}
+    for run, place, figures in place_rows(runs, table):
         label = f"{run.return_period:g} years" if run.return_period else "all members"
-        repeats: dict[str, int] = {}  # Two places may have the same name.
-        for _, name, figures in place_rows([run], group):
-            repeats[name] = repeats.get(name, 0) + 1
-            worst = found.setdefault(
-                (name, repeats[name], run.label if len(runs) <= _MOST_RUNS else label), figures
-            )
-            for key, value in figures.items():
-                pick = min if key in ("arrival_time", "least_freeboard", "storage") else max
-                worst[key] = pick(
-                    (item for item in (worst.get(key, math.nan), value) if item == item), default=math.nan
-                )
+        worst = found.setdefault(place, {}).setdefault(
+            run.label if len(runs) <= _MOST_RUNS else label, figures
+        )
+        for column in table.columns:
+            pick = np.fmax if column.worst == "largest" else np.fmin
+            worst[column.name] = float(pick(worst[column.name], figures[column.name]))
     return found
 
 
+def shown_column(file: GridFile, column: Column) -> tuple[str, float]:
+    """Return the heading of a column with its unit, and the factor from the file's values to that unit."""
+    unit, heading = (
+        column.unit_in(file.mesh.dimensions, file.units["x"] != "m"),
+        column.heading or column.description,
+    )
+    if unit in _IN_THOUSANDS:
+        return f"{heading} [k{readable(unit)}]", 1e-3
+    return heading if unit == "1" else f"{heading} [{readable(unit)}]", 1.0
+
+
 def place_tables(runs: Sequence[Run], zones: Zones | None) -> Iterator[Table]:
-    """Yield a table for the gauges, one for the walls and one for the dams, as far as the runs have any."""
-    file = runs[0].file
-    for group, caption in _CAPTIONS.items():
-        if not (found := _worst(runs, group)):
-            continue
-        keys = [key for key in _FIGURES if key in next(iter(found.values()))]
-        zone_of = zones.of_places(runs, group) if zones and group != "dams" else {}
-        has_zone, has_run = bool(zone_of), len(runs) > 1
-        order = {place: k for k, place in enumerate(dict.fromkeys(key[:2] for key in found))}
-        headings, factors = [group[:-1].capitalize(), *["Zone"] * has_zone, *["Scenario"] * has_run], []
-        labels = len(headings)
-        for key in keys:
-            name, unit, factor = _FIGURES[key]
-            headings.append(
-                _heading(file, name, unit + "/m" * (file.mesh.dimensions == 1 and unit in ("kN", "kN m")))
-            )
-            factors.append(factor if "scaled" not in headings[-1] else 1.0)
-        rows = []
-        for (name, repeat, label), figures in sorted(found.items(), key=lambda item: order[item[0][:2]]):
-            zone = [zone_of.get((name, repeat), "–") or "none"] * has_zone
-            values = (
-                number(round(factor * figures.get(key, math.nan), 3))
-                for key, factor in zip(keys, factors, strict=True)
-            )
-            rows.append([name, *zone, *[label] * has_run, *values])
-        yield Table(
-            caption + " Each figure is the worst of its members." * (len(runs) > _MOST_RUNS),
-            headings,
-            rows,
-            labels,
-        )
+    """Yield each table of places that the runs have, such as those of the gauges, the walls and the dams."""
+    for table in tables_of(runs).values():
+        zone_of = zones.of_places(runs, table.name) if zones and table.name in ("gauges", "walls") else {}
+        labels = [table.place.capitalize(), *["Zone"] * bool(zone_of), *["Scenario"] * (len(runs) > 1)]
+        shown, rows = [shown_column(runs[0].file, column) for column in table.columns], []
+        for place, by_run in _worst(runs, table).items():
+            for label, figures in by_run.items():
+                zone = [zone_of.get(place, "–") or "none"] * bool(zone_of)
+                values = [
+                    number(round(factor * value, 3))
+                    for (_, factor), value in zip(shown, figures.values(), strict=True)
+                ]
+                rows.append([place.name, *zone, *[label] * (len(runs) > 1), *values])
+        caption = table.caption + " Each figure is the worst of its members." * (len(runs) > _MOST_RUNS)
+        yield Table(caption, [*labels, *(heading for heading, _ in shown)], rows, len(labels))
 
 
 def path_table(runs: Sequence[Run], profiles: Sequence[PathProfile], depth: float) -> Table:

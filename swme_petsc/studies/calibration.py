@@ -63,8 +63,8 @@ def side_files(path: Path) -> tuple[Path, Path, Path]:
 
 
 def _write_side_files(study: Study) -> None:
-    from ..analysis.fit_plots import fit_figure, misfit_figure
-    from ..analysis.plot_basics import save
+    from ..analysis.plots.fit_plots import fit_figure, misfit_figure
+    from ..analysis.plots.plot_basics import save
 
     options, *pictures = side_files(study.path)
     with replacing(options, overwrite=True) as draft:

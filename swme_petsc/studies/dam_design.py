@@ -161,8 +161,8 @@ def _search(worker: Worker, scenarios: Sequence[MemberPlan], settings: dict[str,
 
 
 def _write_pictures(study: Study) -> None:
-    from ..analysis.dam_plots import crest_figure, heights_figure
-    from ..analysis.plot_basics import save
+    from ..analysis.plots.dam_plots import crest_figure, heights_figure
+    from ..analysis.plots.plot_basics import save
 
     for path, figure in zip(side_files(study.path), (heights_figure, crest_figure), strict=True):
         with replacing(path, overwrite=True) as draft:

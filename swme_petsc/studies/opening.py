@@ -146,12 +146,13 @@ def _is_continued(design: Design) -> bool:
 def _create(design: Design, first: Result) -> None:
     """Write the study's file and folder, with the ground of the trial run `first`."""
     path = design.first.output
-    for folder in (
-        path.parent.glob(f"{glob.escape(path.name)}.*.members") if not design.first.options.restart else ()
-    ):
-        if has_workers(folder):
-            raise InputError(f"-output: another job is writing {path}; wait for it, or join it with -restart")
-        shutil.rmtree(folder)
+    if not design.first.options.restart:
+        for folder in path.parent.glob(f"{glob.escape(path.name)}.*.members"):
+            if has_workers(folder):
+                raise InputError(
+                    f"-output: another job is writing {path}; wait for it, or join it with -restart"
+                )
+            shutil.rmtree(folder)
     attributes = dict(count=design.count, checksum=design.checksum)
     texts = dict(settings=json.dumps(design.settings), options=json.dumps(design.options))
     texts["input_files"] = json.dumps(design.input_files)

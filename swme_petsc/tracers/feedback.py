@@ -36,11 +36,12 @@ class Feedback:
     def start(self) -> None:
         """Store the coordinates that the formulas use, such as x or cos_theta."""
         flow = self._flow
-        for box in blocks(flow.grid.box) if self._coordinates else ():
-            for formula in self._formulas.values():
-                for key, values in flow.case.coordinates(box, formula).items():
-                    if key in self._coordinates:
-                        flow.view(self._coordinates[key].values, box)[:] = values
+        if self._coordinates:
+            for box in blocks(flow.grid.box):
+                for formula in self._formulas.values():
+                    for key, values in flow.case.coordinates(box, formula).items():
+                        if key in self._coordinates:
+                            flow.view(self._coordinates[key].values, box)[:] = values
 
     def prepare(self) -> None:
         """Allocate the lists for this rank's cells."""

@@ -3,6 +3,8 @@
 `tracers/process.py` and `feedback.py` make a `Ghosts` whenever the ranks have shared the cells out.
 """
 
+import functools
+
 import numpy as np
 
 from ..arrays import Array, Indices
@@ -27,8 +29,11 @@ class Ghosts:
             first, stride = flow.grid.box[-1 - axis].start, patch.pitch if axis else 1
             lines.append((cells - first) * stride)
             copied.append((sources - first) * stride)
-        targets, sources = (patch.first + np.ravel(sum(np.ix_(*offsets))) for offsets in (lines, copied))
-        self._targets, self._sources = targets[targets != sources], sources[targets != sources]
+        # The index of a cell is the sum of its offsets along the axes.
+        targets = patch.first + np.ravel(functools.reduce(np.add.outer, lines))
+        sources = patch.first + np.ravel(functools.reduce(np.add.outer, copied))
+        is_copy = targets != sources
+        self._targets, self._sources = targets[is_copy], sources[is_copy]
 
     def fill(self, array: Array) -> None:
         """Fill the ghost cells of an array [cell, ...]. All ranks must call this together."""

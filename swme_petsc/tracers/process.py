@@ -72,8 +72,9 @@ class Tracers(Process):
         self._inflows = self._ghosts.at_boundaries("inflow", "depth")
         self._one_way_sides = self._ghosts.at_boundaries("inflow", "depth", "outflow")
         self._open_sides = self._ghosts.at_boundaries("inflow", "depth", "transmissive", "outflow")
-        for tracer in self._tracers if flow.progress.steps == 0 else ():
-            tracer.set_initial_values()
+        if flow.progress.steps == 0:
+            for tracer in self._tracers:
+                tracer.set_initial_values()
         if self._feedback:
             self._feedback.prepare()
 
@@ -139,8 +140,9 @@ class Tracers(Process):
         for tracer in self._tracers:
             c = tracer.c.values
             self._reconstruct(cells, motion, c, self._parts)
-            for values in self._leaving if flow.grid.exchanges else ():
-                flow.grid.exchange_ghosts(values)
+            if flow.grid.exchanges:
+                for values in self._leaving:
+                    flow.grid.exchange_ghosts(values)
             for side, _, ghosts in self._open_sides:
                 self._leaving[side ^ 1][ghosts] = c[ghosts]
             self._advect(cells, motion, self._parts, flow.boundaries, c, tracer.sums)

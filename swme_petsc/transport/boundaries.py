@@ -7,6 +7,8 @@ and `mass.py` corrects the mass flux through the boundary faces.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..compiled.lanes import lane
 from ..compiled.specialise import inlined
@@ -35,6 +37,8 @@ class Boundary(NamedTuple):
     kind: int = EXCHANGED
     discharge: float = 0.0  #: This is h u at an inflow. It is positive along the axis, on either side.
     depth: float = 0.0  #: This is the imposed depth. At an inflow, 0 lets the flow choose it.
+    #: These are alpha_i / u for the moments of an inflow. If it is empty, the inflow sets no moments.
+    profile: Array = np.zeros(0)
 
 
 @inlined
@@ -72,7 +76,7 @@ def _fill_line(
     - An outflow reverses the normal velocities if the mean flow points inward.
     - A depth boundary imposes its depth, and keeps the velocities.
     - An inflow imposes its discharge. With a given depth it is a plug flow. Without one it keeps the edge
-      cell's depth, but no less than the critical depth.
+      cell's depth, but no less than the critical depth. With a profile, it imposes the moments too.
     """
     along, other = 1 + axis * space.velocities, 1 + (space.dimensions - 1 - axis) * space.velocities
     direction = normal(space, ground, axis, edge)
@@ -94,15 +98,22 @@ def _fill_line(
             critical = (boundary.discharge * boundary.discharge / gravity) ** (1 / 3)
             depth = max(inner_depth, critical)
         momentum_factor = depth / inner_depth if min(inner_depth, depth) > c.h_min else 0.0
+    imposed = 0  # The boundary sets this many of the momenta along its normal.
+    if reflects:
+        imposed = space.velocities
+    elif boundary.kind == INFLOW:
+        imposed = 1 + len(boundary.profile)
     for distance in range(GHOSTS):
         ghost = edge + outward * (distance + 1)
         source = edge - outward * distance if boundary.kind == WALL else edge
         state[ghost, 0] = state[source, 0] if boundary.kind == WALL else depth
         for k in range(1, space.variables):
             state[ghost, k] = momentum_factor * state[source, k]
-        for i in range(space.velocities if reflects else int(boundary.kind == INFLOW)):
+        for i in range(imposed):
             through = n_along * state[ghost, along + i] + n_other * state[ghost, other + i]
             wanted = -through if reflects else boundary.discharge
+            if i and not reflects:
+                wanted *= boundary.profile[i - 1]
             state[ghost, along + i] = state[ghost, along + i] - n_along * through + n_along * wanted
             state[ghost, other + i] += n_other * (wanted - through)
 

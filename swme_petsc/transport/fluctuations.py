@@ -10,7 +10,7 @@ from ..compiled.specialise import inlined
 from ..compiled.storage import Slots, slots
 from ..physics.coefficients import Coefficients
 from ..physics.models import Model, apply_matrix, celerity, depth_column
-from .scheme import Scheme
+from .scheme import HLL, PRICE_C
 
 # The two Gauss points on [0, 1] lie this far from its middle.
 _GAUSS_OFFSET = 12**-0.5
@@ -80,7 +80,8 @@ def path_integral(
 
 @inlined
 def face_fluctuations(
-    scheme: Scheme,
+    model: Model,
+    flux: int,
     c: Coefficients,
     grid_speed: Lanes,
     h_left: Lanes,
@@ -93,15 +94,14 @@ def face_fluctuations(
     """Set `to_left` and `to_right` to the fluctuations D- and D+ = (A -+ Q) dU / 2 at a face.
 
     The first component of the velocities is normal to the face. to_left[0] gets the mass flux instead of a
-    fluctuation, and to_right[0] is not set. With s = `grid_speed` = dx / dt, the viscosity matrix Q is one of
-    these:
+    fluctuation, and to_right[0] is not set. With s = `grid_speed` = dx / dt, the `flux` chooses
+    the viscosity matrix Q:
 
     - HLL (Harten, Lax and van Leer 1983) has ((S_R + S_L) A - 2 S_R S_L I) / (S_R - S_L). S_L < 0 < S_R
       enclose the wave speeds of both states.
     - Price-C (Canestrelli and others 2009) has (s I + A^2 / s) / 2.
     - Lax-Friedrichs has s I.
     """
-    model = scheme.model
     jump, total, viscous = slots(model.variables), slots(model.variables), slots(model.variables)
     jump[0] = h_right - h_left
     for k in range(model.components):
@@ -109,7 +109,7 @@ def face_fluctuations(
     path_integral(model, h_left, v_left, h_right, v_right, 0, total)
     mean_pressure = 0.5 * c.pressure * (h_left + h_right)
     total[1] += mean_pressure * jump[0]
-    if scheme.upwind:
+    if flux == HLL:
         c_left = celerity(model, c.pressure * h_left, v_left)
         c_right = celerity(model, c.pressure * h_right, v_right)
         slowest = minimum(minimum(v_left[0] - c_left, v_right[0] - c_right), -1e-100)
@@ -118,7 +118,7 @@ def face_fluctuations(
         of_jump, of_total = -2.0 * (fastest * slowest) * inverse, (fastest + slowest) * inverse
         for k in range(model.variables):
             viscous[k] = of_jump * jump[k] + of_total * total[k]
-    elif scheme.price_c:
+    elif flux == PRICE_C:
         v, column = slots(model.components), slots(model.components)
         for k in range(model.components):
             v[k] = 0.5 * (v_left[k] + v_right[k])

@@ -102,7 +102,7 @@ def update_cell(
         variables[1 + k] = tile.conserved[1 + k, at.p]
         v[k] = inverse * variables[1 + k]
     overshoot = explicit_force(scheme, c, ground, at.cell, h, v, step.dt * inverse, force)
-    weight = h_new if scheme.implicit else h
+    weight = h_new if step.method.implicit else h
     for axis in range(space.dimensions):
         behind, _, stride = beside(at, axis)
         climb = component(ground.rise, axis, at.cell - stride) + component(ground.rise, axis, at.cell)

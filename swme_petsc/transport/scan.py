@@ -207,7 +207,9 @@ def _mark_sides(
     for side in range(2 * space.dimensions):
         feeds = boundaries[side].kind == INFLOW or boundaries[side].kind == DEPTH
         first, outward, onward, count = edge_of(patch, side)
-        for k in range(count if feeds or boundaries[side].kind == EXCHANGED else 0):
+        if not (feeds or boundaries[side].kind == EXCHANGED):
+            continue
+        for k in range(count):
             if feeds or not state[first + outward + k * onward, 0] <= idle_depth:
                 row, column = (
                     (k, side * (patch.columns - 1)) if side < 2 else ((side - 2) * (patch.rows - 1), k)
@@ -263,7 +265,9 @@ def scan(
     fill_ghosts(space, c, ground, patch, active, boundaries, state)
     for side in range(2 * space.dimensions):  # What a boundary feeds in can be faster than anything inside.
         first, outward, onward, count = edge_of(patch, side)
-        for k in range(count if boundaries[side].kind == INFLOW or boundaries[side].kind == DEPTH else 0):
+        if boundaries[side].kind != INFLOW and boundaries[side].kind != DEPTH:
+            continue
+        for k in range(count):
             h = _examine(space, c, state, first + outward + k * onward, 1, v)[0]
             _update_waves(spec, c, ground, thresholds.aspect, first + k * onward, h, v, fastest)
     return (

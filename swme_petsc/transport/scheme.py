@@ -1,6 +1,8 @@
-"""Describe the numerical scheme, which is fixed at compile time, and the size of each step.
+"""Describe the numerical scheme, and the size of each step.
 
-`solver/run/assembly.py` makes the `Scheme` of a run, and `solver/processes/transport.py` each `Step`.
+A `Scheme` holds the choices that change the loops of a kernel, which is compiled for them. A `Method` holds
+the rest, on which the kernel branches as it runs. `solver/run/assembly.py` makes both, and
+`solver/processes/transport.py` each `Step`.
 """
 
 import math
@@ -13,6 +15,10 @@ from ..physics.models import Model
 from ..physics.space import Space
 from .tile import TileShape
 
+#: These are the numerical fluxes. `FLUXES` maps the values of -scheme to them. Only HLL is upwind.
+HLL, PRICE_C, LAX_FRIEDRICHS = range(3)
+FLUXES = {"hll": HLL, "price_c": PRICE_C, "lax_friedrichs": LAX_FRIEDRICHS}
+
 
 @dataclass(frozen=True)
 class Scheme(Spec):
@@ -20,35 +26,18 @@ class Scheme(Spec):
 
     model: Model
     space: Space
-    flux: str  #: This is "hll", "price_c" or "lax_friedrichs".
-    order: int
     explicit: Friction  #: These laws are evaluated explicitly, with the transport.
-    holds: bool  #: This is true if friction can keep material at rest.
-    implicit: bool  #: This is true if an implicit friction solve follows the transport.
     as_published: bool  #: This is true for the paper's scheme.
-    has_walls: bool = False
-
-    @staticmethod
-    def of(
-        model: Model,
-        space: Space,
-        flux: str,
-        order: int,
-        friction: Friction,
-        implicit: bool,
-        as_published: bool,
-        has_walls: bool,
-    ) -> "Scheme":
-        """Return the scheme for a case. With `implicit`, its dissipative laws are solved implicitly."""
-        implicit = implicit and friction.part(dissipative=True).active
-        explicit = friction.part(dissipative=False) if implicit else friction
-        holds = implicit and friction.can_hold and not as_published
-        return Scheme(model, space, flux, order, explicit, holds, implicit, as_published, has_walls)
 
     @property
     def unroll_fully(self) -> bool:
         """Return whether to unroll all loops, which is done for every model but the full one."""
         return not self.model.dense
+
+    @property
+    def is_slow_to_compile(self) -> bool:
+        """Return true, as the sweep is the largest kernel."""
+        return True
 
     @property
     def balanced(self) -> bool:
@@ -61,34 +50,25 @@ class Scheme(Spec):
         return TileShape(self.space)
 
     @property
-    def second_order(self) -> bool:
-        """Return whether the step is the second-order MUSCL-Hancock method."""
-        return self.order == 2
-
-    @property
-    def two_solves(self) -> bool:
-        """Return whether a step has two implicit friction solves, the stages of the SDIRK method."""
-        return self.implicit and self.second_order
-
-    @property
     def may_overshoot(self) -> bool:
         """Return whether a dissipative law is taken explicitly, and so may be too stiff for the step."""
         return self.explicit.part(dissipative=True).active
 
-    @property
-    def upwind(self) -> bool:
-        """Return whether the flux is HLL, the only one that is upwind."""
-        return self.flux == "hll"
 
-    @property
-    def price_c(self) -> bool:
-        """Return whether the flux is Price-C."""
-        return self.flux == "price_c"
+class Method(NamedTuple):
+    """A method holds the choices of the scheme that one compiled kernel serves alike."""
+
+    flux: int  #: This is HLL, PRICE_C or LAX_FRIEDRICHS.
+    second_order: bool  #: This is true if the step is the MUSCL-Hancock method.
+    implicit: bool  #: This is true if an implicit friction solve follows the transport.
+    two_solves: bool  #: This is true if a step has two such solves, the stages of the SDIRK method.
+    holds: bool  #: This is true if friction can keep material at rest.
 
 
 class Step(NamedTuple):
-    """A step holds the sizes in time and space that the kernels get at run time."""
+    """A step holds the method, and the sizes in time and space, which the kernels get at run time."""
 
+    method: Method
     dt: float
     spacing: tuple[float, float]  #: These are dx and dy.
     #: Each axis alone would take this step, if no output time cut it short. It sets the numerical viscosity.

@@ -55,6 +55,7 @@ def _fetch_ahead(space: Space, ground: Ground, state: Array, cell: int) -> None:
 @inlined
 def _fetch_next_rows(
     scheme: Scheme,
+    step: Step,
     ground: Ground,
     patch: Patch,
     arrays: tuple[Array, Array, Array, Array],
@@ -67,7 +68,7 @@ def _fetch_next_rows(
         _fetch_ahead(space, ground, state, cell + (3 * patch.pitch if space.two_d else tile_width(space)))
     if axis == space.dimensions - 1:
         prefetch_cells(following, cell, space.variables)
-        if scheme.two_solves and space.two_d:
+        if step.method.two_solves and space.two_d:
             prefetch_cells(stage, cell, space.variables)
             prefetch_cells(implicit_share, cell, 1)
 
@@ -101,7 +102,7 @@ def _reconstruct_row(
             extrapolate(scheme, c, step, ground, tile, at, predicted, first)
             chosen |= 1 << packs
         packs += 1
-    if scheme.two_solves:
+    if step.method.two_solves:
         call_back(friction, start.cell + low, packs, GAMMA * step.dt, predicted)
     for pack in range(packs):
         if chosen >> pack & 1:
@@ -240,7 +241,7 @@ def advance(
                 for column in range(low, high, WIDTH):
                     if state.size > _CACHED_VALUES:
                         arrays = state, following, stage, implicit_share
-                        _fetch_next_rows(scheme, ground, patch, arrays, axis, start.cell + column)
+                        _fetch_next_rows(scheme, step, ground, patch, arrays, axis, start.cell + column)
                     at = shifted(start, column)
                     _solve_face(scheme, c, step, ground, patch, boundaries, yield_stresses, tile, at, axis)
             low, high = _window(space, active, strip, row + lead, 1, 1)
@@ -263,7 +264,7 @@ def advance(
                 if space.curved:
                     remove_on_missing_data(space, step, ground, at.cell, high - column, variables, inflows)
                 store_cells(following, at.cell, variables)
-                if scheme.two_solves:
+                if step.method.two_solves:
                     store(implicit_share, at.cell, share)
                     _store_stage(space, tile, at, variables, stage)
                 if scheme.may_overshoot:

@@ -19,14 +19,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swme_petsc
-from swme_petsc.analysis.flow_line import flow_line
-from swme_petsc.analysis.map_plots import difference_figure, map_figure
-from swme_petsc.analysis.map_style import MapStyle
-from swme_petsc.analysis.member_warnings import member_warnings
+from swme_petsc.analysis.of_studies.member_warnings import member_warnings
+from swme_petsc.analysis.of_studies.study_statistics import runout_lines
+from swme_petsc.analysis.paths.flow_line import flow_line
+from swme_petsc.analysis.plots.map_plots import difference_figure, map_figure
+from swme_petsc.analysis.plots.map_style import MapStyle
 from swme_petsc.analysis.runs import Run, runs_of
-from swme_petsc.analysis.study_statistics import runout_lines
-from swme_petsc.analysis.zone_rules import rule_warnings
-from swme_petsc.analysis.zones import Zones, _merge_small_parts
+from swme_petsc.analysis.zones.hazard_zones import Zones, _merge_small_parts
+from swme_petsc.analysis.zones.zone_rules import rule_warnings
 from swme_petsc.cli import main
 from swme_petsc.mesh import Mesh
 

@@ -7,12 +7,12 @@ import pytest
 from helpers import OPTIONS, PERIODIC
 
 import swme_petsc
-from swme_petsc.analysis.line_plots import lines_figure, profiles_figure
-from swme_petsc.analysis.map_plots import map_figure
-from swme_petsc.analysis.reading_plots import profile_history_figure, readings_figure
-from swme_petsc.analysis.slope_plots import slope_figure
-from swme_petsc.analysis.study_maps import study_map
-from swme_petsc.analysis.study_plots import runout_figure, study_map_figure
+from swme_petsc.analysis.of_studies.study_maps import study_map
+from swme_petsc.analysis.plots.line_plots import lines_figure, profiles_figure
+from swme_petsc.analysis.plots.map_plots import map_figure
+from swme_petsc.analysis.plots.reading_plots import profile_history_figure, readings_figure
+from swme_petsc.analysis.plots.slope_plots import slope_figure
+from swme_petsc.analysis.plots.study_plots import runout_figure, study_map_figure
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOLegacy import vtkStructuredGridReader
 
 from swme_petsc import InputError
-from swme_petsc.analysis.line_plots import lines_figure
+from swme_petsc.analysis.plots.line_plots import lines_figure
 from swme_petsc.cli import main
 
 

@@ -63,6 +63,8 @@ def test_format_2_opens_and_continues(solve, name):
     start = dict(initial_h=h, initial_u=u, initial_v=v, erodible_h=left.clip(min=0))
     progress = first.checkpoint["progress"]
     start |= dict(end_time=20 - progress["time"], entrainment_depth=0.05 * progress["initial_max_depth"])
+    # The two cannot agree to rounding: the new run raises its step over ten steps, and on cells this coarse
+    # other steps give other depths. A checkpoint of today's scheme continues bit for bit in test_restart.py.
     onward = solve(name, **FORMAT_2[name] | start)
     assert (
         figure("continued", relative_l1(continued.h[-1], onward.h[-1])) < 0.03

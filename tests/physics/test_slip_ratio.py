@@ -148,7 +148,7 @@ def test_lost_hyperbolicity_is_reported_when_it_happens(solve):
 
 
 def test_the_plot_of_the_pressure_over_the_height(solve):
-    from swme_petsc.analysis.line_plots import profiles_figure
+    from swme_petsc.analysis.plots.line_plots import profiles_figure
 
     result = solve(OPTIONS / "mountain_moments.opts", cell_size=25, end_time=10)
     row, column = np.unravel_index(result.h[-1].argmax(), result.mesh.shape)

@@ -323,8 +323,8 @@ def test_a_grid_that_is_too_large_is_named():
 
 
 def test_names_in_legends_and_a_runout_that_is_nan(solve, capsys):
-    from swme_petsc.analysis.line_plots import profiles_figure
-    from swme_petsc.analysis.plot_basics import as_label
+    from swme_petsc.analysis.plots.line_plots import profiles_figure
+    from swme_petsc.analysis.plots.plot_basics import as_label
 
     result = solve(Path("base.opts"), end_time=1, bc_left="inflow", left_discharge=9, output="_a.h5")
     picture = profiles_figure([result] * 2, [as_label("_a"), "b"], [1], [X0 + 300, Y0 + 500])

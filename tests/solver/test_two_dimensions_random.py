@@ -10,6 +10,7 @@ from physical_cases import energies, free_fall, slide_on_a_map, violations
 from rough_cases import rough_ground
 
 from swme_petsc import load
+from swme_petsc.compiled.code_digest import code_digest
 
 GRAINS, SLIDING = laws(2, "coulomb", "mu_i"), laws(0, "coulomb")
 ON_SUBSETS_OF_RANKS = """
@@ -111,6 +112,10 @@ def test_no_kernel_leaves_its_arrays():
     cases[0] |= dict(
         tracer_fines="zeta", segregation_speed=0.1, layers=3, erodible_h=0.01, entrainment_rate=0.1
     )
+    # A wall along two edges of the domain, a house, a dam that leaves the domain, and a tracer among them.
+    structures = dict(walls="1.5 * (x < 3 or y > 90 or (40 < x < 52 and 30 < y < 44))", walls_height=1.5)
+    structures |= dict(dams=(60, -5, 75, 99), dams_height=3, tracer_fines="x / 100", hydrostatic="vertical")
+    cases.append(laws(1, "coulomb", "coulomb") | on_rough_ground(1) | structures | dict(layers=3))
     for cells in (6, 497, 503):
         line = dict(da_grid_x=cells, initial_h="1 + x", bc_left="wall", bc_right="inflow", right_discharge=1)
         cases.append(SLIDING | line | dict(end_time=0.01))
@@ -169,3 +174,13 @@ def test_rough_ground_creates_no_energy(solve, seed):
         assert np.diff(energies(result)).max() < 0
         assert result.attributes["flow_speed"] < free_fall(result)
     assert rough.attributes["runout"] <= smooth.attributes["runout"]
+
+
+def test_a_mended_comment_recompiles_nothing_and_a_mended_line_does():
+    def digest(source):
+        Path("kernel.py").write_text(source)
+        return code_digest([Path("kernel.py")], Path())
+
+    first = digest('"""Add."""\ndef f(x):\n    """Add one."""\n    return x + 1\n')
+    assert digest('"""Sum."""\n\n\ndef f(x):  # Why.\n    """Add 1."""\n    return (x + 1)\n') == first
+    assert digest('"""Add."""\ndef f(x):\n    """Add one."""\n    return x + 2\n') != first

@@ -13,7 +13,7 @@ from helpers import LONG_SLOPE, laws, python, write_raster
 from scipy import stats
 
 from swme_petsc import InputError, Monitor, calibrate, ensemble, load
-from swme_petsc.analysis.member_warnings import member_warnings
+from swme_petsc.analysis.of_studies.member_warnings import member_warnings
 from swme_petsc.analysis.runs import runs_of
 from swme_petsc.cli import main
 from swme_petsc.io.member import Member

@@ -44,7 +44,8 @@ def test_taylor_dispersion(solve):
     means = [np.average(result.x, weights=w) for w in weights]
     spreads = [np.cov(result.x, aweights=w, ddof=0) for w in weights]
     assert np.diff(means) / 15 == pytest.approx(1, rel=1e-4)
-    assert figure("Taylor", np.diff(spreads) / 15 / 2 / (2 / 105 / 0.2)) == pytest.approx(1, abs=0.05)
+    # Eight layers and the scheme's own diffusion add 2 % to Taylor's rate.
+    assert figure("Taylor", np.diff(spreads) / 15 / 2 / (2 / 105 / 0.2)) == pytest.approx(1.015, abs=0.015)
 
 
 def gray_thornton(x, zeta):

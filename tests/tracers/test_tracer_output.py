@@ -5,9 +5,9 @@ import pytest
 import rasterio
 from helpers import cli, the_error
 
-from swme_petsc.analysis.map_plots import map_figure
-from swme_petsc.analysis.slope_plots import slope_figure
-from swme_petsc.analysis.tracer_plots import (
+from swme_petsc.analysis.plots.map_plots import map_figure
+from swme_petsc.analysis.plots.slope_plots import slope_figure
+from swme_petsc.analysis.plots.tracer_plots import (
     tracer_history_figure,
     tracer_lines_figure,
     tracer_profiles_figure,

@@ -67,7 +67,8 @@ def test_the_oblique_shock(solve, degrees):
     size = 1000 * G / 2 * exact[0] ** 2 * 240 / np.cos(angle)
     wanted = size * np.array([np.sin(angle), -np.cos(angle)])
     assert figure("its force", force(result) / wanted) == pytest.approx([1, 1], abs=0.07)
-    # The waves behind the shock set the step, and the cut cells do not shorten it.
+    # The waves behind the shock set the step, and the cut cells do not shorten it. On a plane, the
+    # Courant number is 0.8.
     waves = exact[1] * (np.cos(angle) + np.sin(angle)) + 2 * np.sqrt(G * exact[0])
     assert mass_error(result) < 1e-13 and result.steps < 1.1 * 40 * waves / (0.8 * 5)
 

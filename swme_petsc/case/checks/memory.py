@@ -16,15 +16,16 @@ def memory_limit(root: Path = Path("/")) -> int:
     """
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     groups = root / "proc/self/cgroup"
-    for line in groups.read_text().splitlines() if groups.exists() else []:
-        _, controllers, name = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        top, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-        group = Path(name.lstrip("/"))
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(int((root / "sys/fs/cgroup" / top / folder / file).read_text()))
+    if groups.exists():
+        for line in groups.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            top, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                with contextlib.suppress(OSError, ValueError):
+                    limits.append(int((root / "sys/fs/cgroup" / top / folder / file).read_text()))
     return min(limits)
 
 

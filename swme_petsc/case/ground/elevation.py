@@ -174,10 +174,11 @@ class Elevation:
         wider = grown(box, 1)
         z, tilt, area = self.frames(mesh, wider)
         inner, face_area_ratio = within(box, wider), np.ones(area.shape)
-        for axis in (0, 1) if mesh.dimensions == 2 else ():
-            width = np.sqrt(1 + tilt[1 - axis] ** 2 * (1 + area))
-            beside = np.roll(width, 1, -1 - axis) + np.roll(width, -1, -1 - axis)
-            face_area_ratio = np.maximum(face_area_ratio, 0.5 + 0.25 * beside / width)
+        if mesh.dimensions == 2:
+            for axis in (0, 1):
+                width = np.sqrt(1 + tilt[1 - axis] ** 2 * (1 + area))
+                beside = np.roll(width, 1, -1 - axis) + np.roll(width, -1, -1 - axis)
+                face_area_ratio = np.maximum(face_area_ratio, 0.5 + 0.25 * beside / width)
         self.check(mesh, box, z[inner])
         tilt, area = tilt[(slice(None), *inner)], area[inner]
         curvature = np.zeros((2 * mesh.dimensions - 1, *area.shape))

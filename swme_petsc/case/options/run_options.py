@@ -66,9 +66,12 @@ def _law(names: tuple[str, ...]) -> Text:
     return Text(f"one of {', '.join(names)}, or a function of -friction_module")
 
 
-def material(allowed: Real, help: str, unit: str = "", default: float | None = None) -> Any:
+def material(
+    allowed: Real, help: str, unit: str = "", default: float | None = None, without: str = ""
+) -> Any:
     """Declare a parameter of a friction law. It has an effect only if a chosen law takes it."""
-    return option(MATERIAL, allowed, default, help, unit, idle=(NOT_IN_THE_LAWS,))
+    without = without or ("required by its laws" if default is None else "")
+    return option(MATERIAL, allowed, default, help, unit, idle=(NOT_IN_THE_LAWS,), without=without)
 
 
 def _velocity(help: str, idle: tuple[Idle, ...] = (), family: str = "", columns: tuple[str, ...] = ()) -> Any:
@@ -79,26 +82,53 @@ def _discharge(side: str, allowed: Real, *idle: Idle) -> Any:
     help = f"The discharge per unit width that enters at a {side} inflow."
     help += "" if allowed.low == 0 else " It may have either sign."
     return option(
-        BOUNDARIES, SeriesValue(allowed), None, help, si_unit="m^2/s", idle=(*idle, NOT_AT_ITS_SIDE)
+        BOUNDARIES,
+        SeriesValue(allowed),
+        None,
+        help,
+        si_unit="m^2/s",
+        idle=(*idle, NOT_AT_ITS_SIDE),
+        without="required by an inflow",
     )
 
 
 def _depth(side: str, *idle: Idle) -> Any:
     help = f"The depth at a {side} depth boundary, or of a supercritical inflow there."
-    return option(BOUNDARIES, SeriesValue(POSITIVE), None, help, si_unit="m", idle=(*idle, NOT_AT_ITS_SIDE))
+    return option(
+        BOUNDARIES,
+        SeriesValue(POSITIVE),
+        None,
+        help,
+        si_unit="m",
+        idle=(*idle, NOT_AT_ITS_SIDE),
+        without="required by a depth boundary",
+    )
 
 
 def _fraction(
-    ending: str, help: str, variables: tuple[str, ...] = ("zeta",), idle: tuple[Idle, ...] = ()
+    ending: str,
+    help: str,
+    variables: tuple[str, ...] = ("zeta",),
+    idle: tuple[Idle, ...] = (),
+    without: str = "",
 ) -> Any:
     kind = FieldValue(allowed=Real(0, 1), inside=1.0, blends=False, variables=variables)
-    return option(TRACERS, kind, None, help, idle=idle, family=TRACER + ending)
+    return option(TRACERS, kind, None, help, idle=idle, family=TRACER + ending, without=without)
 
 
-def _of_all(structures: str, allowed: Real, help: str, unit: str = "", *idle: Idle) -> Any:
+def _of_all(structures: str, allowed: Real, help: str, unit: str = "", *idle: Idle, without: str) -> Any:
     """Declare an option that gives one measure to all walls or to all dams."""
-    without = unless(lambda case: getattr(case.options, structures), f"there are no -{structures}")
-    return option(STRUCTURES, allowed, None, help, unit, si_unit="" if unit else "m", idle=(without, *idle))
+    if_absent = unless(lambda case: getattr(case.options, structures), f"there are no -{structures}")
+    return option(
+        STRUCTURES,
+        allowed,
+        None,
+        help,
+        unit,
+        si_unit="" if unit else "m",
+        idle=(if_absent, *idle),
+        without=without,
+    )
 
 
 def _diameter(size: str) -> Any:
@@ -106,7 +136,7 @@ def _diameter(size: str) -> Any:
     replaced = unless(
         lambda case: case.options.segregation_speed is None, "-segregation_speed replaces that law"
     )
-    return option(TRACERS, POSITIVE, None, help, "m", idle=(replaced,))
+    return option(TRACERS, POSITIVE, None, help, "m", idle=(replaced,), without="no segregation")
 
 
 @dataclass(frozen=True)
@@ -117,27 +147,35 @@ class Options:
         MODEL,
         Choice(tuple(MODELS)),
         "hswme",
-        "The closure of the moment equations. The default becomes swlme with -slip_ratio, or else swme with "
-        "-in_plane_stress.",
+        "The closure of the moment equations.",
+        without="hswme; swlme with -slip_ratio, or else swme with -in_plane_stress",
     )
     moments: int = option(
         MODEL, Whole(0, MAX_MOMENTS), 2, "The degree N of the velocity profile. With 0, the flow is a plug."
     )
-    da_grid_x: int = option(MODEL, Whole(3, MAX_CELLS), 1000, "The number of cells along x.")
+    da_grid_x: int = option(
+        MODEL,
+        Whole(3, MAX_CELLS),
+        1000,
+        "The number of cells along x.",
+        without="1000, or a raster's own cells",
+    )
     da_grid_y: int | None = option(
         MODEL,
         Whole(3, MAX_CELLS),
         None,
         "The number of cells along y. Giving it makes the case two-dimensional.",
+        without="one dimension, or square cells",
     )
     cell_size: float | None = option(
         MODEL,
         POSITIVE,
         None,
-        "The side of a cell, in place of the numbers of cells. By default, a raster keeps its own cells.",
+        "The side of a cell, in place of the numbers of cells.",
+        without="a raster's own cells",
     )
     da_refine: int | None = option(
-        MODEL, Whole(0, 30), None, "The number of times that the cells are halved."
+        MODEL, Whole(0, 30), None, "The number of times that the cells are halved.", without="0"
     )
     domain: tuple[float, ...] = option(
         MODEL,
@@ -145,14 +183,15 @@ class Options:
         (0.0, 1.0),
         "The ends of the domain, as x0,x1 or x0,x1,y0,y1. They crop an -elevation file.",
         idle=(ON_TERRAIN,),
+        without="0,1, or the extent of the terrain",
     )
     crs: str | None = option(
         MODEL,
         Text("a code such as EPSG:32632"),
         None,
-        "The coordinate system to compute in. The default is the terrain's, or the UTM zone of its centre if "
-        "that system is not in true metres.",
+        "The coordinate system to compute in.",
         idle=(unless(lambda case: case.mesh.crs, "the case has no map", True),),
+        without="the terrain's system, or its UTM zone if that is not in true metres",
     )
     slope: float = option(
         MODEL,
@@ -161,6 +200,7 @@ class Options:
         "The angle theta of the plane, which falls towards +x.",
         DEGREES,
         idle=(ON_ELEVATION,),
+        without="0, or the mean slope of -terrain",
     )
     gravity: float = option(MODEL, POSITIVE, 9.81, "The acceleration g of gravity.", "m/s^2")
     density: float = option(MODEL, POSITIVE, 1000.0, "The density rho of the flowing material.", "kg/m^3")
@@ -171,8 +211,11 @@ class Options:
         "The length scale L. With -scale_height, it makes all lengths, times and velocities the paper's "
         "scaled ones.",
         "m",
+        without="SI units",
     )
-    scale_height: float | None = option(MODEL, POSITIVE, None, "The depth scale H of a scaled case.", "m")
+    scale_height: float | None = option(
+        MODEL, POSITIVE, None, "The depth scale H of a scaled case.", "m", without="SI units"
+    )
 
     bed_friction: str = option(FRICTION, _law(BED_NAMES), "none", "The law of the stress at the bed.")
     bulk_friction: str = option(
@@ -199,19 +242,20 @@ class Options:
                 "neither -bed_friction nor -bulk_friction names a function in it",
             ),
         ),
+        without="our laws alone",
     )
     bulk_quadrature: int | None = option(
         FRICTION,
         Whole(1, 128),
         None,
-        "The number of Gauss nodes for the bulk stress. The default is max(8, N + 2), or N + 1 with "
-        "-slip_ratio and no -in_plane_stress.",
+        "The number of Gauss nodes for the bulk stress.",
         idle=(
             unless(
                 lambda case: case.bulk_law.name not in ("none", "newtonian"),
                 "this bulk law needs no quadrature",
             ),
         ),
+        without="max(8, N + 2), or N + 1 with -slip_ratio and no -in_plane_stress",
     )
     in_plane_stress: bool | None = option(
         FRICTION,
@@ -226,6 +270,7 @@ class Options:
         Real(0, 1, open_high=True),
         "The bed speed over the mean speed in uniform flow. Giving it derives the bulk stress from the bed "
         "law.",
+        without="the law of -bulk_friction",
     )
     viscosity: float | None = material(
         NOT_NEGATIVE, "The viscosity eta of the slip and newtonian laws.", "Pa s"
@@ -233,12 +278,12 @@ class Options:
     slip_length: float | None = material(POSITIVE, "The slip length Lambda of the slip law.", "m")
     manning_n: float | None = material(NOT_NEGATIVE, "The roughness n of the manning law.", "s/m^(1/3)")
     bed_angle: float | None = material(
-        _ANGLE, "The friction angle delta of a coulomb, voellmy or samos_at bed.", DEGREES
+        _ANGLE, "The friction angle delta of a coulomb, voellmy or samos_at bed.", DEGREES, without="-bed_mu"
     )
     bed_mu: float | None = material(
         NOT_NEGATIVE,
-        "The bed's friction coefficient tan(delta), in place of -bed_angle. For samos_at, the default is "
-        "0.155.",
+        "The bed's friction coefficient tan(delta), in place of -bed_angle.",
+        without="-bed_angle, or 0.155 for samos_at",
     )
     cohesion: float = material(
         NOT_NEGATIVE, "A constant stress that is added to a coulomb or voellmy bed.", "Pa", 0.0
@@ -320,6 +365,7 @@ class Options:
         "The depth of the layer that the flow can take up, at the flow's own density.",
         si_unit="m",
         idle=(WITHOUT_ENTRAINMENT,),
+        without="no entrainment, or no limit to the erosion law",
     )
     entrainment_rate: float | None = option(
         START,
@@ -327,15 +373,16 @@ class Options:
         None,
         "The depth kappa that the flow takes up for each unit of distance that it moves.",
         idle=(WITHOUT_ENTRAINMENT,),
+        without="no entrainment",
     )
     entrainment_depth: float | None = option(
         START,
         NOT_NEGATIVE,
         None,
-        "The least depth at which the flow takes anything up. The default is 5 % of the largest initial "
-        "depth, or 0 with the erosion law.",
+        "The least depth at which the flow takes anything up.",
         si_unit="m",
         idle=(WITHOUT_ENTRAINMENT,),
+        without="5 % of the largest initial depth, or 0 with the erosion law",
     )
     erosion_critical_stress: str | None = option(
         START,
@@ -344,6 +391,7 @@ class Options:
         "The stress rho g h sin(theta) above which the flow erodes. With -erosion_per_stress, it replaces "
         "-entrainment_rate.",
         "Pa",
+        without="no erosion",
     )
     erosion_per_stress: str | None = option(
         START,
@@ -352,14 +400,16 @@ class Options:
         "The depth that can be eroded for each pascal above the critical stress. -erodible_h limits it, if "
         "given.",
         "m/Pa",
+        without="no erosion",
     )
     erosion_speed: str | None = option(
         START,
         FieldValue(allowed=NOT_NEGATIVE),
         None,
-        "The speed at which the erosion law takes up depth. The default is 0.025.",
+        "The speed at which the erosion law takes up depth.",
         "m/s",
         idle=(unless(lambda case: case.erodes, "there is no -erosion_per_stress"),),
+        without="0.025",
     )
     detrainment: str | None = option(
         START,
@@ -368,15 +418,16 @@ class Options:
         "The coefficient K of a forest, which takes mass out of the flow at K / speed for each area and "
         "time.",
         "Pa",
+        without="0",
     )
     detrainment_max_h: str | None = option(
         START,
         FieldValue(allowed=NOT_NEGATIVE, outside=None),
         None,
-        "The depth that a forest can hold back, after which it is full and lets the flow pass. Without it, a "
-        "forest never fills up.",
+        "The depth that a forest can hold back, after which it is full and lets the flow pass.",
         si_unit="m",
         idle=(unless(lambda case: case.options.detrainment is not None, "there is no -detrainment"),),
+        without="no limit",
     )
     map_forest: str | None = option(
         START,
@@ -386,6 +437,7 @@ class Options:
         "Polygons give 1 unless they have a column map_forest, and the map is 0 outside them.",
         idle=(IN_NO_FORMULA,),
         family=NAMED_MAP,
+        without="no map",
     )
     elevation: str | None = option(
         START,
@@ -393,6 +445,7 @@ class Options:
         None,
         "The height of the ground that the flow follows, in map coordinates.",
         "m",
+        without="the plane of -slope",
     )
     hydrostatic: str = option(
         START,
@@ -415,13 +468,13 @@ class Options:
         START,
         NOT_NEGATIVE,
         None,
-        "The length over which the ground's curvature is taken for the centrifugal force. The default "
-        "follows the spacing of the data.",
+        "The length over which the ground's curvature is taken for the centrifugal force.",
         "m",
         idle=(
             WITHOUT_ELEVATION,
             unless(lambda case: case.options.centrifugal, "-centrifugal is false", True),
         ),
+        without="two spacings of the data, and mostly 10 m or more",
     )
     terrain: str | None = option(
         START,
@@ -429,6 +482,7 @@ class Options:
         None,
         "A surveyed path of horizontal distance and elevation, which sets the domain, the slope and the bed.",
         "m",
+        without="the plane of -slope",
     )
     smoothing: float | None = option(
         START,
@@ -443,6 +497,7 @@ class Options:
                 True,
             ),
         ),
+        without="0",
     )
 
     bed_columns: str | None = option(
@@ -450,41 +505,53 @@ class Options:
         Text("two names, or numbers from 1"),
         None,
         "The two columns of a table that hold the position and the value.",
+        without="found by their labels",
     )
-    initial_h_inside: str | None = option(READING, Text("a number"), None, "The value within all polygons.")
+    initial_h_inside: str | None = option(
+        READING, Text("a number"), None, "The value within all polygons.", without="the value in a column"
+    )
     initial_h_attribute: str | None = option(
         READING,
         Text("a name"),
         None,
-        "The column of the polygons that holds the value. For a depth, the default is thickness.",
+        "The column of the polygons that holds the value.",
+        without="thickness for a depth, or else the option's name",
     )
     initial_h_outside: str | None = option(
         READING,
         Text("a number"),
         None,
-        "The value where a map has none. For depths and velocities, the default is 0.",
+        "The value where a map has none.",
+        without="0 for depths, velocities and named maps, or else required",
     )
     initial_h_feature: str | None = option(
         READING,
         Text("numbers, names, or COLUMN=VALUE"),
         None,
         "The polygons to take: by their numbers from 1 or their names, with commas between them, or by the "
-        "value in a column, as in scenario=north. By default all are taken.",
+        "value in a column, as in scenario=north.",
+        without="all",
     )
     initial_h_factor: str | None = option(
         READING,
         Text("a number >= 0"),
         None,
         "A factor on the values. A series and a material parameter may have one too.",
+        without="1",
     )
     initial_h_layer: str | None = option(
-        READING, Text("a name"), None, "The layer to read, in a file or an archive that has several."
+        READING,
+        Text("a name"),
+        None,
+        "The layer to read, in a file or an archive that has several.",
+        without="the only one",
     )
     initial_h_crs: str | None = option(
         READING,
         Text("a code"),
         None,
         "The coordinate system of a map, in place of the one that its file names.",
+        without="the file's, or else the terrain's",
     )
     initial_h_unit: str | None = option(
         READING,
@@ -492,9 +559,10 @@ class Options:
         None,
         "The unit of a map's values, in place of the one that its file names. A table over time takes the "
         "unit of its times, that of its values, or both, as in min,l/s.",
+        without="the file's, or else SI",
     )
     initial_h_nodata: str | None = option(
-        READING, Text("a number"), None, "A value that marks missing data in a raster."
+        READING, Text("a number"), None, "A value that marks missing data in a raster.", without="the file's"
     )
 
     bc_left: str = option(
@@ -502,13 +570,30 @@ class Options:
         _BOUNDARY,
         "transmissive",
         "The boundary at low x. With an -elevation file, the default of every side is outflow.",
+        without="transmissive, or outflow on a raster or a profile of -elevation",
     )
-    bc_right: str = option(BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at high x.")
+    bc_right: str = option(
+        BOUNDARIES,
+        _BOUNDARY,
+        "transmissive",
+        "The boundary at high x.",
+        without="transmissive, or outflow on a raster or a profile of -elevation",
+    )
     bc_south: str = option(
-        BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at low y.", idle=(IN_ONE_DIMENSION,)
+        BOUNDARIES,
+        _BOUNDARY,
+        "transmissive",
+        "The boundary at low y.",
+        idle=(IN_ONE_DIMENSION,),
+        without="transmissive, or outflow on a raster or a profile of -elevation",
     )
     bc_north: str = option(
-        BOUNDARIES, _BOUNDARY, "transmissive", "The boundary at high y.", idle=(IN_ONE_DIMENSION,)
+        BOUNDARIES,
+        _BOUNDARY,
+        "transmissive",
+        "The boundary at high y.",
+        idle=(IN_ONE_DIMENSION,),
+        without="transmissive, or outflow on a raster or a profile of -elevation",
     )
     left_discharge: float | str | None = _discharge("left", POSITIVE)
     left_depth: float | str | None = _depth("left")
@@ -525,6 +610,7 @@ class Options:
         None,
         "The area of a source, or its point or line. Its values are the relative shares of the discharge "
         "that enter at each place.",
+        without="no source",
     )
     inflow_discharge: float | str | None = option(
         EVENTS,
@@ -533,28 +619,32 @@ class Options:
         "The whole discharge of the source, in m^3/s, or in m^2/s in one dimension. A table may have a "
         "column for each name in the file of -inflow_area.",
         si_unit="m^3/s",
+        without="required by a source",
     )
     inflow_speed: float | str | None = option(
         EVENTS,
         SeriesValue(NOT_NEGATIVE),
         None,
-        "The speed with which the source's material enters, down the steepest slope. The default is 0.",
+        "The speed with which the source's material enters, down the steepest slope.",
         si_unit="m/s",
         idle=(unless(lambda case: "inflow_area" in case.fields, "there is no -inflow_area", True),),
+        without="0",
     )
     date_format: str | None = option(
         EVENTS,
         Text("a pattern such as '%d.%m.%Y %H.%M'"),
         None,
-        "The form of the dates in tables over time. Without it, the usual forms are recognised.",
+        "The form of the dates in tables over time.",
+        without="the usual forms",
     )
     release_time: str | None = option(
         EVENTS,
         FieldValue(allowed=NOT_NEGATIVE, blends=False),
         None,
-        "The time at which -initial_h enters at each place. The default is 0.",
+        "The time at which -initial_h enters at each place.",
         si_unit="s",
         idle=(unless(lambda case: "initial_h" in case.fields, "there is no -initial_h", True),),
+        without="0",
     )
     secondary_h: str | None = option(
         EVENTS,
@@ -563,17 +653,19 @@ class Options:
         "The depth of slabs that wait. Each connected slab enters at rest, once flow deeper than "
         "-front_depth reaches it.",
         si_unit="m",
+        without="no slabs",
     )
     gauges: str | None = option(
-        EVENTS, _PLACES, None, "The points at which the flow is recorded through time."
+        EVENTS, _PLACES, None, "The points at which the flow is recorded through time.", without="no gauges"
     )
-    sections: str | None = option(EVENTS, _PLACES, None, "The lines across which the discharge is recorded.")
+    sections: str | None = option(
+        EVENTS, _PLACES, None, "The lines across which the discharge is recorded.", without="no sections"
+    )
     gauge_interval: float | None = option(
         EVENTS,
         POSITIVE,
         None,
-        "The time between two readings of the gauges, sections and walls. By default they read after every "
-        "step.",
+        "The time between two readings of the gauges, sections and walls.",
         si_unit="s",
         idle=(
             unless(
@@ -582,6 +674,7 @@ class Options:
                 True,
             ),
         ),
+        without="every step",
     )
 
     walls: str | None = option(
@@ -590,12 +683,13 @@ class Options:
         None,
         "Vertical walls and buildings. A file holds polygons or lines with the attributes name, height and "
         "width. A formula gives the height of one wall, and 0 beside it.",
+        without="no walls",
     )
     walls_height: float | None = _of_all(
         "walls",
         NOT_NEGATIVE,
-        "The height of all walls above the ground, where 0 removes them. Without any height, a wall is never "
-        "overtopped.",
+        "The height of all walls above the ground, where 0 removes them.",
+        without="the file's",
     )
     walls_default_height: float | None = _of_all(
         "walls",
@@ -604,13 +698,15 @@ class Options:
         "",
         unless(lambda case: not case.walls.formula, "a formula has its own height"),
         unless(lambda case: case.options.walls_height is None, "-walls_height replaces it"),
+        without="never overtopped",
     )
     walls_width: float | None = _of_all(
         "walls",
         POSITIVE,
-        "The thickness of all walls that are drawn as lines. The default and the least is 1.5 cells.",
+        "The thickness of all walls that are drawn as lines.",
         "",
         unless(lambda case: not case.walls.formula, "a formula has its own thickness"),
+        without="the file's, and at least 1.5 cells",
     )
     dams: str | None = option(
         STRUCTURES,
@@ -618,23 +714,31 @@ class Options:
         None,
         "The crest lines of embankments, with the attributes name, height or crest, width and slope. A "
         "line's own z may give its crest.",
+        without="no dams",
     )
     dams_height: float | None = _of_all(
-        "dams", NOT_NEGATIVE, "The height of all crests above the ground, where 0 removes the dams."
+        "dams",
+        NOT_NEGATIVE,
+        "The height of all crests above the ground, where 0 removes the dams.",
+        without="the file's",
     )
     dam: str | None = option(
         STRUCTURES,
         Text("a name"),
         None,
-        "The one dam that -dam_height applies to. It may be left out if there is only one.",
+        "The one dam that -dam_height applies to.",
         idle=(
             unless(
                 lambda case: case.dams and case.options.dam_height is not None, "no dam has a -dam_height"
             ),
         ),
+        without="the only dam",
     )
     dam_height: float | None = _of_all(
-        "dams", NOT_NEGATIVE, "The height of that dam's crest above the ground. The other dams keep theirs."
+        "dams",
+        NOT_NEGATIVE,
+        "The height of that dam's crest above the ground. The other dams keep theirs.",
+        without="the file's",
     )
     dams_crest: float | None = _of_all(
         "dams",
@@ -642,10 +746,17 @@ class Options:
         "The elevation of all crests.",
         "",
         unless(lambda case: case.options.dams_height is None, "-dams_height replaces it"),
+        without="the file's",
     )
-    dams_width: float | None = _of_all("dams", NOT_NEGATIVE, "The width of all crests. The default is 0.")
+    dams_width: float | None = _of_all(
+        "dams", NOT_NEGATIVE, "The width of all crests.", without="the file's, or else 0"
+    )
     dams_slope: float | None = _of_all(
-        "dams", Real(0, 90, open_low=True), "The angle of the sides of all dams. The default is 34.", DEGREES
+        "dams",
+        Real(0, 90, open_low=True),
+        "The angle of the sides of all dams.",
+        DEGREES,
+        without="the file's, or else 34",
     )
 
     tracer_fines: str | None = _fraction(
@@ -653,26 +764,28 @@ class Options:
         "The fraction from 0 to 1 of a tracer in the material at the start, and in later releases. Any name "
         f"may stand for fines, in up to {MAX_TRACERS} tracers. A formula may use zeta, which is 0 at the bed "
         "and 1 at the surface.",
+        without="no tracer",
     )
     tracer_fines_inflow: str | None = _fraction(
         "_inflow",
-        "The tracer's fraction in what a source, or an inflow or depth boundary, brings. The default is "
-        "-tracer_fines at that place.",
+        "The tracer's fraction in what a source, or an inflow or depth boundary, brings.",
+        without="-tracer_fines at that place",
     )
     tracer_fines_erodible: str | None = _fraction(
         "_erodible",
-        "The tracer's fraction in what the flow entrains. The default is the depth mean of -tracer_fines at "
-        "that place.",
+        "The tracer's fraction in what the flow entrains.",
         (),
         (WITHOUT_ENTRAINMENT,),
+        without="the depth mean of -tracer_fines at that place",
     )
     tracer_fines_diffusivity: str | None = option(
         TRACERS,
         FieldValue(allowed=NOT_NEGATIVE, outside=None),
         None,
-        "The tracer's diffusivity over the depth, which is added to that of the grains. The default is 0.",
+        "The tracer's diffusivity over the depth, which is added to that of the grains.",
         "m^2/s",
         family=f"{TRACER}_diffusivity",
+        without="0",
     )
     layers: int = option(
         TRACERS,
@@ -689,6 +802,7 @@ class Options:
         None,
         "A constant speed at which -tracer_fines sinks, in place of the measured law.",
         "m/s",
+        without="the measured law",
     )
 
     scheme: str = option(
@@ -698,7 +812,8 @@ class Options:
         SCHEME,
         Whole(1, 2),
         None,
-        "The order of accuracy. The default is 2 for hll, and 1 for the other schemes.",
+        "The order of accuracy.",
+        without="2 for hll, or else 1",
     )
     source: str = option(
         SCHEME,
@@ -710,59 +825,78 @@ class Options:
         SCHEME,
         Real(0, 1, open_low=True),
         None,
-        "The Courant number. The default is 0.8. For hll it is 0.5 at order 1, and 0.95 at order 2 with "
-        "-elevation in two dimensions.",
+        "The Courant number.",
+        without="0.8; for hll 0.5 at order 1, and 0.95 at order 2 with -elevation in two dimensions",
     )
     h_min: float = option(SCHEME, POSITIVE, 1e-6, "The depth up to which a cell counts as dry.", si_unit="m")
     velocity_cutoff: float = option(
         SCHEME,
         POSITIVE,
         None,
-        "The depth below which velocities are damped. The default is -h_min.",
+        "The depth below which velocities are damped.",
         si_unit="m",
+        without="-h_min",
     )
 
     end_time: float | None = option(
-        TIMES, NOT_NEGATIVE, None, "The time at which the run ends. It must be given.", si_unit="s"
+        TIMES, NOT_NEGATIVE, None, "The time at which the run ends.", si_unit="s", without="required"
     )
     output_times: tuple[float, ...] = option(
-        TIMES, Several(NOT_NEGATIVE), (), "The times of snapshots, besides 0 and the end."
+        TIMES,
+        Several(NOT_NEGATIVE),
+        (),
+        "The times of snapshots, besides 0 and the end.",
+        without="only 0 and the end",
     )
     output_interval: float | None = option(
-        TIMES, POSITIVE, None, "The time between regular snapshots.", si_unit="s"
+        TIMES,
+        POSITIVE,
+        None,
+        "The time between regular snapshots.",
+        si_unit="s",
+        without="only 0 and the end",
     )
     stop_at_rest: bool = option(TIMES, Flag(), False, "End the run once the flow has come to rest.")
     rest_fraction: float | None = option(
         TIMES,
         Real(0, 1, open_high=True),
         None,
-        "The share of the peak kinetic energy below which the flow is at rest. It is also at rest once only "
-        "films move. Without this option the share is 0.0001, and a flow on terrain is also at rest once its "
-        "outline is final.",
+        "The share of the peak kinetic energy below which the flow is at rest. It is also at rest once "
+        "only films move.",
         idle=(unless(lambda case: case.options.stop_at_rest, "-stop_at_rest is not set"),),
+        without="0.0001, and on terrain also a final outline",
     )
     front_depth: float | None = option(
         TIMES,
         POSITIVE,
         None,
-        "The depth that marks the front and its arrival. Thinner flow does not count for the flow speed. The "
-        "default is 1/1000 of the largest initial depth.",
+        "The depth that marks the front and its arrival. Thinner flow does not count for the flow speed.",
         si_unit="m",
+        without="1/1000 of the largest initial depth",
     )
 
     output: str | None = option(
         JOB,
         Text("a file"),
         None,
-        "The result file. By default it has the name of the options file, with the ending .h5.",
+        "The result file.",
+        without="the name of the options file with .h5, or result.h5",
     )
     overwrite: bool = option(JOB, Flag(), False, "Replace the result if it exists.")
     restart: bool = option(JOB, Flag(), False, "Continue the run in -output, or start it if there is none.")
     max_steps: int | None = option(
-        JOB, Whole(0, 1e15), None, "The number of steps after which this job stops with a checkpoint."
+        JOB,
+        Whole(0, 1e15),
+        None,
+        "The number of steps after which this job stops with a checkpoint.",
+        without="no limit",
     )
     wall_time: float | None = option(
-        JOB, Duration(), None, "The wall-clock time within which this job stops with a checkpoint."
+        JOB,
+        Duration(),
+        None,
+        "The wall-clock time within which this job stops with a checkpoint.",
+        without="no limit",
     )
     checkpoint_interval: float = option(
         JOB, Duration(), 600.0, "The wall-clock time between two checkpoints."
@@ -771,10 +905,16 @@ class Options:
         JOB,
         Whole(1, 1e9),
         None,
-        "The number of ranks along x. By default it is chosen so that the ranks have equal numbers of wet "
-        "cells.",
+        "The number of ranks along x.",
+        without="chosen to share the wet cells evenly",
     )
-    da_processors_y: int | None = option(JOB, Whole(1, 1e9), None, "The number of ranks along y.")
+    da_processors_y: int | None = option(
+        JOB,
+        Whole(1, 1e9),
+        None,
+        "The number of ranks along y.",
+        without="chosen to share the wet cells evenly",
+    )
     friction_mat_type: str = option(
         JOB,
         Choice(("blocks", "baij")),

@@ -65,11 +65,12 @@ def _ground_under(points: Array, case: Case) -> Array:
     """Return the interpolated height of the ground at the points, or NaN outside the domain."""
     mesh, found = case.mesh, np.full(len(points), np.nan)
     inside = np.flatnonzero(((points >= mesh.domain[::2]) & (points <= mesh.domain[1::2])).all(axis=1))
-    for some in np.array_split(inside, len(inside) // 64 + 1) if len(inside) else ():
-        corners, weights = mesh.around(points[some])
-        box = tuple(slice(cells.min(), cells.max() + 1) for cells in corners)
-        heights = case.ground_height(box)[tuple(cells - cells.min() for cells in corners)]
-        found[some] = (weights * heights).sum(axis=0)
+    if len(inside):
+        for some in np.array_split(inside, len(inside) // 64 + 1):
+            corners, weights = mesh.around(points[some])
+            box = tuple(slice(cells.min(), cells.max() + 1) for cells in corners)
+            heights = case.ground_height(box)[tuple(cells - cells.min() for cells in corners)]
+            found[some] = (weights * heights).sum(axis=0)
     return found
 
 

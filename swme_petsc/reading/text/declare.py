@@ -45,6 +45,7 @@ class Option:
     si_unit: str = ""  #: The option has this unit in SI, and none in a scaled case.
     idle: tuple[Idle, ...] = ()
     family: str = ""  #: This regular expression matches the names of all options of the family.
+    without: str = ""  #: This says what holds without the option, if `default` does not say it all.
 
     def read(self, entry: Entry) -> Any:
         """Return the value that the entry gives, or raise an InputError that names it."""
@@ -55,8 +56,10 @@ class Option:
 
     @property
     def default_text(self) -> str:
-        """Return the default as a user would write it, or "" if there is none."""
-        return "" if self.default in (None, ()) or self.default is False else as_text(self.default)
+        """Return what holds without the option, or "" if its declaration does not say."""
+        if self.without or self.default in (None, (), ""):
+            return self.without or ("false" if isinstance(self.kind, Flag) else "")
+        return as_text(self.default)
 
 
 def option(group: str, kind: Kind, default: Any, help: str, unit: str = "", **more: Any) -> Any:
@@ -119,7 +122,9 @@ def help_text(*tables: Any) -> str:
         if item.group != group:
             group = item.group
             lines += ["", f"{group}:"]
-        facts = [item.kind.describe(), item.unit, item.default_text and f"default {item.default_text}"]
+        facts = [item.kind.describe(), item.unit]
+        if item.default_text not in ("", "false"):
+            facts.append(f"default: {item.default_text}" if item.without else f"default {item.default_text}")
         text = f"{item.help} ({'; '.join(filter(None, facts))})"
         lines += textwrap.wrap(text, 100, initial_indent=f"  -{name} ".ljust(24), subsequent_indent=" " * 24)
     return "\n".join(lines)

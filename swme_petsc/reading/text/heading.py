@@ -105,7 +105,9 @@ class Heading:
         found: list[tuple[Unit, int] | None] = [None, None]
         labelled = {line for line, _ in self.names}
         for line, title in titles:
-            for k, unit in enumerate(units_of_title(title) if line not in labelled else ()):
+            if line in labelled:
+                continue
+            for k, unit in enumerate(units_of_title(title)):
                 found[k] = (unit, line) if unit else found[k]
         for line, cells in self.names:
             for k, column in enumerate(columns):

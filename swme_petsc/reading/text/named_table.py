@@ -1,7 +1,7 @@
 """Read a table of text and numbers under a row of column names, however a spreadsheet saved it.
 
-`studies/member_plans.py` reads the table of a study's scenarios with this, and `analysis/zone_rules.py` the
-rules of zones.
+`studies/member_plans.py` reads the table of a study's scenarios with this, and `analysis/zones/zone_rules.py`
+the rules of zones.
 """
 
 import csv

@@ -166,3 +166,9 @@ def unit_size(text: str, wanted: str) -> float | None:
         if (of_target := _in_base_units(target)) and base == of_target[1]:
             return size / of_target[0]
     return None
+
+
+def readable(unit: str) -> str:
+    """Return a unit as a picture or a report shows it, so m²/s for the "m2 s-1" of a file or for m^2/s."""
+    unit = re.sub(r" (\w+)-1$", r"/\1", unit.replace("^", ""))
+    return unit.replace("m2", "m²").replace("m3", "m³")

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...case.case import Case
 from ...case.structures.basin import Basin, basin_of, fill_of
 from ...case.structures.dams import Dam
+from ...io.built_in_tables import DAMS
 from ...mesh import Box, blocks, overlap, shape_of, within
 from ..ranks.collective import on_root
 from ..run.flow import Flow
@@ -42,6 +43,12 @@ class DamCheck(Monitor):
         super().__init__(flow)
         assert flow.case.dams
         self._dams = flow.case.dams.dams
+        self._figures = self.place_table(
+            DAMS,
+            [dam.name for dam in self._dams],
+            outline=[dam.line for dam in self._dams],
+            height=[dam.height for dam in self._dams],
+        )
         self._metres, self._cubic = ("", "") if flow.case.scaled else (" m", " m^3")
 
     def start(self) -> None:
@@ -118,7 +125,7 @@ class DamCheck(Monitor):
             "retained_volume": retained,
             "fill": self._fills,
         }
-        flow.output.write(lambda writer: writer.write_figures("dams", figures))
+        self._figures.write(figures)
 
     def _is_notable(self, volumes: Array) -> np.ndarray:
         return np.asarray(

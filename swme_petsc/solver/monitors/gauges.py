@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...case.case import Case
 from ...errors import InputError
+from ...io.built_in_tables import GAUGES
 from ...io.writer import ResultWriter
 from ...physics import basis
 from ...physics.coefficients import velocities
@@ -38,8 +39,6 @@ class Gauges(CellRecorder):
     It interpolates the conserved variables, so that a dry neighbour does not lower the recorded velocity.
     """
 
-    group = "gauges"
-
     @staticmethod
     def is_wanted(case: Case) -> bool:
         """Return whether the case has gauges."""
@@ -48,6 +47,9 @@ class Gauges(CellRecorder):
     def __init__(self, flow: Flow) -> None:
         cells, self._weights = _corners(flow.case)
         super().__init__(flow, cells.reshape(-1, cells.shape[-1]))
+        gauges = flow.case.places["gauges"]
+        positions = np.transpose([parts[0][0] for parts in gauges.parts]).tolist()
+        self.figures = self.place_table(GAUGES, gauges.names, **dict(zip("xy", positions, strict=False)))
 
     def _on_the_same_side(self) -> Array:
         """Return which corners of each gauge no shut face parts from its nearest, as [gauge, corner]."""
@@ -135,7 +137,7 @@ class Gauges(CellRecorder):
             v = np.dstack([old[name] for name in ("u_mean", "alpha", "v_mean", "beta") if name in old])
             combined = np.dstack([old["h"], old["h"][..., None] * v])
             loads = {name: new for name, new in self._of_the_flow(combined).items() if name not in old}
-            writer.write_readings(self.group, 0, {"time": old["time"]} | loads)
+            writer.write_readings(self.figures.rows, 0, {"time": old["time"]} | loads)
             record["peaks"] = self.peaks_after({}, old["time"], combined)
         return super().write(values, writer)
 

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...io.writer import ResultWriter
 from ..run.flow import Flow
+from ..run.place_figures import PlaceFigures
 from ..run.step_status import Status
 from .monitor import Monitor
 
@@ -28,13 +29,18 @@ class Recorder(Monitor):
     There is a reading after every step, or else at each multiple of -gauge_interval.
     """
 
-    group: str  #: This names the group of the result that holds the readings.
+    figures: PlaceFigures  #: A subclass makes this table of its places in `__init__`.
 
     def __init__(self, flow: Flow, count: int) -> None:
         """Record `count` values, or rows of values, in each step."""
         super().__init__(flow)
         self._count, self._batch, self._times = count, np.zeros(0), list[float]()
         self.own: Any = slice(None)  #: This selects the values that this rank takes.
+
+    @property
+    def group(self) -> str:
+        """Return the name of the table, under which the result holds the readings."""
+        return self.figures.rows.table.name
 
     def prepare(self) -> None:
         """Allocate the batch if there is none yet."""
@@ -84,7 +90,9 @@ class Recorder(Monitor):
     ) -> dict[str, list[float]]:
         """Return the `earlier` peaks, updated with those of these steps."""
         peaks = dict(earlier)
-        for name, values in self.extremes(times, combined).items() if len(times) else ():
+        if not len(times):
+            return peaks
+        for name, values in self.extremes(times, combined).items():
             pick = np.maximum if name.startswith("max_") else np.minimum
             peaks[name] = pick(pick.reduce(values), earlier.get(name, values[0])).tolist()
         return peaks
@@ -120,7 +128,7 @@ class Recorder(Monitor):
         combined = self.combine(times, values + 0.0, before)
         combined = np.concatenate([combined[:1] if before is None else before[None], combined])
         if not interval:
-            writer.write_readings(self.group, count, {"time": times[1:]} | self.datasets(combined[1:]))
+            writer.write_readings(self.figures.rows, count, {"time": times[1:]} | self.datasets(combined[1:]))
             count += len(self._times)
         while interval:
             # The times are rounded, so that 3 x 0.1 equals the 0.3 of a snapshot.
@@ -129,12 +137,12 @@ class Recorder(Monitor):
             later = np.maximum(np.searchsorted(times, wanted), 1)
             share = (wanted - times[later - 1]) / np.maximum(times[later] - times[later - 1], 1e-300)
             readings = self.between(combined[later - 1], combined[later], share[:, None, None])
-            writer.write_readings(self.group, count, {"time": wanted} | self.datasets(readings))
+            writer.write_readings(self.figures.rows, count, {"time": wanted} | self.datasets(readings))
             count += len(wanted)
             if len(wanted) < _BATCH_ROWS:
                 break
         peaks = self.peaks_after((record or {}).get("peaks", {}), times[1:], combined[1:])
-        writer.write_figures(self.group, peaks)
+        writer.write_figures(self.figures.rows, peaks)
         return {"count": count, "time": float(times[-1]), "values": combined[-1].tolist(), "peaks": peaks}
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...case.case import Case
 from ...errors import InputError
+from ...io.built_in_tables import SECTIONS
 from ...io.writer import ResultWriter
 from ...mesh import Mesh
 from ...reading.text.entries import label_of
@@ -49,7 +50,7 @@ def _crossed_faces(mesh: Mesh, parts: tuple[Array, ...]) -> Iterator[tuple[int, 
 class Sections(CellRecorder):
     """The monitor that records the discharge across each section, and the volume that has crossed it."""
 
-    group, needs_face_volumes = "sections", True
+    needs_face_volumes = True
 
     @staticmethod
     def is_wanted(case: Case) -> bool:
@@ -72,6 +73,7 @@ class Sections(CellRecorder):
         self._side = 2 * axis + (number - along)
         cells = np.column_stack([np.where(axis, along, line), np.where(axis, line, along)])
         super().__init__(flow, cells[:, -mesh.dimensions :])
+        self.figures = self.place_table(SECTIONS, self._names)
         for k, name in enumerate(self._names):
             if k not in self._section:
                 raise InputError(
@@ -100,13 +102,21 @@ class Sections(CellRecorder):
         """Return the discharge and the volume as separate datasets."""
         return {"discharge": combined[..., 0], "volume": combined[..., 1]}
 
+    def extremes(self, times: Array, combined: Array) -> dict[str, Array]:
+        """Return the sizes of the discharge and of the volume."""
+        return {f"max_{name}": abs(values) for name, values in self.datasets(combined).items()}
+
     def write(self, values: Array, writer: ResultWriter) -> dict[str, object]:
         """Write a batch. With dams, the record also keeps the volumes that have gone over and round each.
 
         Each is the larger sum of the net volumes of the faces in either direction, which cannot cancel on a
         ring.
         """
-        earlier = self.flow.progress.records.get(self.group, {}).get("faces", [])
+        before = self.flow.progress.records.get(self.group, {})
+        if before and not before.get("peaks"):  # Up to format 4, a checkpoint has only the readings.
+            old = writer.readings(self.group, before["count"])
+            before["peaks"] = self.peaks_after({}, old["time"], np.dstack([old["discharge"], old["volume"]]))
+        earlier = before.get("faces", [])
         record = super().write(values, writer)
         if dams := self.flow.case.dams:
             earlier = np.pad(
@@ -120,9 +130,7 @@ class Sections(CellRecorder):
 
     def report(self) -> Iterator[str]:
         """Yield a line with the volume that has crossed each of the first few -sections."""
-        values, given = (
-            self.flow.progress.records[self.group]["values"],
-            self.flow.case.places.get("sections"),
-        )
-        for name, (_, volume) in zip(given.names[:MOST_LINES] if given else (), values, strict=False):
-            yield f"section   {volume:.6g} has crossed {name!r}"
+        if given := self.flow.case.places.get("sections"):
+            values = self.flow.progress.records[self.group]["values"]
+            for name, (_, volume) in zip(given.names[:MOST_LINES], values, strict=False):
+                yield f"section   {volume:.6g} has crossed {name!r}"

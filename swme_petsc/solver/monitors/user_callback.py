@@ -9,7 +9,7 @@ from ...callbacks import Callback, Cells
 from ...errors import RunError
 from ..run.flow import Flow
 from ..run.step_status import Status
-from .monitor import Monitor, Schedule
+from .monitor import Monitor
 
 
 class UserCallback(Monitor):
@@ -19,15 +19,13 @@ class UserCallback(Monitor):
         super().__init__(flow)
         self._function = callback.function
         self._name = getattr(callback.function, "__name__", repr(callback.function))
-        self.schedule = Schedule(callback.steps or (0 if callback.interval else 1), callback.interval or 0.0)
+        self.schedule = callback.schedule
 
     def look(self, status: Status) -> None:
         """Call the function, and stop the run if it returns True or raises an exception on any rank."""
         flow, progress, cause = self.flow, self.flow.progress, None
         try:
-            answer = self._function(
-                progress.time, Cells(flow.case, flow.grid.box, flow.view(flow.state), progress.steps)
-            )
+            answer = self._function(progress.time, Cells(flow))
         except (Exception, SystemExit) as error:
             answer, cause = False, error
         complaint = f"{type(cause).__name__} on rank {flow.comm.rank}: {cause}" if cause is not None else ""

@@ -13,6 +13,7 @@ from ...arrays import Array, Flags
 from ...case.case import Case
 from ...case.structures.wall_faces import NARROW, SLIVER, SPLIT
 from ...case.structures.walls import FORMULA_INTERVALS, LEAST_OPENING
+from ...io.built_in_tables import WALLS
 from ...io.dataset import Dataset
 from ...mesh import blocks, shifted
 from ...physics.walls import FACE_OWNER, FLAW, OWNER, SHUT, TOP
@@ -47,8 +48,6 @@ _FLAWS = {
 class WallLoadRecorder(Recorder):
     """The monitor that records the force, the overturning moment, the depth and the pressure at each wall."""
 
-    group = "walls"
-
     @staticmethod
     def is_wanted(case: Case) -> bool:
         """Return whether the case has walls."""
@@ -58,6 +57,9 @@ class WallLoadRecorder(Recorder):
         assert flow.case.walls
         self._walls, self._names = flow.case.walls, flow.case.walls.names
         super().__init__(flow, len(self._names))
+        self.figures = self.place_table(
+            WALLS, self._names, outline=self._walls.outlines, height=self._walls.heights.tolist()
+        )
         self._density = 1.0 if flow.case.scaled else flow.case.options.density
         description = "share of the cell's faces that walls shut, which is 1 within a wall"
         self._cover = self.cell_array(Dataset("wall_cover", "1", description, is_map=False))

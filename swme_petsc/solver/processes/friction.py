@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from petsc4py import PETSc
 
 from ...case.case import Case
-from ...compiled.callback import Callback, compile_callback
+from ...compiled.callback import Callback, bind_callback, compile_callback
 from ...errors import InputError
 from ...implicit.batch import Implicit
 from ...implicit.gather import Problem
@@ -17,7 +17,7 @@ from ...implicit.predictor_friction import brake_predictor
 from ...layout.patch import aligned_zeros
 from ...reading.text.entries import Entry
 from ...transport.balanced.predictor import GAMMA
-from ...transport.scheme import Scheme
+from ...transport.scheme import Method
 from ..run import advice
 from ..run.flow import Flow
 from ..run.log_stages import staged
@@ -57,19 +57,17 @@ class ImplicitFriction(Process):
     marks_its_changes = True
     last_share = GAMMA  #: This share of dt is left to the last of the two solves of a second-order step.
 
-    def __init__(self, flow: Flow, scheme: Scheme) -> None:
+    def __init__(self, flow: Flow, method: Method) -> None:
         super().__init__(flow)
-        self._scheme, self._implicit = (
-            scheme,
-            Implicit(flow.case.friction.part(dissipative=True), flow.case.space),
-        )
+        self._method = method
+        self._implicit = Implicit(flow.case.friction.part(dissipative=True), flow.case.space)
         self.of_predictor = Callback()  #: The transport applies this friction to its predictor.
         self._snes: FrictionSnes | None = None
 
     def prepare(self) -> None:
         """Allocate the arrays that pass from the first solve of a step to the second, if there are two."""
         flow = self.flow
-        cells = flow.patch.size if self._scheme.two_solves else 0
+        cells = flow.patch.size if self._method.two_solves else 0
         #: For each cell, `stage` holds the centrifugal term and the velocities of the predictor, and `share`
         #: holds the part of dt that is left to the last solve.
         self.stage, self.share = aligned_zeros(cells, flow.case.space.variables), aligned_zeros(cells)
@@ -79,18 +77,19 @@ class ImplicitFriction(Process):
 
     def _bind_predictor(self) -> None:
         """Give the predictor's friction this rank's present arrays."""
-        if self._scheme.two_solves:
+        if self._method.two_solves:
             arrays = self.flow.coefficients, self.flow.ground
-            self.of_predictor, self._held = compile_callback(brake_predictor, self._implicit, *arrays)
+            self.of_predictor, self._held = bind_callback(brake_predictor, self._implicit, *arrays)
 
     def compile(self) -> None:
         """Create the friction solver and compile its kernels, if the scheme has implicit friction."""
         case, implicit = self.flow.case, self._implicit
-        if self._scheme.implicit:
-            self._bind_predictor()
+        if self._method.implicit:
+            if self._method.two_solves:
+                compile_callback(brake_predictor, implicit, self.flow.coefficients, self.flow.ground)
             is_assembled = case.options.friction_mat_type == "baij"
             # With N = 0 the guess is not the last velocity, so an unchecked step would shift uniform flow.
-            stol = _SECOND_ORDER_STOL if self._scheme.second_order and not implicit.scalar else 0.0
+            stol = _SECOND_ORDER_STOL if self._method.second_order and not implicit.scalar else 0.0
             self._snes = FrictionSnes(implicit, self.flow.coefficients, self._subdomain, is_assembled, stol)
             self._solve_problem = staged("Friction", self._snes.solve)
 
@@ -107,12 +106,13 @@ class ImplicitFriction(Process):
             ) from None
 
     def configure(self) -> None:
-        """Set the SNES up from the -friction_ options.
+        """Bind the predictor's friction, and set the SNES up from the -friction_ options.
 
         A trial solve follows if an option is still unread or chooses a type, so that mistakes show at once.
         """
         if not self._snes:
             return
+        self._bind_predictor()
         with self.options_named_in_errors("friction_") as entries:
             self._snes.set_from_options()
             if options_database.unread(entries) or any(entry.name.endswith("_type") for entry in entries):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from ...implicit.in_plane.columns import InPlane
 from ...io.dataset import Axis, Dataset
-from ...transport.scheme import Scheme
+from ...transport.scheme import Method
 from ..run.flow import Flow
 from ..run.log_stages import staged
 from ..snes.in_plane import PREFIX, InPlaneSnes
@@ -24,8 +24,8 @@ class InPlaneFriction(ImplicitFriction):
 
     last_share, couples_ranks = 1.0, True
 
-    def __init__(self, flow: Flow, scheme: Scheme) -> None:
-        super().__init__(flow, scheme)
+    def __init__(self, flow: Flow, method: Method) -> None:
+        super().__init__(flow, method)
         spec = InPlane(self._implicit)
         heights = tuple(flow.case.friction.bulk.heights)
         nodes = Axis("checkpoint/node", "height of the quadrature node over the depth", heights)

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from ...compiled.cache import compile_kernel
 from ...layout.patch import aligned_zeros
 from ...transport.balanced.resting import StaticFriction, find_yield_stress
-from ...transport.scheme import Scheme, Step, step_size
+from ...transport.scheme import HLL, Method, Scheme, Step, step_size
 from ...transport.sweep import advance
 from ..run.flow import Flow
 from ..run.log_stages import staged
@@ -32,10 +32,11 @@ class Transport(Process):
 
     marks_its_changes = True
 
-    def __init__(self, flow: Flow, scheme: Scheme, friction: ImplicitFriction) -> None:
+    def __init__(self, flow: Flow, scheme: Scheme, method: Method, friction: ImplicitFriction) -> None:
         super().__init__(flow)
         self._scheme, self._friction, case = scheme, friction, flow.case
-        self._upwind, self._two_d = scheme.upwind, case.space.two_d
+        self._method = method
+        self._upwind, self._two_d = method.flux == HLL, case.space.two_d
         self._cfl, self._spacing = case.options.cfl, case.mesh.spacing
         self._surface_stress = abs(case.coefficients.surface_stress)
         self._boundaries = BoundaryValues(flow)
@@ -51,7 +52,7 @@ class Transport(Process):
         flow, scheme = self.flow, self._scheme
         self._coefficients = flow.coefficients if scheme.explicit.active else flow.without_laws
         flow.boundaries = self._boundaries.over(flow.progress.time, flow.progress.time)
-        self._yield_stresses = aligned_zeros(flow.patch.size if scheme.holds else 0)
+        self._yield_stresses = aligned_zeros(flow.patch.size if self._method.holds else 0)
 
     def _yield_stress_arguments(self) -> tuple[object, ...]:
         flow = self.flow
@@ -76,9 +77,9 @@ class Transport(Process):
 
     def compile(self) -> None:
         """Compile the sweep, and the kernel of static friction if the scheme has that."""
-        scheme, step = self._scheme, Step(0.0, (0.0, 0.0), (0.0, 0.0))
+        scheme, step = self._scheme, Step(self._method, 0.0, (0.0, 0.0), (0.0, 0.0))
         self._sweep = staged("Transport", compile_kernel(advance, scheme, *self._sweep_arguments(step)))
-        if scheme.holds:
+        if self._method.holds:
             holding = StaticFriction(self.flow.case.friction, scheme.space)
             self._find_yield_stress = staged(
                 "Transport", compile_kernel(find_yield_stress, holding, *self._yield_stress_arguments())
@@ -129,7 +130,7 @@ class Transport(Process):
             flow.boundaries = boundaries.over(time, new_time)
         if flow.was_transported:
             full_dt = (dt, dt) if self._is_dry else self._axis_steps
-            self._move(Step(dt, self._spacing, full_dt, self._friction.last_share))
+            self._move(Step(self._method, dt, self._spacing, full_dt, self._friction.last_share))
         else:
             flow.face_volumes[:] = 0.0
         if boundaries.vary:
@@ -138,6 +139,6 @@ class Transport(Process):
     def _move(self, step: Step) -> None:
         flow = self.flow
         flow.state, flow.previous = flow.previous, flow.state
-        if self._scheme.holds:
+        if self._method.holds:
             self._find_yield_stress(*self._yield_stress_arguments())
         flow.overshoot = self._sweep(*self._sweep_arguments(step))

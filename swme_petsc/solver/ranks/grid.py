@@ -119,11 +119,12 @@ class Grid:
     def stream_from_root(self, produce: Callable[[Box], Any], consume: Callable[[Box, Any], None]) -> None:
         """Call `produce` on rank 0 for each block of the mesh, and `consume` on the rank that owns it."""
         for rank, owned in enumerate(self.partition.boxes):
-            for box in blocks(owned) if self.comm.rank in (0, rank) else ():
-                if self.comm.rank == rank:
-                    consume(box, self.comm.recv(source=0) if rank else produce(box))
-                else:
-                    self.comm.ssend(produce(box), dest=rank)
+            if self.comm.rank in (0, rank):
+                for box in blocks(owned):
+                    if self.comm.rank == rank:
+                        consume(box, self.comm.recv(source=0) if rank else produce(box))
+                    else:
+                        self.comm.ssend(produce(box), dest=rank)
 
     def destroy(self) -> None:
         """Free the PETSc scatters and vectors.

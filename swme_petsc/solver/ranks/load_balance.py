@@ -56,11 +56,12 @@ class Balancer:
         row, column = (0, *(part.start for part in grid.box))[-2:]
         spans = spans + np.array([row, column, column])
         spans[:, 1:] = spans[:, 1:].clip(0, self._mesh.shape[-1])
-        reach = np.array([-spans[:, 0], spans[:, 0] + 1, -spans[:, 1], spans[:, 2]]).max(
-            axis=1, initial=-(2**40)
-        )
-        grid.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
-        mine = WorkMap.of(self._mesh.shape, (-reach[0], reach[1], -reach[2], reach[3]), spans)
+        rows, first_columns, last_columns = spans.T
+        # The least values are negated, so that one reduction to the maximum finds all four ends.
+        ends = np.array([-rows, rows + 1, -first_columns, last_columns]).max(axis=1, initial=-(2**40))
+        grid.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
+        around_all_spans = -ends[0], ends[1], -ends[2], ends[3]
+        mine = WorkMap.of(self._mesh.shape, around_all_spans, spans)
         total = np.zeros_like(mine.before)
         # The terms are whole numbers, so every rank gets exactly the same sum.
         grid.comm.Allreduce(mine.before, total)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...callbacks import Callback
 from ...errors import InputError
 from ...tracers.process import Tracers
-from ...transport.scheme import Scheme
+from ...transport.scheme import FLUXES, Method, Scheme
 from ..monitors.dams import DamCheck
 from ..monitors.gauges import Gauges
 from ..monitors.model_checks import HyperbolicityCheck, ReversalCheck, StiffnessCheck
@@ -67,20 +67,19 @@ class Extensions(NamedTuple):
 def processes_of(flow: Flow) -> list[Process]:
     """Return the built-in processes of the flow's case, in the order in which a step takes them."""
     case, options = flow.case, flow.case.options
-    is_implicit = options.source == "implicit"
-    scheme = Scheme.of(
-        case.model,
-        case.space,
-        options.scheme,
-        options.order,
-        case.friction,
-        is_implicit,
-        case.as_published,
-        bool(case.walls),
+    is_implicit = options.source == "implicit" and case.friction.part(dissipative=True).active
+    explicit = case.friction.part(dissipative=False) if is_implicit else case.friction
+    scheme = Scheme(case.model, case.space, explicit, case.as_published)
+    method = Method(
+        flux=FLUXES[options.scheme],
+        second_order=options.order == 2,
+        implicit=is_implicit,
+        two_solves=is_implicit and options.order == 2,
+        holds=is_implicit and case.friction.can_hold and not case.as_published,
     )
-    friction = (InPlaneFriction if options.in_plane_stress else ImplicitFriction)(flow, scheme)
+    friction = (InPlaneFriction if options.in_plane_stress else ImplicitFriction)(flow, method)
     return [
-        Transport(flow, scheme, friction),
+        Transport(flow, scheme, method, friction),
         friction,
         *(kind(flow) for kind in PROCESSES if kind.is_wanted(case)),
     ]

@@ -4,12 +4,14 @@ A run calls the methods of a `Component` from `start` on in the order in which t
 module starts neither MPI nor PETSc, so that users can define their classes anywhere.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...arrays import Array
 from ...io.dataset import Dataset
+from ...io.place_table import PlaceTable, TableRows
+from .place_figures import PlaceFigures
 
 if TYPE_CHECKING:
     from ...case.case import Case
@@ -48,6 +50,7 @@ class Component:
     def __init__(self, flow: "Flow") -> None:
         self.flow = flow
         self.arrays: list[CellArray] = []
+        self.tables: list[PlaceFigures] = []
 
     @staticmethod
     def is_wanted(case: "Case") -> bool:
@@ -67,6 +70,14 @@ class Component:
         """Return a new array that holds the field of an option from `start` on. Call this in `__init__`."""
         self.arrays.append(CellArray(self.flow, self.flow.patch.zeros(), field=option))
         return self.arrays[-1]
+
+    def place_table(self, table: PlaceTable, names: Sequence[str], **fixed: Sequence[Any]) -> PlaceFigures:
+        """Return the figures of a new table that has a row for each of these places. Call this in `__init__`.
+
+        Their method `record` takes the values. `fixed` holds any columns that the run does not change.
+        """
+        self.tables.append(PlaceFigures(self.flow, TableRows(table, {"name": list(names), **fixed})))
+        return self.tables[-1]
 
     def start(self) -> None:
         """Do what is needed once, when the flow has its initial state or that of a checkpoint."""

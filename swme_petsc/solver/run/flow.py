@@ -16,6 +16,7 @@ from ...layout.active_cells import ActiveCells
 from ...layout.exact_sums import new_sums
 from ...layout.patch import aligned_zeros
 from ...mesh import Box, blocks, overlap, shape_of, within
+from ...physics.coefficients import velocities
 from ...transport.balanced.wall_force import LOAD_COLUMNS, WallLoads
 from ...transport.boundaries import Boundary
 from ...transport.mass import NO_DATA
@@ -28,12 +29,28 @@ if TYPE_CHECKING:
     from .output import Output
 
 
+def _check_axis(flow: "Flow", axis: int, cure: str = "y, v_mean or beta; use x, u_mean and alpha") -> None:
+    if axis >= flow.case.space.dimensions:
+        raise InputError(f"a case in one dimension has no {cure}")
+
+
+def _velocity(description: str, axis: int, moments: int | slice) -> property:
+    """Return the property of `Flow` that computes one kind of velocity from the momenta."""
+
+    def compute(flow: "Flow") -> Array:
+        _check_axis(flow, axis)
+        return flow.case.space.by_axis(velocities(flow.coefficients, flow.view(flow.state)))[
+            ..., axis, moments
+        ]
+
+    return property(compute, doc=description)
+
+
 def _variable(description: str, axis: int, moments: int | slice) -> property:
     """Return the property of `Flow` that gives one kind of momentum by name."""
 
     def view(flow: "Flow") -> Array:
-        if axis >= flow.case.space.dimensions:
-            raise InputError("a case in one dimension has no hv or h_beta; use hu and h_alpha")
+        _check_axis(flow, axis, "hv or h_beta; use hu and h_alpha")
         return flow.case.space.momenta(flow.view(flow.state))[..., axis, moments]
 
     def assign(flow: "Flow", values: Array) -> None:
@@ -58,6 +75,14 @@ class Flow:
     )
     h_beta = _variable(
         "The depth times the moments along y, with the moment as the last axis.", 1, slice(1, None)
+    )
+    u_mean = _velocity("The mean velocity along x, which is a copy.", 0, 0)
+    v_mean = _velocity("The mean velocity along y, which is a copy.", 1, 0)
+    alpha = _velocity(
+        "The moments along x, which are a copy, with the moment as the last axis.", 0, slice(1, None)
+    )
+    beta = _velocity(
+        "The moments along y, which are a copy, with the moment as the last axis.", 1, slice(1, None)
     )
 
     def __init__(self, case: Case, grid: Grid, reporter: Reporter) -> None:
@@ -122,6 +147,7 @@ class Flow:
     @property
     def y(self) -> Array:
         """Return the y of the cell centres in two dimensions, in a shape that broadcasts against `h`."""
+        _check_axis(self, 1)
         return self.case.mesh.centres(self.grid.box)["y"]
 
     @property

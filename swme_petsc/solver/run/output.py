@@ -15,9 +15,11 @@ import numpy as np
 from ...arrays import Array
 from ...case.record import differences
 from ...errors import InputError
+from ...io.built_in_tables import BUILT_IN_TABLES
 from ...io.dataset import Dataset
 from ...io.datasets import CHUNK, is_reserved
 from ...io.earlier import EarlierRun, check_same_system, has_earlier_structures
+from ...io.place_table import PlaceTable
 from ...io.result import Result
 from ...io.writer import ResultWriter
 from ...layout.exact_sums import take_totals
@@ -95,9 +97,10 @@ class Output:
         """Close the writer of the result."""
         self._writer.close()
 
-    def hold(self, arrays: Sequence[CellArray]) -> None:
-        """Let checkpoints hold those of the `arrays` that have a dataset."""
+    def hold(self, arrays: Sequence[CellArray], tables: Sequence[PlaceTable]) -> None:
+        """Let checkpoints hold those of the `arrays` that have a dataset, and refuse a name that is taken."""
         names = [array.dataset.name for array in arrays if array.dataset]
+        names += [table.name for table in tables if table is not BUILT_IN_TABLES.get(table.name)]
         for name in (name for name in names if names.count(name) > 1 or is_reserved(name)):
             raise InputError(f"the result has another dataset called {name!r}; give yours another name")
         self._arrays = arrays

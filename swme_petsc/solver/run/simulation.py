@@ -99,7 +99,7 @@ def simulate(
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
         cleanup.enter_context(abort_on_unexpected_error(comm))
-        output.hold(stepper.arrays)
+        output.hold(stepper.arrays, [figures.rows.table for figures in stepper.tables])
         previous = output.claim()
         if previous and not on_root(comm, lambda: detects_cliffs(case, previous)):
             _keep_earlier_ground(flow)
@@ -134,6 +134,7 @@ def simulate(
             for warning in [*warnings, *flow.progress.warnings.values()]:
                 reporter.warn(warning)
         outcome = TimeLoop(stepper, output).run(is_restart=bool(previous))
-        for warning in outcome.warnings if comm.rank == 0 else ():
-            reporter.warn(warning)
+        if comm.rank == 0:
+            for warning in outcome.warnings:
+                reporter.warn(warning)
         return outcome

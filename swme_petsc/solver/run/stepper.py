@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...case.case import FILM_SHARE
-from ...compiled.cache import compile_kernel
+from ...compiled.cache import compile_kernel, compiling_together
 from ...transport.scan import Scan, StateSummary, Thresholds, scan
 from ..monitors.monitor import Monitor
 from ..monitors.peaks import PeakFields
@@ -29,6 +29,7 @@ class Stepper:
         self.processes, self.monitors = processes, monitors
         self.components = [*processes, self.peak_fields, *monitors]
         self.arrays = [array for component in self.components for array in component.arrays]
+        self.tables = [table for component in self.components for table in component.tables]
         # A step on a small grid takes some 50 microseconds, so it asks only the components that override
         # these methods.
         self._landing = [
@@ -83,9 +84,10 @@ class Stepper:
     def compile(self) -> None:
         """Compile the scan kernel and the kernels of all components."""
         case = self.flow.case
-        self._scan = compile_kernel(scan, Scan(case.model, case.space), *self._scan_arguments())
-        for component in self.components:
-            component.compile()
+        with compiling_together():
+            self._scan = compile_kernel(scan, Scan(case.model, case.space), *self._scan_arguments())
+            for component in self.components:
+                component.compile()
 
     def scan(self) -> StateSummary:
         """Fill the ghost cells, update the peaks, and find the cells that the next step must visit."""

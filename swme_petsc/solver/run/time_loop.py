@@ -70,6 +70,8 @@ class TimeLoop:
     def _checkpoint(self, reason: str) -> Outcome:
         for component in self._stepper.components:
             component.flush()
+        for table in self._stepper.tables:
+            table.flush()
         if self._ranks_matter:
             self._flow.progress.records["partition"] = self._flow.grid.partition.cuts
         reports = [line for item in self._stepper.components for line in item.report()]

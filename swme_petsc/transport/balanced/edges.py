@@ -34,7 +34,7 @@ def extrapolate(
     """
     space, p = scheme.space, at.p
     slopes, rates = (slots(space.variables), slots(space.variables)), slots(space.variables)
-    if scheme.second_order:
+    if step.method.second_order:
         bed = slopes_and_rates(scheme, c, step, ground, tile, at, slopes, rates)
         for axis in range(space.dimensions):
             tile.bed_slope[axis, p] = bed[axis]
@@ -42,7 +42,7 @@ def extrapolate(
         tile.drag[k, p], tile.lower[k, p] = rates[k], slopes[0][k]
         if space.two_d:
             tile.lower[space.variables + k, p] = slopes[1][k]
-    if scheme.two_solves:
+    if step.method.two_solves:
         h = tile.conserved[0, p]
         depth = multiply_add(GAMMA * step.dt, rates[0], h)
         # A cell that would dry keeps its depth.
@@ -97,7 +97,7 @@ def set_edges(
     tile.middle_depth[p] = middle[0] = maximum(
         multiply_add(0.5 * step.dt, tile.drag[0, p], tile.conserved[0, p]), 0.0
     )
-    if scheme.two_solves:
+    if step.method.two_solves:
         _braked_velocities(space, c, step, tile, p, braked, first, middle)
     else:
         for k in range(1, space.variables):

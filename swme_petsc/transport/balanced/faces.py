@@ -16,10 +16,10 @@ from ...layout.patch import Patch
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground, component, cosine, face_normal, head_per_depth
 from ...physics.space import Space, length
-from ...physics.walls import depth_to_crest, head_of_top, shut_share
+from ...physics.walls import depth_to_crest, has_walls, head_of_top, shut_share
 from ..boundaries import Boundary
 from ..fluctuations import face_fluctuations
-from ..scheme import Scheme, Step
+from ..scheme import Method, Scheme, Step
 from ..tile import PackIndex, Tile, beside, facing
 from .predictor import limited_slope
 from .resting import is_locked
@@ -88,6 +88,7 @@ def _turn(space: Space, cos: Lanes, sin: Lanes, values: Slots, start: int) -> No
 @inlined
 def _cross_step(
     scheme: Scheme,
+    method: Method,
     c: Coefficients,
     grid_speed: Lanes,
     step_up: Lanes,
@@ -109,7 +110,7 @@ def _cross_step(
     u_left, u_right = v_left[0], v_right[0]
     h_top, u_top = where(step_up > 0.0, edges[1], edges[0]), where(step_up > 0.0, u_right, u_left)
     slope_like = spread(0.0)
-    if not scheme.second_order:  # Without slopes in the cells, even a plane is a staircase.
+    if not method.second_order:  # Without slopes in the cells, even a plane is a staircase.
         slope_like = 2.0 * maximum(abs(beside_rises[0]), abs(beside_rises[1]))
     # A closed face gets no step. Between dry cells any step would be a cliff, and slow the whole pack down.
     cliff = _cliff_share(c, where(closed, 0.0, step_up), slope_like, h_top, u_top)
@@ -122,12 +123,12 @@ def _cross_step(
         for k in range(scheme.model.components):
             v_left[k] = where(below_left, v_right[k], v_left[k])
             v_right[k] = where(below_right, v_left[k], v_right[k])
-    face_fluctuations(scheme, c, grid_speed, h_left, v_left, h_right, v_right, minus, plus)
+    face_fluctuations(scheme.model, method.flux, c, grid_speed, h_left, v_left, h_right, v_right, minus, plus)
 
     # The rest of the step acts as a slope, half on each side. A film on a dry bank adds no weight.
     rest = step_up - (dammed_left - dammed_right)
     falling = cliff
-    if not scheme.second_order:  # The cells beside a cliff keep the gravity of their own slope.
+    if not method.second_order:  # The cells beside a cliff keep the gravity of their own slope.
         own_slope = limited_slope(beside_rises[0], beside_rises[1], spread(1.0))
         falling = where(cliff > 0.0, cliff * (1.0 - maximum(own_slope / step_up, 0.0)), 0.0)
     slope_force = 0.5 * c.pressure * rest * (1.0 - falling)
@@ -153,6 +154,7 @@ def _cross_step(
 @inlined
 def _cross_wall(
     scheme: Scheme,
+    method: Method,
     c: Coefficients,
     grid_speed: Lanes,
     step_up: Lanes,
@@ -172,7 +174,7 @@ def _cross_wall(
         for k in range(scheme.model.components):
             left[k], right[k] = where(dry[0], v_right[k], v_left[k]), where(dry[1], v_left[k], v_right[k])
         depths = _cross_step(
-            scheme, c, grid_speed, step_up, beside_rises, above, dry, closed, left, right, minus, plus
+            scheme, method, c, grid_speed, step_up, beside_rises, above, dry, closed, left, right, minus, plus
         )
     return depths
 
@@ -233,7 +235,7 @@ def solve_face(
         _turn(space, cos, sin, v_right, 0)
     distance = step.spacing[axis] * stretch * per_width
 
-    if scheme.holds:
+    if step.method.holds:
         locked = is_locked(scheme, c, ground, patch, boundaries, yield_stresses, tile, at, axis, distance)
         tile.locked[axis, p] = where(locked, 1.0, 0.0)
         closed = closed | locked
@@ -256,38 +258,51 @@ def solve_face(
         step_up += 0.5 * (heads[1] - heads[0]) * (edges[0] + edges[1])
         edges = per_depth * edges[0], per_depth * edges[1]
     grid_speed = distance / step.full_dt[axis]
-    if scheme.has_walls:
-        shut, over_depths = shut_share(ground, axis, at.cell), (spread(0.0), spread(0.0))
-        over_minus, over_plus = slots(space.variables), slots(space.variables)
-        if any_lane(shut > 0.0):
-            crests = (
-                per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell),
-                per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell + stride),
-            )
-            above = maximum(edges[0] - crests[0], 0.0), maximum(edges[1] - crests[1], 0.0)
-            crest_step = crests[1] + head_of_top(space, ground, at.cell + stride)
-            crest_step -= crests[0] + head_of_top(space, ground, at.cell)
-            over_depths = _cross_wall(
-                scheme,
-                c,
-                grid_speed,
-                step_up + crest_step,
-                beside_rises,
-                above,
-                closed | (shut == 0.0),
-                v_left,
-                v_right,
-                over_minus,
-                over_plus,
-            )
+    shut, over_depths = spread(0.0), (spread(0.0), spread(0.0))
+    over_minus, over_plus = slots(space.variables), slots(space.variables)
+    is_at_wall = has_walls(ground) and any_lane(shut_share(ground, axis, at.cell) > 0.0)
+    if is_at_wall:
+        shut = shut_share(ground, axis, at.cell)
+        crests = (
+            per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell),
+            per_depth * depth_to_crest(space, ground, axis, at.cell, at.cell + stride),
+        )
+        above = maximum(edges[0] - crests[0], 0.0), maximum(edges[1] - crests[1], 0.0)
+        crest_step = crests[1] + head_of_top(space, ground, at.cell + stride)
+        crest_step -= crests[0] + head_of_top(space, ground, at.cell)
+        over_depths = _cross_wall(
+            scheme,
+            step.method,
+            c,
+            grid_speed,
+            step_up + crest_step,
+            beside_rises,
+            above,
+            closed | (shut == 0.0),
+            v_left,
+            v_right,
+            over_minus,
+            over_plus,
+        )
     depths = _cross_step(
-        scheme, c, grid_speed, step_up, beside_rises, edges, dry, closed, v_left, v_right, minus, plus
+        scheme,
+        step.method,
+        c,
+        grid_speed,
+        step_up,
+        beside_rises,
+        edges,
+        dry,
+        closed,
+        v_left,
+        v_right,
+        minus,
+        plus,
     )
-    if scheme.has_walls:  # noqa: SIM102 (Numba drops only a branch whose whole condition is constant.)
-        if any_lane(shut > 0.0):
-            depths = _blend(shut, depths[0], over_depths[0]), _blend(shut, depths[1], over_depths[1])
-            for k in range(space.variables):
-                minus[k], plus[k] = _blend(shut, minus[k], over_minus[k]), _blend(shut, plus[k], over_plus[k])
+    if is_at_wall:
+        depths = _blend(shut, depths[0], over_depths[0]), _blend(shut, depths[1], over_depths[1])
+        for k in range(space.variables):
+            minus[k], plus[k] = _blend(shut, minus[k], over_minus[k]), _blend(shut, plus[k], over_plus[k])
 
     tile.left_depth[axis, p], tile.right_depth[axis, p] = per_head * depths[0], per_head * depths[1]
     if space.non_orthogonal:

@@ -8,6 +8,7 @@ from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground, face_normal, frame_rotation, head_per_depth
+from ...physics.walls import has_walls
 from ..explicit_source import explicit_force
 from ..fluctuations import add_frame_rotation, advective_product, path_integral
 from ..mass import new_depth, step_ratio
@@ -69,7 +70,7 @@ def _add_transport(
     _advect_inside(scheme, ground, tile, at, axis, inside)
     deepening = head_per_depth(space, ground, at.cell) * tile.depth_slope[axis, p]
     push = tile.middle_depth[p] * deepening + mean * tile.bed_slope[axis, p]
-    if scheme.holds:
+    if step.method.holds:
         locks = tile.locked[axis, behind] + tile.locked[axis, p]
         if any_lane(locks > 0.0):
             towards, onwards = resting_slopes(scheme, c, ground, tile, at, axis)
@@ -111,20 +112,20 @@ def update_cell(
     v, force, sources = slots(space.components), slots(space.components), slots(space.variables)
     h, h_new = tile.conserved[0, p], new_depth(space, step, ground, tile, at)
     # Forces act on the mean depth over the step: then a layer slides as a whole.
-    mean = 0.5 * (h + h_new) if scheme.second_order else h
+    mean = 0.5 * (h + h_new) if step.method.second_order else h
     for k in range(1, space.variables):
         variables[k], v[k - 1] = tile.conserved[k, p], 0.5 * (tile.lower[k, p] + tile.upper[k, p])
     locks = _add_transport(scheme, c, step, ground, tile, at, 0, mean, variables)
     if space.two_d:
         locks *= _add_transport(scheme, c, step, ground, tile, at, 1, mean, variables)
-    if scheme.has_walls:
+    if has_walls(ground):
         push_back(space, c, step, ground, tile, at, v, count, variables, loads)
     share = where(locks > 0.0, 1.0, tile.implicit_share[p])
     overshoot = explicit_force(scheme, c, ground, at.cell, mean, v, step.dt * tile.primitive[0, p], force)
     variables[0] = h_new
     for k in range(1, space.variables):
         sources[k] = where(h > c.h_min, force[k - 1], 0.0)
-        if scheme.two_solves:
+        if step.method.two_solves:
             sources[k] -= where(share < 1.0, (mean - share * h_new) * tile.drag[k, p], 0.0)
         variables[k] = where(h_new > c.h_min, variables[k] + step.dt * sources[k], 0.0)
     bound_drained(space, c, step, ground, tile, at, sources, variables)

@@ -1,0 +1,1 @@
+"""Write results and studies as CSV, VTK and rasters, for the command `export`."""

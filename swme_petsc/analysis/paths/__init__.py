@@ -1,0 +1,1 @@
+"""Measure a flow along a line, for the commands `path` and `report`."""

@@ -1,0 +1,1 @@
+"""Draw results and studies, for the commands `plot` and `report`."""

@@ -1,0 +1,1 @@
+"""Turn results and studies into hazard zones, for the commands `zones` and `report`."""
