@@ -18,9 +18,10 @@ from .commands import BAD_INPUT, DONE, FAILED, launcher
 from .errors import InputError, RunError, import_failure
 from .version import __version__
 
+#: These commands stop with a checkpoint on a signal.
 PARALLEL_COMMANDS = ("run", "ensemble", "calibrate", "dam", "rerun", "converge")
 SERIAL_COMMANDS = ("plot", "export", "zones", "report", "compare", "path", "equilibrium", "examples")
-COMMANDS = (*PARALLEL_COMMANDS[1:], *SERIAL_COMMANDS)
+COMMANDS = (*PARALLEL_COMMANDS[1:], "releases", *SERIAL_COMMANDS)
 
 HOW_TO_START = """\
 swme-petsc simulates avalanches, landslides and other shallow granular flows. To start, run:

@@ -107,7 +107,14 @@ def assert_same_result(first, second):
             assert (
                 list(first) == list(second) if first.dtype == object else first.tobytes() == second.tobytes()
             ), name
-        for name in a.attrs.keys() - {"ranks", "solve_seconds", "options", "input_files", "versions"}:
+        for name in a.attrs.keys() - {
+            "ranks",
+            "solve_seconds",
+            "options",
+            "input_files",
+            "versions",
+            "notes",
+        }:
             np.testing.assert_array_equal(a.attrs[name], b.attrs[name], name)
 
 

@@ -22,6 +22,7 @@ MAY_IMPORT = {
     "tracers": KERNELS | {"reading", "case", "io", "solver"},
     "studies": {"physics", "reading", "case", "io", "solver", "analysis", "mpi4py"},
     "analysis": {"physics", "reading", "io"},
+    "releases": {"reading", "case", "solver", "analysis", "mpi4py"},
     "report": {"reading", "io", "analysis", "version"},
 }
 

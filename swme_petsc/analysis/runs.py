@@ -17,6 +17,7 @@ from ..io.member_view import MemberView
 from ..io.result import Result
 from ..io.study import Study
 from ..mesh import Box, blocks, hull, overlap, shape_of, within
+from ..reading.text.values import NUMBER
 from .quantities import Quantity, joined
 
 
@@ -81,7 +82,8 @@ def runs_of(file: GridFile) -> list[Run]:
     """Return the finished members of a study, whatever their weight, or else the one run of a result."""
     if not isinstance(file, Study):
         assert isinstance(file, Result | MemberView)
-        return [Run(file)]
+        years = file.checkpoint["identity"].get("return_period", "") if isinstance(file, Result) else ""
+        return [Run(file, return_period=float(years) if NUMBER.fullmatch(years) else None)]
     done = [member for member in file.members if member.status == DONE] or file.finished
     return [_run_of(file, member) for member in done]
 
@@ -126,7 +128,8 @@ def return_periods(runs: Sequence[Run]) -> list[float]:
     for run in (run for run in runs if run.return_period is None):
         if isinstance(run.file, Result):
             raise InputError(
-                f"{run.file.path} is one run, and has no return period; make a study with -scenarios"
+                f"{run.file.path} is one run, and has no return period; give it -preset and -return_period, "
+                "or make a study with -scenarios"
             )
         raise InputError(
             f"{run.label} of {run.file.path} has no return period; give the table of -scenarios a column "

@@ -6,7 +6,7 @@ The commands, `make_case` and the studies all get their cases from `build_case`.
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..mesh import Mesh
 from ..physics.space import StateLayout
 from ..reading.gis.formats import map_format
-from ..reading.reuse import NO_CACHE, Cache
+from ..reading.reuse import Cache
 from ..reading.text.declare import options_of, read_table_options, unknown_option
 from ..reading.text.entries import Entry, errors_prefixed_by, label_of, render
 from ..reading.text.table import Table
@@ -40,6 +40,8 @@ from .friction.user_laws import FrictionModule
 from .ground.domain import make_mesh
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
+from .guideline import presets
+from .guideline.release_depth import with_new_snow
 from .options import petsc_options
 from .options.in_use import ignored, is_recorded
 from .options.kinds import FileValue, SeriesValue
@@ -212,7 +214,7 @@ def _read_case(
     is_on_a_raster = bool(elevation and elevation.own_mesh)
     # The cells of a raster follow from the system that we compute in, and that from the other maps.
     dimensions = 2 if is_on_a_raster else make_mesh(options, ours, elevation).dimensions
-    variables = ("x", "y")[:dimensions] + (("z", "cos_theta") if elevation else ())
+    variables = ("x", "y")[:dimensions] + (("z", "cos_theta", "track_class") if elevation else ())
     variables += ("s",) if terrain or (elevation and dimensions == 1) else ()
     fields: dict[str, Field] = {}
     of_tracers = tracers.formula_variables(tracers.tracer_names(ours))
@@ -256,11 +258,22 @@ def _read_case(
     return replace(case, series=series, sources=sources, places=places)
 
 
+def _with_preset(given: Given, read: Callable[[dict[str, Entry]], Case], cache: Cache) -> Case:
+    """Return the case with the values of its preset. `read` reads the case with some entries added."""
+    general, friction = presets.general_choices(given), presets.Chosen({}, [], [])
+    if names := presets.open_parameters(given):
+        with_any_friction = read(general.entries | {name: Entry(name, "1") for name in names})
+        friction = presets.friction_choices(with_any_friction, given, cache)
+    case = read(general.entries | friction.entries)
+    choices = (*general.choices, *friction.choices, *case.choices)
+    return replace(case, choices=choices, warnings=(*case.warnings, *friction.warnings))
+
+
 def build_case(
     entries: Iterable[Entry],
     also_known: Collection[str] = (),
     node_share: float = 0.0,
-    cache: Cache = NO_CACHE,
+    cache: Cache | None = None,
 ) -> Case:
     """Return the checked case for these entries. If a name is given twice, the last entry counts.
 
@@ -288,8 +301,14 @@ def build_case(
         check_names({name: entry for name, entry in given.items() if name not in own_parameters})
     foreign = [entry for name, entry in given.items() if not _is_ours(name, known, own_parameters)]
     for_petsc = tuple(_petsc_entries(foreign, known))
-    ours = {name: entry for name, entry in given.items() if name not in taken}
-    case = replace(_read_case(given, ours, module, warnings, cache), petsc_options=for_petsc)
+    cache = cache or Cache()
+
+    def read(added: dict[str, Entry]) -> Case:
+        ours = {name: entry for name, entry in (added | given).items() if name not in taken}
+        return with_new_snow(_read_case(added | given, ours, module, warnings, cache))
+
+    has_preset = "preset" in given.keys() - taken
+    case = replace(_with_preset(given, read, cache) if has_preset else read({}), petsc_options=for_petsc)
     in_use = {
         name: item
         for name, item in case.fields.items()
@@ -303,5 +322,5 @@ def build_case(
         case = checked_maps(case)
     case = with_structures(case)
     if case.places or case.walls or case.dams:
-        check_gauge_interval(case.options, ours)
+        check_gauge_interval(case.options, case.given)
     return _with_remarks(case, own_parameters, taken)

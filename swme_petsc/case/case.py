@@ -31,6 +31,7 @@ from .friction.chosen_laws import FROM_BED_LAW, ChosenLaw, Parameter
 from .friction.user_laws import FrictionModule
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
+from .guideline.choice import Choice
 from .options.run_options import SIDES, Options
 from .sources import Source
 from .structures.dams import Dams
@@ -70,6 +71,9 @@ class Case:
         The result file.
     notes : tuple of str
         Remarks on how the input was read, such as conversions of units.
+    choices : tuple of Choice
+        The values that -preset and -new_snow have chosen, each with its `option`, its `value` and its
+        `source`.
     warnings : tuple of str
         What is doubtful about the case.
 
@@ -105,6 +109,7 @@ class Case:
     sources: tuple[Source, ...] = ()
     walls: Walls | None = None
     dams: Dams | None = None
+    choices: tuple[Choice, ...] = ()
 
     @property
     def cells(self) -> int:
@@ -313,9 +318,12 @@ class Case:
             variables["s"] = self.terrain.distance_at(variables["x"])
         elif self.elevation and isinstance(source, Formula):
             variables["s"] = variables["x"]
-            if source.uses("z") or source.uses("cos_theta"):
-                z, _, area = self.elevation.frames(self.mesh, box)
-                variables |= {"z": z, "cos_theta": 1 / area}
+            if source.uses("cos_theta"):
+                variables["cos_theta"] = 1 / self.elevation.frames(self.mesh, box)[2]
+            if source.uses("z"):
+                variables["z"] = self.elevation.heights(self.mesh, box)
+            if source.uses("track_class") and "map_track_class" not in self.fields:
+                variables["track_class"] = self.elevation.track_classes(self.mesh, box)
         if isinstance(source, Formula):
             for name in named_maps.map_names(self.fields):
                 if name in source.variables and source.uses(name):
@@ -343,6 +351,12 @@ class Case:
         variables |= dict.fromkeys(self.tracer_variables, tracers.STAND_IN)
         values = item.sample(self.mesh, box, variables, needed=False)
         return np.where(item.kind.allows(values), values, tracers.STAND_IN)
+
+    @property
+    def has_coarser_cells(self) -> bool:
+        """Return whether the cells are larger than those of the terrain's raster."""
+        raster = self.elevation and self.elevation.own_mesh
+        return bool(raster and max(self.mesh.spacing) > 1.001 * max(raster.spacing))
 
     @property
     def is_released_by_a_surface(self) -> bool:
@@ -392,7 +406,8 @@ class Case:
         so raises an InputError.
         """
         h = self.sample("initial_h", box, has_ground)
-        if "initial_h" in self.fields and self.fields["initial_h"].is_map:
+        release = self.fields.get("initial_h")
+        if release and release.is_map and not (release.is_polygons and self.has_coarser_cells):
             for index in np.argwhere((h > 0) & np.logical_not(has_ground))[:1]:
                 raise InputError(
                     f"{self.fields['initial_h'].label}: the release lies where -elevation has no data, at "

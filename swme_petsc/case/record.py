@@ -34,13 +34,16 @@ def _resolved(case: Case) -> dict[str, str]:
     is_users = any(law.module and "cohesion" in dict(law.parameters) for law in (case.bed_law, case.bulk_law))
     if values.get("cohesion") == 0 and not is_users:
         del values["cohesion"]
-    if values.get("hydrostatic") == "normal":  # Likewise, the formats up to 4 knew no other form.
+    # Likewise, the formats up to 4 knew no other form of the pressure. A preset would choose the other.
+    if values.get("hydrostatic") == "normal" and not case.options.preset:
         del values["hydrostatic"]
     values |= {f"initial_{name}": "0" for name in case.space.velocity_names}
     tables = {name: item.source for name, item in case.series.items() if isinstance(item.source, Table)}
     for of_files in (case.fields, tables, case.places):
         values |= {name: item.text for name, item in of_files.items()}
     values |= {name: item.text for name, item in _structures(case).items()}
+    if values.get("preset_table"):
+        values["preset_table"] = case.given["preset_table"].path.absolute()
     values["friction_module"] = case.friction_module and case.friction_module.path
     values["terrain"] = case.terrain and case.terrain.profile.text
     values["elevation"] = case.elevation and case.elevation.text
@@ -81,6 +84,7 @@ def identity(case: Case) -> dict[str, str]:
         for name, text in _resolved(case).items()
         if not (
             _in_groups(name, TIMES, JOB)
+            or name == "preset_table"  # The formulas of the friction hold its values.
             or (re.fullmatch(FILE_OPTION, name) and name not in case.law_parameters)
         )
     }

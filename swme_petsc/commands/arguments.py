@@ -1,8 +1,8 @@
 """Parse the arguments of the commands that work on files, such as `plot`: names first, then options."""
 
 import itertools
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 from ..io.draft import replacing
@@ -10,6 +10,9 @@ from ..reading.text.declare import Settings, options_of, read_table_options, unk
 from ..reading.text.decoding import DASHES
 from ..reading.text.entries import Entry, Word, group_words
 from . import launcher
+
+# A GIS would take these files of an earlier shapefile for part of the new one.
+_STALE_SIDE_FILES = (".prj", ".qix", ".sbn", ".sbx", ".qpj")
 
 
 def names_and_settings(arguments: Sequence[str], table: type[Settings]) -> tuple[list[str], Settings]:
@@ -28,6 +31,17 @@ def output_file(path: Path, overwrite: bool) -> AbstractContextManager[Path]:
     then no error.
     """
     return replacing(path, overwrite, accept_equal=launcher.size() > 1)
+
+
+def write_gis_files(contents: Mapping[Path, bytes], output: Path, overwrite: bool) -> None:
+    """Write all files of the layer `output`, or none, and remove what an earlier shapefile has left."""
+    with ExitStack() as drafts:
+        for path, content in contents.items():
+            drafts.enter_context(output_file(path, overwrite)).write_bytes(content)
+    if output.suffix.lower() == ".shp" and overwrite:
+        for ending in _STALE_SIDE_FILES:
+            if output.with_suffix(ending) not in contents:
+                output.with_suffix(ending).unlink(missing_ok=True)
 
 
 def short_names(paths: Sequence[str]) -> list[str]:

@@ -81,6 +81,7 @@ def describe(case: Case, ranks: int) -> str:
         f"boundaries {', '.join(kinds)} and {last_kind}",
         f"  scheme    {options.scheme}, order {options.order}, {options.source} source, CFL {options.cfl:g}",
         "  derived   " + ", ".join(f"{name} = {value:.5g}" for name, value in numbers.items()),
+        *(f"  preset    {item.option} {item.value} ({item.source})" for item in case.choices),
         *(f"  input     {note}" for note in case.notes),
         *(f"  series    {line}" for line in series_lines(case)),
     ]

@@ -1,14 +1,14 @@
 """Implement the command `zones`, which turns a study or a result into hazard zones for a GIS."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..analysis.exports.polygon_files import DRIVERS, system_warnings
 from ..analysis.quantities import require_two_dimensions
 from ..analysis.runs import lost_gauges, opened, runs_of_the_hazard
 from ..analysis.zones.hazard_zones import Zones, find_zones, zone_warnings
-from ..analysis.zones.zone_export import DRIVERS, system_warnings, zone_files
+from ..analysis.zones.zone_export import zone_files
 from ..analysis.zones.zone_rules import Rule, read_rules, rule_warnings
 from ..errors import InputError
 from ..io.result import Result
@@ -16,13 +16,11 @@ from ..io.study import Study
 from ..reading.text.declare import help_text, option
 from ..reading.text.values import NOT_NEGATIVE, Flag, Text
 from . import DONE
-from .arguments import names_and_settings, output_file
+from .arguments import names_and_settings, write_gis_files
 from .console import warn
 
 GROUP = "Options"
 _MOST_PLACES = 20
-# A GIS would take these files of an earlier shapefile for part of the new one.
-_STALE_SIDE_FILES = (".prj", ".qix", ".sbn", ".sbx", ".qpj")
 
 
 @dataclass(frozen=True)
@@ -114,14 +112,7 @@ def main(arguments: Sequence[str]) -> int:
     of_the_system = list(system_warnings(file.mesh.crs, options.crs, output))
     _, zones, warnings = zones_of(file, options)
     warnings += of_the_system
-    contents = zone_files(zones, output, options.crs)
-    with contextlib.ExitStack() as drafts:
-        for path, content in contents.items():
-            drafts.enter_context(output_file(path, options.overwrite)).write_bytes(content)
-    if output.suffix.lower() == ".shp" and options.overwrite:
-        for ending in _STALE_SIDE_FILES:
-            if output.with_suffix(ending) not in contents:
-                output.with_suffix(ending).unlink(missing_ok=True)
+    write_gis_files(zone_files(zones, output, options.crs), output, options.overwrite)
     if not file.mesh.crs:
         warnings.append(
             f"{file.path} has no coordinate system, so assign one in your GIS, or run the case with -crs"

@@ -41,6 +41,10 @@ class Member:
         The return period of its scenario in years, if it has one.
     input_files : dict of str to str
         The SHA-256 checksum of each file that it read, by its path.
+    choices : list of [str, str, str]
+        The values that -preset and -new_snow chose for it, each as the option, the value and its source.
+    notes : list of str
+        The remarks on how its input was read, and the figures of its series.
 
     Examples
     --------
@@ -61,6 +65,8 @@ class Member:
     reach: list[list[int]] = field(default_factory=list)
     return_period: float | None = None
     input_files: dict[str, str] = field(default_factory=dict)
+    choices: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def box(self) -> Box:

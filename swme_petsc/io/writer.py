@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.case import Case
+from ..case.events import series_lines
 from ..case.input_files import checksums_of
 from ..case.record import identity, options_file, schedule
 from ..errors import InputError, WriteError
@@ -205,6 +206,8 @@ class ResultWriter:
                 slope=options.slope,
                 domain=options.domain,
                 epsilon=self._case.epsilon,
+                choices=json.dumps(self._case.choices),
+                notes=printable("\n".join([*self._case.notes, *series_lines(self._case)])),
             )
             if progress is not None:
                 self._file.attrs["format_version"] = FORMAT_VERSION

@@ -24,7 +24,7 @@ from ..io.grid_file import GridFile
 from ..io.study import STUDY_FORMAT_VERSION
 from ..mesh import Mesh, blocks
 from ..reading.reuse import Cache
-from ..reading.text.declare import options_of
+from ..reading.text.declare import as_text, options_of
 from ..reading.text.entries import Entry, render
 from ..solver.ranks.collective import errors_shared
 from .member_plans import MemberPlan
@@ -42,7 +42,7 @@ class MemberCases:
 
     def __init__(self, entries: Sequence[Entry], output: Path, retries: bool) -> None:
         self._entries, self._output = entries, output
-        self.cache = Cache()
+        self.cache = Cache(keeps_ground=True)
         #: A study of an earlier format goes on with the defaults that it began with.
         self._format = STUDY_FORMAT_VERSION
         restarts = [
@@ -55,7 +55,10 @@ class MemberCases:
     def of(self, plan: MemberPlan) -> Case:
         """Return a member's case. Its output is the study, as that holds any arrays from Python."""
         self.cache.next_member()
-        case = build_case([*self._entries, *plan.entries], cache=self.cache)
+        entries = [*self._entries, *plan.entries]
+        if plan.return_period and any(entry.name == "preset" for entry in entries):
+            entries.append(Entry("return_period", as_text(plan.return_period), "-scenarios"))
+        case = build_case(entries, cache=self.cache)
         if self._format == 1:
             case = with_earlier_cfl(case)
         if self._format <= 2:

@@ -9,7 +9,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..case.fields.field import FILE_OPTION, map_request
 from ..case.options.run_options import Options, declaration_of, unit_of
@@ -169,6 +169,14 @@ def _combined(*parts: MemberPlan) -> MemberPlan:
     )
 
 
+def _with_return_period(plan: MemberPlan, entries: Sequence[Entry]) -> MemberPlan:
+    """Return the plan with the return period of the option -return_period, if no scenario gives it one."""
+    given = {entry.name: entry for entry in (*entries, *plan.entries)}
+    if plan.return_period or not {"return_period", "preset"} <= given.keys():
+        return plan
+    return replace(plan, return_period=options_of(Options)["return_period"].read(given["return_period"]))
+
+
 def plans_of(
     options: EnsembleOptions, varied: Sequence[Distribution], entries: Sequence[Entry], table: Entry | None
 ) -> list[MemberPlan]:
@@ -194,4 +202,5 @@ def plans_of(
     if not any(scenario.weight for scenario in scenarios):
         raise InputError(f"{table.label if table else '-each_release'}: all weights are 0; raise one")
     _check_count(len(scenarios) * len(samples))
-    return [_combined(scenario, sample) for scenario in scenarios for sample in samples]
+    plans = [_combined(scenario, sample) for scenario in scenarios for sample in samples]
+    return [_with_return_period(plan, entries) for plan in plans]

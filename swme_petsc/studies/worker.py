@@ -6,6 +6,7 @@ Each kind of study makes a `Worker` on every rank. Several jobs may work on the 
 import contextlib
 import functools
 import gc
+import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -164,7 +165,13 @@ class Worker:
     def _completed(self, member: Member, result: Result) -> Member:
         figures = {**member.figures, "steps": result.steps, "time": float(result.time[-1])}
         warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *member.warnings]))
-        return replace(member, figures=figures | self._more_figures(result), warnings=warnings)
+        return replace(
+            member,
+            figures=figures | self._more_figures(result),
+            warnings=warnings,
+            choices=json.loads(result.attributes["choices"]),
+            notes=result.attributes["notes"].splitlines(),
+        )
 
     def _discard_if_touched(self, output: Path) -> bool:
         """Return whether an input file was touched, and delete a member's output if it may have been."""

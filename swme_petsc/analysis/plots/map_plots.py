@@ -28,6 +28,14 @@ _PIXELS = 1000
 _RELEASE = "navy"
 
 
+def hillshade(z: Array, spacing: Sequence[float]) -> Array:
+    """Return the brightness of the ground from 0 to 1, in light from the north-west."""
+    north, east = np.gradient(z, spacing[1], spacing[0])
+    towards = LightSource(315, 60).direction
+    light = (towards[2] - towards[0] * east - towards[1] * north) / np.sqrt(1 + east**2 + north**2)
+    return np.asarray((light + 0.8) / 1.85)
+
+
 class MapView:
     """The part of the ground that a map shows, with methods that draw on Matplotlib's axes.
 
@@ -67,9 +75,7 @@ class MapView:
         """Draw the shaded relief, its contours, the release, the landmarks, a scale bar and the labels."""
         result, z = self.result, ground_height(self.result, self.box)
         if min(z.shape) > 1 and np.nanmax(z) > np.nanmin(z):
-            north, east = np.gradient(z, self.steps[1], self.steps[0])
-            normals = np.dstack([-east, -north, np.ones_like(z)]) / np.sqrt(1 + east**2 + north**2)[..., None]
-            self.image(axes, normals @ LightSource(315, 60).direction, cmap="gray", vmin=-0.8, vmax=1.05)
+            self.image(axes, hillshade(z, self.steps), cmap="gray", vmin=0, vmax=1)
             contours = axes.contour(
                 self.x, self.y, z, 12, colors="0.25", linewidths=0.4, linestyles="-", zorder=2
             )

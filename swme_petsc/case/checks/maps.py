@@ -80,7 +80,7 @@ def _filled_domain(raster: Raster, crs: str) -> tuple[float, ...] | None:
 
 
 def _release_outside(source: Map, mesh: Mesh, is_cropped: bool) -> Iterator[str]:
-    """Refuse a release that lies outside the domain, or only warn if -domain crops a part of it away."""
+    """Refuse a release that lies outside the domain, or only warn if the options crop a part of it away."""
     domain = source.domain if isinstance(source, Polygons) else _filled_domain(source, mesh.crs)
     if domain is None:
         return
@@ -110,6 +110,28 @@ def _too_thick(case: Case, item: Field, largest: float, mean: float, area: float
         )
 
 
+def _release_beside_gaps(case: Case, polygons: Polygons) -> Iterator[str]:
+    """Warn if cells that are larger than the terrain's have too little data to hold a release."""
+    lost = 0.0
+    for box in blocks(overlap(case.mesh.covering(polygons.domain), case.mesh.whole), _BLOCK):
+        if (is_gap := np.isnan(case.ground_height(box))).any():
+            lost += polygons.sample(case.mesh, box, 0.0)[is_gap].sum() * math.prod(case.mesh.spacing)
+    if not lost:
+        return
+    share = lost / sum(
+        shape.area * value for shape, value in zip(polygons.shapes, polygons.values, strict=True)
+    )
+    raster = cast(Raster, case.elevation and case.elevation.source)
+    for box in blocks(overlap(raster.mesh.covering(polygons.domain), raster.mesh.whole), _BLOCK):
+        if (is_gap := np.isnan(raster.window(box))).any() and polygons.sample(raster.mesh, box, 0.0)[
+            is_gap
+        ].any():
+            raise InputError(
+                "the release lies where -elevation has no data; trim the release, or fill the terrain"
+            )
+    yield f"{share:.1%} of the release is left out, as its cells mostly lack terrain; use smaller cells"
+
+
 def _polygon_faults(case: Case, item: Field, polygons: Polygons) -> Iterator[str]:
     if not field_kind(item.name).is_origin and not polygons.share_within(case.mesh.domain):
         yield f"all polygons of {polygons.path.name} lie outside the domain; check its coordinate system"
@@ -117,6 +139,8 @@ def _polygon_faults(case: Case, item: Field, polygons: Polygons) -> Iterator[str
         areas = [shape.area for shape in polygons.shapes]
         mean = float(np.average(polygons.values, weights=areas))
         yield from _too_thick(case, item, max(polygons.values), mean, sum(areas))
+        if item.name == "initial_h" and case.has_coarser_cells:
+            yield from _release_beside_gaps(case, polygons)
     elif polygons.covered:
         yield (
             f"feature {polygons.covered[0]} of {polygons.path.name} overlaps one with a larger value, which "
@@ -193,7 +217,9 @@ def checked_maps(case: Case) -> Case:
         with errors_prefixed_by(item.label):
             is_surface = name == "initial_h" and case.is_released_by_a_surface
             if field_kind(name).is_origin and isinstance(source, Map) and not is_surface:
-                found += _release_outside(source, case.mesh, "domain" in case.given)
+                found += _release_outside(
+                    source, case.mesh, bool(case.given.keys() & {"domain", "cell_size"})
+                )
             if isinstance(source, Polygons):
                 found += _polygon_faults(case, item, source)
             elif isinstance(source, Raster):

@@ -81,7 +81,7 @@ def map_request(name: str, given: Mapping[str, Entry]) -> "Request":
     )
 
 
-def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real) -> "Polygons":
+def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real, cache: Cache) -> "Polygons":
     from ...reading.gis.features import Features
     from ...reading.gis.polygons import Polygons
 
@@ -90,22 +90,31 @@ def _read_polygons(entry: Entry, given: Mapping[str, Entry], kind: Real) -> "Pol
     if inside is not None and attribute:
         raise InputError(f"-{name}_inside and -{name}_attribute both give the value; remove one")
     column = attribute.text if attribute else "thickness" if field_kind(name).is_depth else name
-    try:
-        features = Features.read(entry.path, map_request(name, given), layer)
-    except InputError as error:
-        if not (field_kind(name).takes_lines and "holds no polygons" in str(error)):
-            raise
-        features = Features.read(entry.path, map_request(name, given), layer, "shapes")
+
+    def read_features() -> Features:
+        try:
+            return Features.read(entry.path, map_request(name, given), layer)
+        except InputError as error:
+            if not (field_kind(name).takes_lines and "holds no polygons" in str(error)):
+                raise
+            return Features.read(entry.path, map_request(name, given), layer, "shapes")
+
+    features = cache.get(("features", name, entry.path, layer, repr(map_request(name, given))), read_features)
     if chosen := given.get(f"{name}_feature"):
         features = features.picked_by(chosen.text, f"-{name}_feature")
+    if name == "initial_h" and "new_snow" in given:  # The depths follow once the terrain is known.
+        return Polygons.as_drawn(features, 1.0)
     if inside is None and not (attribute or features.column_called(column)):
         inside = field_kind(name).inside
-    polygons = Polygons.of(features, column if inside is None else inside, name, field_kind(name).takes_lines)
-    for number, value in zip(features.numbers, polygons.values, strict=True):
-        if not kind.allows(value):
-            raise InputError(
-                f"{polygons.path}: feature {number} has the value {value:g}; give {kind.describe()}"
-            )
+    value = column if inside is None else inside
+    polygons = cache.get(
+        how_to_read(name, given), lambda: Polygons.of(features, value, name, field_kind(name).takes_lines)
+    )
+    for k in np.flatnonzero(~kind.allows(np.array(polygons.values)))[:1]:
+        raise InputError(
+            f"{polygons.path}: feature {features.numbers[k]} has the value {polygons.values[k]:g}; give "
+            f"{kind.describe()}"
+        )
     return polygons
 
 
@@ -188,14 +197,14 @@ def read_source(
             f"{entry.path} is a map, but the case has one dimension; give -da_grid_y or a profile"
         )
 
-    def read_map() -> "Raster | Polygons":
-        if form in POLYGONS:
-            return _read_polygons(entry, given, kind)
+    source: Raster | Polygons
+    if form in POLYGONS:
+        source = _read_polygons(entry, given, kind, cache)
+    else:
         from ...reading.gis.derived_rasters import read_raster
 
-        return read_raster(tile_list(entry) or [entry.path], map_request(entry.name, given))
-
-    source = cache.get(how_to_read(entry.name, given), read_map)
+        paths, request = tile_list(entry) or [entry.path], map_request(entry.name, given)
+        source = cache.get(how_to_read(entry.name, given), lambda: read_raster(paths, request))
     unit = source.description.unit
     if unit and unit.size != 1 and not is_si and is_field(entry.name):
         raise InputError(f"{source.path} is in {unit.name}, but the case is scaled; scale its values")

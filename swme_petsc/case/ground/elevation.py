@@ -8,7 +8,7 @@ import functools
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...mesh import Box, Mesh, grown, shape_of, within
-from ...reading import gradients, resampling
+from ...reading import gradients, landforms, resampling
 from ...reading.gis.formats import POLYGONS, map_format
 from ...reading.reuse import Cache
 from ...reading.text.entries import Entry
@@ -51,7 +51,7 @@ def _reusable(method: Method) -> Method:
             mesh,
             repr((arguments, keywords)),
         )
-        return self.cache.get(key, compute) if self.checksum else compute()
+        return self.cache.get(key, compute) if self.checksum and self.cache.keeps_ground else compute()
 
     return cast(Method, lookup)
 
@@ -135,6 +135,17 @@ class Elevation:
             z = source.sample(mesh, box, smoothing=self.smoothing)  # type: ignore[call-arg]
         z = np.array(np.broadcast_to(z, shape_of(box)))
         return self.dams.raised(z, mesh, box) if self.dams else z
+
+    def track_classes(self, mesh: Mesh, box: Box) -> Array:
+        """Return the number of each cell's class in `landforms.TRACKS`, for the ground without its dams."""
+
+        def classify() -> Array:
+            wider = grown(box, landforms.margin(mesh.spacing[: mesh.dimensions]))
+            z = replace(self, dams=None).heights(mesh, wider)
+            return landforms.track_classes(z, mesh.spacing)[within(box, wider)].copy()
+
+        key = "track classes", self.checksum or self.source.fingerprint, self.smoothing, mesh, repr(box)
+        return self.cache.get(key, classify).astype(float)
 
     def check(self, mesh: Mesh, box: Box, z: Array) -> None:
         """Raise an InputError if a formula gave no finite height `z` at some cell of `box`."""

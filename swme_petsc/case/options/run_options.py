@@ -34,6 +34,7 @@ MAX_CELLS = 10**9
 MAX_SNAPSHOTS = 100_000
 MAX_TRACERS, MAX_LAYERS = 16, 64
 
+GUIDELINE = "Guidelines"
 MODEL = "Model and grid"
 FRICTION = "Friction laws"
 MATERIAL = "Material parameters, which are always in SI and may be fields"
@@ -59,6 +60,8 @@ NAMED_MAP = rf"map(?!\w*_({'|'.join(FILE_OPTIONS)})$)_[a-z][a-z0-9_]*"
 _ANGLE = Real(0, 90, open_high=True)
 _BOUNDARY = Choice(("transmissive", "wall", "periodic", "inflow", "depth", "outflow"))
 _HEIGHTS = ("z", "elevation", "altitude", "height")
+_WITHOUT_PRESET = unless(lambda case: case.options.preset, "there is no -preset")
+_WITHOUT_TABLE = unless(lambda case: case.options.preset == "swiss", "there is no -preset swiss")
 _PLACES = FileValue("a table, a GIS file or a list")
 
 
@@ -142,6 +145,68 @@ def _diameter(size: str) -> Any:
 @dataclass(frozen=True)
 class Options:
     """The value of each option of a run. A field or a series has only its text here."""
+
+    preset: str | None = option(
+        GUIDELINE,
+        Choice(("swiss", "samosat")),
+        None,
+        "The guideline for snow avalanches that gives the friction, the density and the rule for stopping. "
+        "Any option that you give overrides it.",
+        without="no guideline",
+    )
+    return_period: float | None = option(
+        GUIDELINE,
+        POSITIVE,
+        None,
+        "The return period of the avalanche, by which the Swiss table and the rules of zones go.",
+        "years",
+        idle=(_WITHOUT_PRESET,),
+        without="required by -preset swiss",
+    )
+    volume_class: str | None = option(
+        GUIDELINE,
+        Choice(("tiny", "small", "medium", "large")),
+        None,
+        "The class of the release's volume, whose limits are 5000, 25000 and 60000 m^3.",
+        idle=(_WITHOUT_PRESET,),
+        without="that of the whole release",
+    )
+    altitude_limits: tuple[float, ...] = option(
+        GUIDELINE,
+        Several(Real()),
+        (),
+        "The two altitudes that divide the Swiss table.",
+        "m",
+        idle=(_WITHOUT_TABLE,),
+        without="1000,1500, which suit the Alps",
+    )
+    preset_table: str | None = option(
+        GUIDELINE,
+        FileValue("a table"),
+        None,
+        "Your own table for -preset swiss, with the columns volume_class, return_period, track, altitude, "
+        "mu and xi.",
+        idle=(_WITHOUT_TABLE,),
+        without="that of the SLF",
+    )
+    new_snow: float | None = option(
+        GUIDELINE,
+        POSITIVE,
+        None,
+        "The rise of the snow's depth in three days, on level ground at 2000 m. It gives each polygon of "
+        "-initial_h its depth, by its altitude and slope.",
+        "m",
+        without="the depths of -initial_h",
+    )
+    wind_drift: float | None = option(
+        GUIDELINE,
+        NOT_NEGATIVE,
+        None,
+        "The depth that the wind adds to -new_snow.",
+        "m",
+        idle=(unless(lambda case: case.options.new_snow, "there is no -new_snow"),),
+        without="0",
+    )
 
     model: str = option(
         MODEL,

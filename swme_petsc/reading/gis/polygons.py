@@ -5,6 +5,7 @@ The fields of a case use this for areas such as a release, and `analysis/compari
 
 import functools
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,8 @@ class Polygons:
     values: tuple[float, ...]
     covered: tuple[int, ...] = ()  #: The features with these numbers lost area to one with a larger value.
     names: tuple[str, ...] = ()  #: Each shape has a name if the file has a column of names.
+    numbers: tuple[int, ...] = ()  #: These are the numbers of the features in their file.
+    labels: tuple[str, ...] = ()  #: These are their names, or else their numbers, for messages.
 
     @staticmethod
     def of(features: Features, value: float | str, option: str = "", takes_lines: bool = False) -> "Polygons":
@@ -55,6 +58,14 @@ class Polygons:
         `option` is the name of the option that gives the file, for messages. With `takes_lines`, points and
         lines are kept as they are, until `widened` gives them an area.
         """
+        drawn = Polygons.as_drawn(features, value, option, takes_lines)
+        return drawn.with_values(drawn.values)
+
+    @staticmethod
+    def as_drawn(
+        features: Features, value: float | str, option: str = "", takes_lines: bool = False
+    ) -> "Polygons":
+        """Do what `of` does, but let the polygons overlap until `with_values` is called."""
         is_thin = [takes_lines and shapely.get_dimensions(shape) < 2 for shape in features.shapes]
         areas = [
             shape if thin else area_of(shape) for shape, thin in zip(features.shapes, is_thin, strict=True)
@@ -68,17 +79,23 @@ class Polygons:
             values = features.values(value, option)
         else:
             values = [value * features.description.factor] * len(areas)
+        facts = features.path, features.description, features.description.crs, features.may_be_degrees
+        labels = tuple(features.names)
+        names = labels if takes_lines and features.name_column else ()
+        return Polygons(*facts, tuple(areas), tuple(values), (), names, tuple(features.numbers), labels)
+
+    def with_values(self, values: Sequence[float]) -> "Polygons":
+        """Return these polygons with a new value each. Where they overlap, the largest value wins."""
+        areas = self.shapes
         order, tree = np.argsort(np.argsort(values, kind="stable")), shapely.STRtree(areas)
         kept, covered = [], []
         for own, area in enumerate(areas):
-            above = [k for k in tree.query(area) if order[k] > order[own] and not is_thin[own]]
+            above = [k for k in tree.query(area) if order[k] > order[own] and area.area]
             kept.append(area.difference(shapely.union_all([areas[k] for k in above])) if above else area)
             lost = sum(area.intersection(areas[k]).area for k in above if values[k] > values[own])
             if lost > _SLIVER * area.area:
-                covered.append(features.numbers[own])
-        facts = features.path, features.description, features.description.crs, features.may_be_degrees
-        names = tuple(features.names) if takes_lines and features.name_column else ()
-        return Polygons(*facts, tuple(kept), tuple(values), tuple(covered), names)
+                covered.append(self.numbers[own])
+        return replace(self, shapes=tuple(kept), values=tuple(values), covered=tuple(covered))
 
     def widened(self, width: float) -> "Polygons":
         """Return these shapes with each point made a square of this width, and each line a strip."""

@@ -170,5 +170,5 @@ def unit_size(text: str, wanted: str) -> float | None:
 
 def readable(unit: str) -> str:
     """Return a unit as a picture or a report shows it, so m²/s for the "m2 s-1" of a file or for m^2/s."""
-    unit = re.sub(r" (\w+)-1$", r"/\1", unit.replace("^", ""))
-    return unit.replace("m2", "m²").replace("m3", "m³")
+    unit = re.sub(r" (\w+)-(?:1|(2))$", r"/\1\2", unit.replace("^", ""))
+    return unit.replace("m2", "m²").replace("m3", "m³").replace("s2", "s²")

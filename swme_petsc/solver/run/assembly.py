@@ -12,6 +12,7 @@ from ...tracers.process import Tracers
 from ...transport.scheme import FLUXES, Method, Scheme
 from ..monitors.dams import DamCheck
 from ..monitors.gauges import Gauges
+from ..monitors.guideline_maps import GuidelineMaps
 from ..monitors.model_checks import HyperbolicityCheck, ReversalCheck, StiffnessCheck
 from ..monitors.monitor import Monitor
 from ..monitors.sections import Sections
@@ -43,6 +44,7 @@ PROCESSES: list[type[Process]] = [
 MONITORS: list[type[Monitor]] = [
     Snapshots,
     ProgressReport,
+    GuidelineMaps,
     Gauges,
     Sections,
     WallLoadRecorder,

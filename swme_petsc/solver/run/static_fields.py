@@ -26,6 +26,9 @@ from ...reading.text.entries import errors_prefixed_by, label_of
 from ..ranks.collective import errors_shared
 from ..ranks.grid import Grid
 
+#: The ground and the fields are sampled in squares of this many cells.
+SAMPLED_AT_A_TIME = 4 * PIECE
+
 
 def _rises(case: Case, axis: int, box: Box) -> Array:
     """Return z[j + 1] - z[j] along `axis`, where on a plane z = b - x tan(theta) / epsilon.
@@ -123,7 +126,7 @@ class StaticFields:
         A cell counts with the steeper of its two faces, so that mirrored ground takes the same steps.
         """
         case, grid, ground, pulls = self._case, self._grid, self.ground, [0.0] * self._case.mesh.dimensions
-        for box, axis in itertools.product(blocks(grid.box, 4 * PIECE), range(len(pulls))):
+        for box, axis in itertools.product(blocks(grid.box, SAMPLED_AT_A_TIME), range(len(pulls))):
             rise = ground.rise[axis]
             rises = np.maximum(abs(grid.view(rise, box)), abs(grid.view(rise, shifted(box, axis, -1))))
             if case.elevation:
@@ -136,7 +139,7 @@ class StaticFields:
     def fill(self) -> None:
         """Sample the ground and the material parameters, and refuse a field of -mu_2 that is below -mu_s."""
         case, grid = self._case, self._grid
-        for box in blocks(grown(grid.box, GHOSTS), 4 * PIECE):
+        for box in blocks(grown(grid.box, GHOSTS), SAMPLED_AT_A_TIME):
             for axis, rise in enumerate(self.ground.rise):
                 grid.view(rise, box)[:] = _rises(case, axis, box)
             if case.elevation:
@@ -193,7 +196,7 @@ class StaticFields:
 
     def _sample_into(self, array: Array, name: str, part: Field | None = None) -> None:
         case = replace(self._case, fields={**self._case.fields, name: part}) if part else self._case
-        for box in blocks(grown(self._grid.box, GHOSTS), 4 * PIECE):
+        for box in blocks(grown(self._grid.box, GHOSTS), SAMPLED_AT_A_TIME):
             values = take_cells(functools.partial(sample_on_ground, case, name), case.copied_cells(box))
             if self._case.walls and (field_kind(name).is_depth or field_kind(name).is_origin):
                 values = np.where(self.wall_tops(box) > 0, 0.0, values)

@@ -1,0 +1,1 @@
+"""Give a case the friction and the release depth that a national guideline recommends."""

@@ -1,0 +1,50 @@
+"""Keep the friction and the track classes of -preset swiss in the result, so that a reviewer can see them.
+
+`run.assembly` adds this monitor to a case with that preset.
+"""
+
+from ...case.case import Case
+from ...io.dataset import Dataset
+from ...layout.patch import GHOSTS
+from ...mesh import blocks, grown, overlap
+from ..run.flow import Flow
+from ..run.static_fields import SAMPLED_AT_A_TIME
+from .monitor import Monitor, Schedule
+
+_PARAMETERS = (
+    Dataset("bed_mu", "", "friction coefficient mu"),
+    Dataset("voellmy_xi", "m s-2", "turbulent friction coefficient xi"),
+)
+_TRACK_CLASS = Dataset("track_class", "", "track class: 1 flat, 2 unchannelled, 3 channelled, 4 gully")
+
+
+class GuidelineMaps(Monitor):
+    """The monitor that owns the maps of mu, xi and the track class. It never looks at the flow."""
+
+    schedule = Schedule()
+
+    @staticmethod
+    def is_wanted(case: Case) -> bool:
+        """Return whether the case has the preset with track classes."""
+        return case.options.preset == "swiss" and case.bed_law.name == "voellmy"
+
+    def __init__(self, flow: Flow) -> None:
+        super().__init__(flow)
+        self._maps = {
+            item.name: self.cell_array(item) for item in _PARAMETERS if item.name in flow.case.law_parameters
+        }
+        self._classes = self.cell_array(_TRACK_CLASS)
+
+    def start(self) -> None:
+        """Fill the maps."""
+        flow, case = self.flow, self.flow.case
+        assert case.elevation
+        for name, array in self._maps.items():
+            is_field = name in flow.static.fields
+            array.values[:] = flow.static.fields[name] if is_field else case.law_parameters[name]
+        for box in blocks(grown(flow.grid.box, GHOSTS), SAMPLED_AT_A_TIME):
+            box = overlap(box, case.mesh.whole)  # These are the boxes whose classes the friction has used.
+            if "map_track_class" in case.fields:
+                flow.view(self._classes.values, box)[:] = case.sample("map_track_class", box)
+            else:
+                flow.view(self._classes.values, box)[:] = case.elevation.track_classes(case.mesh, box)
