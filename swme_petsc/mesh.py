@@ -6,7 +6,7 @@ slices, so it can index an array directly.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +60,25 @@ def within(box: Box, outer: Box) -> Box:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
 
 
+def joined(boxes: Sequence[Box]) -> Box:
+    """Return the smallest box that holds all of these boxes."""
+    return tuple(
+        slice(min(a.start for a in parts), max(a.stop for a in parts)) for parts in zip(*boxes, strict=True)
+    )
+
+
+def outside(box: Box, hole: Box) -> list[Box]:
+    """Return boxes that together cover the cells of `box` which do not lie in `hole`."""
+    found, rest = [], box
+    if 0 in shape_of(hole := overlap(box, hole)):
+        return [box]
+    for k, (whole, part) in enumerate(zip(box, hole, strict=True)):
+        for side in (slice(whole.start, part.start), slice(part.stop, whole.stop)):
+            found.append((*rest[:k], side, *rest[k + 1 :]))
+        rest = (*rest[:k], part, *rest[k + 1 :])
+    return [part for part in found if 0 not in shape_of(part)]
+
+
 def hull(box: Box, chosen: np.ndarray) -> Box | None:
     """Return the smallest box around the chosen cells, or None if no cell is chosen.
 
@@ -74,6 +93,24 @@ def hull(box: Box, chosen: np.ndarray) -> Box | None:
     return tuple(
         slice(a.start + int(k[0]), a.start + int(k[-1]) + 1) for a, k in zip(box, found, strict=True)
     )
+
+
+def sampled(values: Callable[[Box], Array], box: Box) -> Array:
+    """Return a map at the cells of a box with steps, from a function that takes only a box without them.
+
+    The map is made block by block, so a large box takes no more memory than its sample.
+    """
+    steps = [part.step or 1 for part in box]
+    result = np.empty(
+        [len(range(part.start, part.stop, step)) for part, step in zip(box, steps, strict=True)]
+    )
+    for block in blocks(tuple(slice(0, count) for count in result.shape), 16 * PIECE // math.prod(steps)):
+        cells = tuple(
+            slice(part.start + own.start * step, part.start + (own.stop - 1) * step + 1)
+            for part, own, step in zip(box, block, steps, strict=True)
+        )
+        result[block] = values(cells)[tuple(slice(None, None, step) for step in steps)]
+    return result
 
 
 def take_cells(sample: Callable[[Box], Array], indices: list[Indices]) -> Array:

@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "solver": KERNELS | {"reading", "case", "io", "callbacks", "tracers", "mpi4py", "petsc4py"},
     # The solver lists the tracers' process, which is built on the solver's interface.
     "tracers": KERNELS | {"reading", "case", "io", "solver"},
-    "studies": {"physics", "reading", "case", "io", "solver", "analysis", "mpi4py"},
+    "studies": {"physics", "layout", "reading", "case", "io", "solver", "analysis", "mpi4py"},
     "analysis": {"physics", "reading", "io"},
     "releases": {"reading", "case", "solver", "analysis", "mpi4py"},
     "report": {"reading", "io", "analysis", "version"},

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..io.grid_file import GridFile
 from ..io.result import Result
-from ..mesh import Box, blocks, grown, hull, overlap
+from ..mesh import Box, blocks, grown, hull, joined, overlap
 from ..reading.text.values import suggestion
 from . import tracer_values
 
@@ -108,13 +108,6 @@ def ground_height(result: GridFile, box: Box) -> Array:
     angle, x = math.radians(result.attributes["slope"]), result.read("x", box[-1])
     return np.asarray(
         result.attributes["epsilon"] * result.read("bed", *box) * math.cos(angle) - x * math.sin(angle)
-    )
-
-
-def joined(boxes: list[Box]) -> Box:
-    """Return the smallest box that holds all of these boxes."""
-    return tuple(
-        slice(min(a.start for a in parts), max(a.stop for a in parts)) for parts in zip(*boxes, strict=True)
     )
 
 

@@ -16,9 +16,9 @@ from ..io.member import DONE, Member
 from ..io.member_view import MemberView
 from ..io.result import Result
 from ..io.study import Study
-from ..mesh import Box, blocks, hull, overlap, shape_of, within
+from ..mesh import Box, blocks, hull, joined, overlap, shape_of, within
 from ..reading.text.values import NUMBER
-from .quantities import Quantity, joined
+from .quantities import Quantity
 
 
 class Run(NamedTuple):

@@ -242,7 +242,7 @@ def _read_case(
     if is_on_a_raster or (dimensions == 2 and options.crs) or any(field.is_map for field in fields.values()):
         from .fields.map_system import in_one_system  # This loads the GIS libraries.
 
-        mesh, elevation, fields, system = in_one_system(options, ours, elevation, fields)
+        mesh, elevation, fields, system = in_one_system(options, ours, elevation, fields, cache)
         notes, warnings = system.notes, warnings + system.warnings
     else:
         mesh = make_mesh(options, ours, elevation)
@@ -253,7 +253,10 @@ def _read_case(
     case = Case(
         options, given, mesh, fields, terrain, elevation, bed, bulk, times, (), tuple(notes), tuple(warnings)
     )
-    places = read_places(ours, mesh, elevation)
+    of_places = tuple(
+        entry for name, entry in ours.items() if name.startswith(("gauges", "sections", "elevation"))
+    )
+    places = cache.get(("places", of_places, mesh), lambda: read_places(ours, mesh, elevation))
     series, sources = read_series(options, ours, mesh, elevation, fields.get("inflow_area"))
     return replace(case, series=series, sources=sources, places=places)
 
@@ -319,8 +322,8 @@ def build_case(
     if (case.elevation and case.elevation.own_mesh) or any(field.is_map for field in case.fields.values()):
         from .checks.maps import checked_maps
 
-        case = checked_maps(case)
-    case = with_structures(case)
+        case = checked_maps(case, cache)
+    case = with_structures(case, cache)
     if case.places or case.walls or case.dams:
         check_gauge_interval(case.options, case.given)
     return _with_remarks(case, own_parameters, taken)

@@ -296,9 +296,9 @@ class Case:
     def stops_with_its_outline(self) -> bool:
         """Return whether a final outline counts as rest.
 
-        It does not if the case measures volumes or loads, which go on growing while the track drains.
+        It does not if the case measures volumes, which go on growing while the track drains.
         """
-        measures = self.walls or self.dams or "sections" in self.places
+        measures = self.dams or "sections" in self.places
         return self.options.rest_fraction is None and bool(self.elevation or self.terrain) and not measures
 
     def equilibrium(self, depth: float) -> Equilibrium:

@@ -9,12 +9,12 @@ from typing import Any
 
 from ..case.case import Case
 from ..io import member as statuses
-from ..io.study import Study
+from ..io.study import BATCH_SIZE, Study
 from ..studies.reporters import StudyReporter
 from . import DONE, FAILED, STOPPED_EARLY, launcher
 from .console import describe, progress_bar, say, warn
 
-_MOST_LISTED = 5
+_MOST_LISTED, _MOST_WARNINGS = 5, 12
 
 
 class StudyConsole(StudyReporter):
@@ -41,7 +41,11 @@ class StudyConsole(StudyReporter):
 
     def _count_done(self) -> int:
         with contextlib.suppress(OSError):
-            return sum(name.endswith(".h5") for name in os.listdir(self._study.folder))
+            endings = [name.rpartition(".")[2] for name in os.listdir(self._study.folder)]
+            return min(
+                endings.count("h5") + BATCH_SIZE * endings.count("batch"),
+                int(self._study.attributes["count"]),
+            )
         return int(self._study.attributes["count"])
 
     def study_started(self, study: Study, first: Case, ranks: int) -> None:
@@ -83,8 +87,11 @@ def summarise(study: Study, reason: str, lines: Iterable[str], warnings: Iterabl
 
     `reason` says why the study stopped early, and is "" if it did not.
     """
-    for warning in warnings:
+    warnings = list(warnings)
+    for warning in warnings[:_MOST_WARNINGS]:
         warn(warning)
+    if more := len(warnings[_MOST_WARNINGS:]):
+        warn(f"there are {more} more kinds of warning, which `report` and `export` list")
     failed = [member for member in study.members if member.status == statuses.FAILED]
     for member in failed[:_MOST_LISTED]:
         warn(f"member {member.number} failed: {member.message}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.fields import cell_values
-from ..mesh import PIECE, blocks, pieces
+from ..mesh import PIECE, Box, blocks, pieces
 from .built_in_tables import BUILT_IN_TABLES
 from .dataset import Dataset
 from .result import ACROSS_FIELDS
@@ -17,6 +17,7 @@ from .result import ACROSS_FIELDS
 #: In two dimensions, a chunk is a square of this many cells a side. It takes room only once it is written to.
 CHUNK = 32
 
+_FILL_VALUES = {"arrival_time": np.nan, "elevation": np.nan, "cos_theta": 1.0}
 _CELLS = "cells"  # This stands for x, or for y and x.
 #: This gives the dimensions, the SI unit and the description of each dataset, by name.
 _LAYOUT = {
@@ -73,7 +74,9 @@ def is_reserved(name: str) -> bool:
     )
 
 
-def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -> list[str]:
+def create_missing(
+    file: h5py.File, case: Case, of_the_run: Sequence[Dataset], has_whole_ground: bool
+) -> list[str]:
     """Create the datasets that the file lacks, and return the names of all that the run needs.
 
     `of_the_run` declares the datasets of the run's processes and monitors.
@@ -102,11 +105,13 @@ def create_missing(file: h5py.File, case: Case, of_the_run: Sequence[Dataset]) -
         parts, unit, description = layout[name]
         dimensions = [axis for part in parts for axis in (axes if part == _CELLS else [part])]
         shape = [sizes[dimension] for dimension in dimensions]
-        is_sparse = two_d and _CELLS in parts and name not in ("elevation", "cos_theta")
+        is_sparse = (
+            two_d and _CELLS in parts and not (has_whole_ground and name in ("elevation", "cos_theta"))
+        )
         chunks = (
             tuple(max(chunk[dimension], 1) for dimension in dimensions) if 0 in shape or is_sparse else None
         )
-        limits, fill = chunks and [size or None for size in shape], np.nan if name == "arrival_time" else None
+        limits, fill = chunks and [size or None for size in shape], _FILL_VALUES.get(name)
         dataset = file.create_dataset(name, shape, "f8", chunks=chunks, maxshape=limits, fillvalue=fill)
         dataset.attrs.update(units="1" if case.scaled and unit != "Pa" else unit, long_name=description)
         if name in axes and case.elevation:
@@ -135,8 +140,8 @@ def record_cell_values(file: h5py.File, sources: Mapping[str, cell_values.CellVa
 
 
 def write_fixed(file: h5py.File, case: Case) -> None:
-    """Write what a run does not change: the axes, the ground, the coordinate system and Python's fields."""
-    mesh, terrain = case.mesh, case.terrain
+    """Write what a run does not change: the axes, the coordinate system and Python's fields."""
+    mesh = case.mesh
     for name, first in second_names(case).items():
         file[name] = file[first]
     file["moment"][:] = np.arange(1, case.options.moments + 1)
@@ -153,7 +158,12 @@ def write_fixed(file: h5py.File, case: Case) -> None:
         # What CF has no name for is kept in crs_wkt alone.
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(KeyError, RuntimeError):
             mapping.update(parsed(mesh.crs).to_cf())
-    for box in blocks(mesh.whole, 4 * PIECE):
+
+
+def write_ground(file: h5py.File, case: Case, cells: Box) -> None:
+    """Write the bed, the elevation and cos(theta) at these cells, as far as the case has them."""
+    mesh, terrain = case.mesh, case.terrain
+    for box in blocks(cells, 4 * PIECE):
         if terrain or "bed" in case.fields or (case.dams and not case.elevation) or mesh.dimensions == 1:
             file["bed"][box] = case.bed(box)
         if terrain:

@@ -5,14 +5,13 @@ The commands `path`, `zones` and `report` treat a result and each member of a st
 
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..mesh import Box
 from .grid_file import GridFile, declarations_in, table_of
 from .member import Member
 from .place_table import PlaceTable
 from .study import Study
+from .windows import read_window
 
 
 class MemberView(GridFile):
@@ -24,15 +23,19 @@ class MemberView(GridFile):
         vars(self).update(vars(study), attributes=study.attributes | member.figures)
         self.study, self.member = study, member
 
+    def _own(self, name: str, index: tuple[Any, ...]) -> Array | None:
+        """Return a part of one of the member's own datasets, or None if it has no such dataset."""
+        with self.study.group_of(self.member.number) as own:
+            return read_window(own[name], index, self.mesh.shape) if own and name in own else None
+
     def read(self, name: str, *index: Any) -> Array:
         """Read a map of the member, or a fixed dataset such as the elevation of its ground."""
         if name in self.maps:
             return self.study.map(self.member.number, name, index)
-        with self.study.group_of(self.member.number) as own:
-            if own and name == "wall_number":
-                return np.asarray(own[name][index])
-            values = self.study.read(name, *index)
-            return values + own[f"change_of_{name}"][index] if own and f"change_of_{name}" in own else values
+        if (values := self._own(name, index)) is not None:
+            return values
+        values, change = self.study.read(name, *index), self._own(f"change_of_{name}", index)
+        return values if change is None else values + change
 
     def release(self, box: Box) -> Array:
         """Return the depth that the member released at the cells of `box`."""
@@ -40,8 +43,7 @@ class MemberView(GridFile):
 
     def wall_cover(self, box: Box) -> Array | None:
         """Return the share of each cell's faces that walls shut, or None if the run has no walls."""
-        with self.study.group_of(self.member.number) as group:
-            return np.asarray(group["wall_cover"][box]) if group and "wall_cover" in group else None
+        return self._own("wall_cover", box)
 
     @property
     def tables(self) -> dict[str, PlaceTable]:
@@ -52,7 +54,9 @@ class MemberView(GridFile):
     def table(self, group: str) -> dict[str, Any]:
         """Return the columns of one of the member's tables, or nothing if it has no such table."""
         with self.study.group_of(self.member.number) as own:
-            return table_of(own[group]) if own and group in own else {}
+            return (
+                self.study.shared_texts.get(group, {}) | table_of(own[group]) if own and group in own else {}
+            )
 
     @property
     def has_lost_gauges(self) -> bool:

@@ -137,6 +137,12 @@ class Result(GridFile):
         )
 
     @property
+    def window(self) -> Box:
+        """Return the cells that the run held. Only for a member of a study are these not all."""
+        ends = self.checkpoint["progress"].get("records", {}).get("window")
+        return tuple(slice(*part) for part in ends) if ends else self.mesh.whole
+
+    @property
     def complete(self) -> bool:
         """Return whether the run has reached its end, and has not stopped early or failed."""
         return bool(self.attributes["complete"])

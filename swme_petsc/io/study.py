@@ -20,15 +20,18 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..mesh import Box, blocks, overlap, shape_of, within
+from ..mesh import Box, blocks, grown, overlap, sampled, shape_of, within
 from ..reading.text.values import suggestion
 from .dam_heights import DamHeight, dam_heights
-from .grid_file import EARLIER_LABELS, GridFile
+from .grid_file import EARLIER_LABELS, GridFile, table_of
 from .member import DONE, FAILED, WAITING, Member
+from .windows import read_window
 
 STUDY_FORMAT_VERSION = 3
 #: A member keeps the maps of its result, and these two that follow from its snapshots.
 DERIVED_MAPS = {"deposit": "deposit", "release": "released depth"}
+#: Until a study is complete, each of its folder's files holds up to this many members.
+BATCH_SIZE = 100
 # A quantile holds this many values at a time, however many members there are.
 _VALUES_AT_A_TIME = 2**20
 
@@ -73,6 +76,10 @@ class Study(GridFile):
         The unit of each map and dataset.
     x, y : ndarray
         The coordinates of the cell centres. `y` exists only in two dimensions.
+    mesh : Mesh
+        The grid, with its `shape`, `domain`, `spacing` and coordinate system `crs`.
+    attributes : dict
+        The facts of the file, such as its "count" of members and its "version".
     settings : dict
         The options of the study, such as its distributions and its seed.
     complete : bool
@@ -103,6 +110,12 @@ class Study(GridFile):
         self._check_version(self.attributes["study_format_version"], STUDY_FORMAT_VERSION)
         with self._open() as file:
             self.mesh, self._plan = self._mesh_of(file), json.loads(file["plan"][()])
+            self.order: list[int] = (
+                file["order"][:].tolist() if "order" in file else list(range(1, self.attributes["count"] + 1))
+            )
+            #: These are the names and the outlines of each table of places, unless a member has its own.
+            self.shared_texts = {name: table_of(group) for name, group in file.get("places", {}).items()}
+        self._turns = {number: turn for turn, number in enumerate(self.order)}
         units = json.loads(self.attributes["units"])
         labels = EARLIER_LABELS | json.loads(self.attributes.get("labels", "{}")) | DERIVED_MAPS
         self.units, self.maps = self.units | units, {name: labels[name] for name in units}
@@ -119,14 +132,28 @@ class Study(GridFile):
 
     @contextlib.contextmanager
     def group_of(self, number: int) -> Iterator[h5py.Group | None]:
-        """Yield a member's HDF5 group, from its own file or else from the study's, or None if it has none."""
-        own = self.folder / f"{number}.h5"
+        """Yield a member's HDF5 group, or None if it has none.
+
+        A member moves from its own file to that of its batch, and then to the study's, so it is sought in
+        this order.
+        """
         with contextlib.ExitStack() as files:
-            try:
-                group = files.enter_context(h5py.File(files.enter_context(own.open("rb")), "r"))
-            except OSError:
+            for path, name in ((self.folder / f"{number}.h5", "/"), (self.batch_file(number), str(number))):
+                with contextlib.suppress(OSError):
+                    group = files.enter_context(h5py.File(files.enter_context(path.open("rb")), "r"))[name]
+                    break
+            else:
                 group = files.enter_context(self._open()).get(f"members/{number}")
             yield group
+
+    def batch_of(self, number: int) -> list[int]:
+        """Return the members that start about when this one does, and share a file once all are finished."""
+        first = self._turns[number] // BATCH_SIZE * BATCH_SIZE
+        return self.order[first : first + BATCH_SIZE]
+
+    def batch_file(self, number: int) -> Path:
+        """Return the file that holds the batch of a member, once that is packed."""
+        return self.folder / f"{self._turns.get(number, -1) // BATCH_SIZE}.batch"
 
     def gathered(self) -> set[int]:
         """Return the numbers of the members that have moved into the study's own file."""
@@ -183,7 +210,7 @@ class Study(GridFile):
         """Return whether every member has been run, even if it failed."""
         return all(member.status != WAITING for member in self.members)
 
-    @property
+    @functools.cached_property
     def finished(self) -> list[Member]:
         """Return the members that are done and have a weight, of which maps and statistics are made.
 
@@ -248,10 +275,10 @@ class Study(GridFile):
         self.label(name)
         with self.group_of(number) as group:
             if group is not None and name in group:
-                return np.asarray(group[name][box or ()])
+                return read_window(group[name], box or (), self.mesh.shape)
             # A member without a process, such as the entrainment, has gained no depth from it.
             if group is not None and name.endswith("_h") and "max_h" in group:
-                return np.zeros(group["max_h"].shape)[box or ()]
+                return np.array(np.broadcast_to(0.0, self.mesh.shape)[box or ()])
         if (status := self.member(number).status) != DONE:
             raise InputError(
                 f"member {number} of {self.path} has no maps, as its status is {status!r}; choose another"
@@ -261,9 +288,20 @@ class Study(GridFile):
     def _maps(self, name: str, box: Box) -> Iterator[tuple[Member, Box, Array]]:
         """Yield each finished member that reached `box`, with that part relative to `box` and its values."""
         self.label(name)
-        for member in self.finished:
-            if 0 not in shape_of(part := overlap(box, member.box)):
-                yield member, within(part, box), self.map(member.number, name, part)
+        for member in self._reaching(box):
+            part = overlap(box, member.box)
+            yield member, within(part, box), self.map(member.number, name, part)
+
+    @functools.cached_property
+    def _reaches(self) -> Array:
+        """Return the start and the stop of each finished member's maps, as [member, axis, end]."""
+        return np.array([member.reach for member in self.finished])
+
+    def _reaching(self, box: Box) -> list[Member]:
+        """Return the finished members whose maps have values in `box`."""
+        starts = np.maximum(self._reaches[..., 0], [part.start for part in box])
+        stops = np.minimum(self._reaches[..., 1], [part.stop for part in box])
+        return [self.finished[k] for k in np.flatnonzero((starts < stops).all(axis=1))]
 
     def probability(self, name: str, exceeds: float, box: Box | None = None) -> Array:
         """Compute for each cell the probability that a map exceeds a threshold.
@@ -364,36 +402,71 @@ class Study(GridFile):
         """
         if not 0 <= share <= 1:
             raise InputError(f"share: {share} is not from 0 to 1; give the 95 % quantile as 0.95")
-        box, members = box or self.mesh.whole, self.finished
-        weights, rows = (
-            np.array([member.weight for member in members]),
-            {m.number: k for k, m in enumerate(members)},
-        )
-        result = np.full(shape_of(box), blank_value(name))
-        for block in blocks(box, _VALUES_AT_A_TIME // len(members)):
-            stack = None
-            for member, part, values in self._maps(name, block):
-                stack = (
-                    np.full((len(members), *shape_of(block)), blank_value(name)) if stack is None else stack
-                )
-                stack[(rows[member.number], *part)] = values
-            if stack is not None:
-                result[within(block, box)] = weighted_quantile(stack, weights, share)
+        self.label(name)
+        box, blank = box or self.mesh.whole, blank_value(name)
+        result, whole_weight = np.full(shape_of(box), blank), sum(member.weight for member in self.finished)
+        for tile in blocks(box):
+            for block in blocks(tile, _VALUES_AT_A_TIME // max(len(self._reaching(tile)), 1)):
+                if not (members := self._reaching(block)):
+                    continue
+                # The members that stay away from the block share one more row, which is blank.
+                weights = [member.weight for member in members]
+                if len(members) < len(self.finished):
+                    weights.append(whole_weight - sum(weights))
+                stack = np.full((len(weights), *shape_of(block)), blank)
+                for row, (_, part, values) in enumerate(self._maps(name, block)):
+                    stack[(row, *part)] = values
+                result[within(block, box)] = weighted_quantile(stack, np.array(weights), share)
         return result
+
+    def worst_member(self, name: str, box: Box | None = None) -> Array:
+        """Find for each cell the member that gives a map its largest value.
+
+        Parameters
+        ----------
+        name : str
+            A name in `maps`. For "arrival_time", the earliest arrival counts.
+        box : tuple of slice, optional
+            The cells, with a start and a stop for each axis of the map. The default is all cells.
+
+        Returns
+        -------
+        ndarray
+            The number of the member, as [x] or [y, x]. It is the lowest of equals, and NaN where none came.
+
+        Raises
+        ------
+        InputError
+            The study has no such map, or no member has finished.
+
+        Examples
+        --------
+        >>> governing = study.worst_member("max_pressure")
+        """
+        box, is_time = box or self.mesh.whole, name == "arrival_time"
+        worst, numbers = np.full(shape_of(box), -np.inf if is_time else 0.0), np.full(shape_of(box), np.nan)
+        for member, part, values in self._maps(name, box):
+            values = -values if is_time else values
+            is_worse = values > worst[part]
+            worst[part][is_worse], numbers[part][is_worse] = values[is_worse], member.number
+        return numbers
 
     def release(self, box: Box) -> Array:
         """Return 1 at the cells of `box` in which any finished member releases material, and 0 elsewhere."""
-        whole = tuple(slice(part.start, part.stop) for part in box)
-        steps = tuple(slice(None, None, part.step) for part in box)
-        return np.asarray(np.sign(self.probability("release", 0.0, whole)[steps]))
+        return sampled(lambda block: np.sign(self.probability("release", 0.0, block)), box)
 
     def wall_cover(self, box: Box) -> Array | None:
         """Return the most that walls shut of each cell's faces in any member, or None without walls."""
         largest = None
-        for member in self.finished:
+        cells = tuple(
+            slice(*part.indices(count)[:2]) for part, count in zip(box, self.mesh.shape, strict=True)
+        )
+        # A member knows the walls in its window, which reaches some way beyond its flow.
+        for member in self._reaching(grown(cells, 256)) or self.finished[:1]:
             with self.group_of(member.number) as group:
                 if group and "wall_cover" in group:
-                    largest = np.maximum(group["wall_cover"][box], 0.0 if largest is None else largest)
+                    cover = read_window(group["wall_cover"], box, self.mesh.shape)
+                    largest = cover if largest is None else np.fmax(cover, largest, out=largest)
         return largest
 
     @property

@@ -8,7 +8,7 @@ import dataclasses
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,19 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
+from ..case.case import Case
 from ..case.fields.cell_values import CellValues
 from ..errors import WriteError
-from ..mesh import Box, blocks, hull
+from ..mesh import PIECE, Box, blocks, hull, joined, overlap, shape_of, within
 from .datasets import record_cell_values
 from .draft import Draft
-from .member import DONE, Member
+from .member import Member
 from .result import FIXED_DATASETS, Result
 from .study import DERIVED_MAPS, STUDY_FORMAT_VERSION, Study, blank_value
+from .windows import write_window
 
-_CHUNK_CELLS = 2**12
+# These maps have values wherever there is ground. A member keeps them only around its flow.
+_OF_THE_GROUND = {"bed_mu", "voellmy_xi", "track_class"}
 _FEW_GAUGES, _READINGS = 20, 500
 
 
@@ -60,20 +63,38 @@ def create_study(
     attributes: Mapping[str, Any],
     observed: Array | None,
     more_arrays: Mapping[str, CellValues],
+    order: Sequence[int],
+    ground: Iterable[tuple[Box, Array, Array]],
 ) -> None:
     """Write the file of a new study, which has no members yet.
 
     The grid and the ground are copied from `first`, the result at the start of a member's run. `observed` is
     the observation of a calibration. `more_arrays` holds the fields from Python that only other members have.
+    `order` lists the members' numbers as they are to start. If `first` holds only a window, `ground` gives
+    the heights and cos(theta) of each block of the terrain.
     """
     units = {name: first.units[name] for name in first.maps}
     units |= dict.fromkeys(DERIVED_MAPS, first.units["h"])
     with first.path.open("rb") as raw, h5py.File(raw) as source, _publishing(path) as file:
+        is_window = first.window != first.mesh.whole
         for name in (name for name in FIXED_DATASETS if name in source):
-            source.copy(name, file, without_attrs=name != "input")
+            if is_window and name in ("elevation", "cos_theta"):
+                file.create_dataset(
+                    name, first.mesh.shape, "f8", chunks=tuple(np.minimum(first.mesh.shape, 128))
+                )
+            else:
+                source.copy(name, file, without_attrs=name != "input")
             file[name].attrs.update(
                 {key: value for key, value in source[name].attrs.items() if not key.isupper()}
             )
+        if is_window:
+            for box, z, cosine in ground:
+                file["elevation"][box], file["cos_theta"][box] = z, cosine
+        for name, table in first.tables.items():
+            for key, texts in first.table(name).items():
+                if not table.column(key):
+                    file.create_dataset(f"places/{name}/{key}", data=texts, dtype=h5py.string_dtype())
+        file["order"] = np.array(order, "i4")
         file.attrs.update(
             {name: first.attributes[name] for name in ("version", "versions", "slope", "domain", "epsilon")}
         )
@@ -85,74 +106,131 @@ def create_study(
             file.create_dataset("observed", data=observed, compression="gzip")
 
 
-def _store_maps(file: h5py.File, result: Result) -> Box:
-    """Copy the maps of a result into a member's file, and return the box around their values.
-
-    Ground that the flow never reached takes no room.
-    """
-    mesh, side = result.mesh, round(_CHUNK_CELLS ** (1 / result.mesh.dimensions))
-    derived = {"deposit": result.deposit, "release": lambda: result.release(mesh.whole)}
-    is_filled = np.zeros(mesh.shape, bool)
-    for name in (*result.maps, *derived):
-        values = derived[name]() if name in derived else result.read(name)
-        has_value = ~np.isnan(values) if np.isnan(blank_value(name)) else values != 0
-        is_filled |= has_value
-        chunks = tuple(np.minimum(mesh.shape, side))
-        dataset = file.create_dataset(
+def _store_maps(file: h5py.File, study: Study, result: Result) -> Box:
+    """Copy the maps of a result into a member's file, and return the box around all that the flow changed."""
+    window = result.window
+    maps = {name: result.read(name, *window) for name in result.maps}
+    maps |= {"deposit": result.deposit(window), "release": result.release(window)}
+    is_filled = np.zeros(shape_of(window), bool)
+    for name in maps.keys() - _OF_THE_GROUND:
+        is_filled |= ~np.isnan(maps[name]) if np.isnan(blank_value(name)) else maps[name] != 0
+    reach = hull(window, is_filled) or tuple(slice(0, 0) for _ in window)
+    for name, values in maps.items():
+        write_window(
+            file,
             name,
-            mesh.shape,
-            "f8",
-            chunks=chunks,
-            fillvalue=blank_value(name),
-            compression="gzip",
-            compression_opts=1,
+            values[within(reach, window)] if is_filled.any() else values[reach],
+            reach,
+            _stored(study, reach),
+            blank_value(name),
         )
-        if reach := hull(mesh.whole, has_value):
-            aligned = tuple(slice(part.start // side * side, part.stop) for part in reach)
-            for box in (box for box in blocks(aligned, _CHUNK_CELLS) if has_value[box].any()):
-                dataset[box] = values[box]
-    return hull(mesh.whole, is_filled) or tuple(slice(0, 0) for _ in mesh.shape)
+    if (cover := result.wall_cover(window)) is not None:
+        write_window(file, "wall_cover", cover.astype("f2"), window, _stored(study, window))
+        write_window(
+            file,
+            "wall_number",
+            result.read("wall_number", *window).astype("i4"),
+            window,
+            _stored(study, window),
+        )
+    return reach
 
 
-def _store_tables(file: h5py.File, result: Result) -> None:
-    """Copy the tables of places into a member's file, with the cells of its walls.
+def _stored(study: Study, box: Box) -> Box:
+    """Return the cells that a member's dataset covers. A study of an earlier format keeps its layout."""
+    return box if study.attributes["study_format_version"] > 2 else study.mesh.whole
+
+
+def _store_tables(file: h5py.File, study: Study, result: Result) -> None:
+    """Copy the tables of places into a member's file, without the texts that the study has for all members.
 
     The depths at a few gauges are kept through time too, for the picture of a calibration.
     """
     for name, table in result.tables.items():
-        group = file.create_group(name)
+        group, shared = file.create_group(name), study.shared_texts.get(name, {})
         group.attrs["declaration"] = table.as_text()
         for key, values in result.table(name).items():
-            group.create_dataset(key, data=values, dtype="f8" if table.column(key) else h5py.string_dtype())
-    if "gauges" in file and len(file["gauges/name"]) <= _FEW_GAUGES:
+            if table.column(key):
+                group.create_dataset(
+                    key, data=values, dtype="f8", compression="gzip" if len(values) > _FEW_GAUGES else None
+                )
+            elif values != shared.get(key):
+                group.create_dataset(key, data=values, dtype=h5py.string_dtype())
+    if "gauges" in file and len(result.names("gauges")) <= _FEW_GAUGES:
         read_at = result.read("gauges/time")
         file["gauges/time"] = times = np.linspace(0, read_at[-1], _READINGS)
         depths = np.transpose([np.interp(times, read_at, h) for h in result.read("gauges/h").T])
         file.create_dataset("gauges/h", data=depths, dtype="f4", compression="gzip")
-    if (cover := result.wall_cover(result.mesh.whole)) is not None:
-        file.create_dataset("wall_cover", data=cover, dtype="f2", compression="gzip")
-        file.create_dataset("wall_number", data=result.read("wall_number"), dtype="i4", compression="gzip")
 
 
-def store_member(study: Study, member: Member, result: Result | None) -> None:
-    """Write a member's file into the study's folder, with its maps and tables if it is done."""
+def _store_change_of_ground(file: h5py.File, study: Study, case: Case, changed: Box) -> None:
+    """Store how a member's ground differs from the study's in the cells of `changed`, as by its dams."""
+    name = "elevation" if case.elevation else "bed"
+    change = np.zeros(shape_of(changed))
+    for box in blocks(changed, 4 * PIECE):
+        change[within(box, changed)] = np.nan_to_num(case.ground_height(box) - study.read(name, *box))
+    if change.any():
+        write_window(file, f"change_of_{name}", change, changed, _stored(study, changed))
+
+
+def _cells_that_may_differ(case: Case, first: Case) -> Box | None:
+    """Return a box around the cells in which the ground of a case may differ from that of the `first`."""
+    if not (case.elevation and first.elevation and case.elevation.identity == first.elevation.identity):
+        return case.mesh.whole
+    dams = [item.dams for item in (case, first)]
+    if len({item and item.fingerprint for item in dams}) == 1:
+        return None
+    return overlap(
+        joined([dam.box_on(case.mesh) for item in dams if item for dam in item.dams]), case.mesh.whole
+    )
+
+
+def store_failure(study: Study, member: Member) -> None:
+    """Write the file of a member that has failed into the study's folder."""
     with _publishing(study.folder / f"{member.number}.h5") as file:
-        if result and member.status == DONE:
-            reach = _store_maps(file, result)
-            _store_tables(file, result)
-            for name in (
-                name for name in ("elevation", "bed") if name in result.units and name in study.units
-            ):
-                if (
-                    change := np.nan_to_num(result.read(name) - study.read(name))
-                ).any():  # Its dams may differ.
-                    file.create_dataset(f"change_of_{name}", data=change, compression="gzip")
-            inputs = json.loads(result.attributes["input_files"])
-            member = dataclasses.replace(
-                member, reach=[[part.start, part.stop] for part in reach], input_files=inputs
-            )
-            file.attrs["solve_seconds"] = result.attributes["solve_seconds"]
         file.attrs["member"] = json.dumps(dataclasses.asdict(member))
+
+
+def store_member(study: Study, member: Member, result: Result, case: Case, first: Case) -> None:
+    """Write a member's file with its maps and tables into the study's folder. `first` is the study's case."""
+    with _publishing(study.folder / f"{member.number}.h5") as file:
+        reach = _store_maps(file, study, result)
+        _store_tables(file, study, result)
+        if changed := _cells_that_may_differ(case, first):
+            _store_change_of_ground(file, study, case, changed)
+        inputs = json.loads(result.attributes["input_files"])
+        member = dataclasses.replace(
+            member, reach=[[part.start, part.stop] for part in reach], input_files=inputs
+        )
+        file.attrs["solve_seconds"] = result.attributes["solve_seconds"]
+        file.attrs["member"] = json.dumps(dataclasses.asdict(member))
+
+
+def _copy_members(study: Study, numbers: Iterable[int], target: h5py.Group) -> None:
+    for number in numbers:
+        with study.group_of(number) as own:
+            assert own is not None
+            own.copy(own, target, str(number))
+
+
+def pack_batch(study: Study, number: int) -> None:
+    """Move the files of all members in the batch of this one into a single file."""
+    numbers = study.batch_of(number)
+    with _publishing(study.batch_file(number)) as file:
+        _copy_members(study, numbers, file)
+    for packed in numbers:
+        (study.folder / f"{packed}.h5").unlink(missing_ok=True)
+
+
+def _unpack_batch(study: Study, number: int) -> None:
+    """Give each member in the batch of this one its own file again."""
+    for packed in study.batch_of(number):
+        with study.group_of(packed) as own, _publishing(study.folder / f"{packed}.h5") as file:
+            assert own is not None
+            file.attrs.update(own.attrs)
+            for name in own:
+                own.copy(name, file)
+    study.batch_file(number).unlink()
 
 
 def drop_members(study: Study, numbers: Sequence[int]) -> None:
@@ -162,6 +240,8 @@ def drop_members(study: Study, numbers: Sequence[int]) -> None:
         for number in numbers:
             file.pop(f"members/{number}", None)
     for number in numbers:
+        if study.batch_file(number).exists():
+            _unpack_batch(study, number)
         (study.folder / f"{number}.h5").unlink(missing_ok=True)
 
 
@@ -169,10 +249,8 @@ def gather_members(study: Study) -> None:
     """Move the files of all members into the study's own file, and remove their folder."""
     with _publishing(study.path, extends=True) as file:
         group = file.require_group("members")
-        for number in range(1, study.attributes["count"] + 1):
-            if str(number) not in group:
-                with (study.folder / f"{number}.h5").open("rb") as raw, h5py.File(raw) as own:
-                    own.copy("/", group, str(number))
+        numbers = range(1, study.attributes["count"] + 1)
+        _copy_members(study, [number for number in numbers if str(number) not in group], group)
     leaving = study.folder.with_suffix(".done")
     shutil.rmtree(leaving, ignore_errors=True)
     os.rename(study.folder, leaving)  # The folder must go in one step, as other jobs wait for that.

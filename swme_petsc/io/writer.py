@@ -43,7 +43,9 @@ class ResultWriter:
     sending.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, has_whole_ground: bool = True) -> None:
+        """Prepare to write a run. Without `has_whole_ground`, the file gets only the ground of its window."""
+        self._has_whole_ground = has_whole_ground
         self._case, self._path = case, Path(os.path.realpath(case.output))
         self._draft: Draft | None = None
         self._file: Any = None
@@ -72,7 +74,8 @@ class ResultWriter:
             raise InputError(
                 f"-output: {name} exists; add -restart to continue it or -overwrite to replace it"
             )
-        self._check_room()
+        if self._has_whole_ground:
+            self._check_room()
         self._input_files = checksums_of(self._case.given.values())
         return previous
 
@@ -131,10 +134,12 @@ class ResultWriter:
             # Without a cache, HDF5 would move each row of a square on its own. A line needs none.
             cache = _CACHE_BYTES if self._case.space.two_d else 0
             self._file = h5py.File(self._draft, "r+" if self._published else "w", rdcc_nbytes=cache)
-            names = datasets.create_missing(self._file, self._case, self.run_datasets)
+            names = datasets.create_missing(self._file, self._case, self.run_datasets, self._has_whole_ground)
             self._datasets = {name: self._file[name] for name in names}
             if not self._published:
                 datasets.write_fixed(self._file, self._case)
+                if self._has_whole_ground:
+                    datasets.write_ground(self._file, self._case, self._case.mesh.whole)
             self._resize()  # A failed run keeps snapshots from after its checkpoint.
 
     def _has_snapshots(self, name: str) -> bool:
@@ -163,6 +168,13 @@ class ResultWriter:
             if array.size and name not in self._second_names and not self._error:
                 with self._writing():
                     self._datasets[name][(-1, *box) if self._has_snapshots(name) else box] = array
+
+    def write_ground(self, window: Box) -> None:
+        """Store the ground of a run's window, unless the file has all the ground."""
+        self.open()
+        if not (self._has_whole_ground or self._error):
+            with self._writing():
+                datasets.write_ground(self._file, self._case, window)
 
     def write_readings(self, rows: TableRows, first: int, readings: Mapping[str, Array]) -> None:
         """Store the readings of a table of places, from row `first` on."""

@@ -27,12 +27,6 @@ _SHOCK_ITERATIONS = 4
 
 
 @inlined
-def has_walls(ground: Ground) -> bool:
-    """Return whether the case has walls. The other functions here may be called only if it has."""
-    return ground.walls.size > 0
-
-
-@inlined
 def is_at_wall(ground: Ground, cell: int) -> Mask:
     """Return where a cell is cut by a wall, or lies within one."""
     return component(ground.walls, OWNER, cell) > 0.0

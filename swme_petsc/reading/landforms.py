@@ -56,7 +56,7 @@ def hollowness(z: Array, spacing: Sequence[float], angle: Array) -> Array:
     return np.asarray(laplacian * np.sin(angle))
 
 
-def track_classes(z: Array, spacing: Sequence[float]) -> Array:
+def track_classes(z: Array, spacing: Sequence[float]) -> np.ndarray:
     """Return the number of each cell's class in `TRACKS`, or 0 where there is no data.
 
     A profile does not show whether its track is confined, so it is flat or unchannelled throughout.

@@ -107,13 +107,13 @@ def _pieces_in(
         classes[is_split] = 2 + clusters.nearest(points, slopes[is_split])
     numbers, parts = parts_of(box, classes)
     summed = (None, *(values[ground.may_release] for values in (ground.slope, ground.z, *ground.downhill)))
-    sums = np.array([np.bincount(numbers[ground.may_release] - 1, values, parts.count) for values in summed])
+    sums = np.array([np.bincount(numbers[ground.may_release] - 1, values, parts.number) for values in summed])
     may_count = np.append(False, sums[0] * math.prod(case.mesh.spacing) >= criteria.min_area)
     may_count[np.concatenate([side[0] for side in parts.sides])] = True  # These may go on in the next tile.
     corner = rasterio.Affine.translation(box[1].start, box[0].start)
     traced = rasterio.features.shapes(numbers.astype("i4"), may_count[numbers] & (numbers > 0), 4, corner)
     return _Pieces(
-        parts, sums, {int(number) - 1: shapely.geometry.shape(outline) for outline, number in traced}
+        parts, sums.astype(float), {int(number) - 1: shapely.geometry.shape(outline) for outline, number in traced}
     )
 
 
@@ -127,7 +127,7 @@ def _of_all_tiles(comm: MPI.Comm, count: int, work: Callable[[int], Found]) -> l
 
 def _clusters_of(mesh: Mesh, tiles: list[_Slopes], criteria: Criteria) -> tuple[list[Indices], Clusters]:
     """Return the slope that each part of each tile belongs to, and the clusters of the large slopes."""
-    if not any(tile.parts.count for tile in tiles):
+    if not any(tile.parts.number for tile in tiles):
         low, high = criteria.slopes
         raise InputError(
             f"-slopes: the terrain has no open slope from {low:g} to {high:g} degrees, and its steepest has "

@@ -15,7 +15,7 @@ class TileParts(NamedTuple):
     """The parts of a tile, in each of which cells of one class share faces. They are numbered from 1."""
 
     box: Box
-    count: int
+    number: int  #: This many parts lie in the tile.
     #: These hold the part and the class of each cell on the south, north, west and east side, as [2, cell].
     sides: tuple[Indices, ...]
 
@@ -32,7 +32,7 @@ def joined_parts(tiles: Sequence[TileParts]) -> list[Indices]:
 
     The entry k of an array belongs to the part k + 1.
     """
-    firsts = np.cumsum([0, *(tile.count for tile in tiles)])
+    firsts = np.cumsum([0, *(tile.number for tile in tiles)])
     by_corner = {(tile.box[0].start, tile.box[1].start): k for k, tile in enumerate(tiles)}
     pairs = [np.zeros((2, 0), int)]
     for k, tile in enumerate(tiles):

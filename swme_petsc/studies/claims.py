@@ -81,6 +81,14 @@ class Claims:
         claims = (self._folder / f"{task}.{attempt}.claim" for attempt in itertools.count())
         return any(_is_alive(claim.resolve()) for claim in itertools.takewhile(os.path.lexists, claims))
 
+    def forget(self, task: str) -> None:
+        """Remove the claims on a task that is done."""
+        for attempt in itertools.count():
+            try:
+                (self._folder / f"{task}.{attempt}.claim").unlink()
+            except FileNotFoundError:
+                return
+
     def take(self, task: str) -> int | None:
         """Claim a task, and return the number of earlier claims on it.
 

@@ -56,6 +56,7 @@ def run_ensemble(
             arrays,
             options.retry_failed,
             on_root(comm, lambda: checksums_of([table] if table else [])),
+            cases.largest_first,
         )
         worker = Worker(design, cases, (comm, group), reporter)
         return worker.work(lambda: worker.run(dict(enumerate(plans, 1))))

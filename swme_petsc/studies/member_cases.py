@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -26,15 +26,31 @@ from ..mesh import Mesh, blocks
 from ..reading.reuse import Cache
 from ..reading.text.declare import as_text, options_of
 from ..reading.text.entries import Entry, render
-from ..solver.ranks.collective import errors_shared
+from ..solver.ranks.collective import errors_shared, on_root
+from ..solver.run.assembly import Extensions, may_use_a_window
+from ..solver.run.whole_ground import strongest_gravity
 from .member_plans import MemberPlan
+
+if TYPE_CHECKING:
+    from ..reading.gis.polygons import Polygons
 
 
 class _Checked(NamedTuple):
     checksum: str
     mesh: Mesh
+    size: float  #: This is the release's volume on the map if it is given by polygons, and otherwise 0.
     #: These are the varied options that have no effect, and the warnings that say why.
     ignored: dict[str, str]
+
+
+def _size_of(case: Case) -> float:
+    release = case.fields.get("initial_h")
+    if not (release and release.is_polygons):
+        return 0.0
+    polygons = cast("Polygons", release.source)
+    return release.factor * sum(
+        shape.area * depth for shape, depth in zip(polygons.shapes, polygons.values, strict=True)
+    )
 
 
 class MemberCases:
@@ -43,6 +59,8 @@ class MemberCases:
     def __init__(self, entries: Sequence[Entry], output: Path, retries: bool) -> None:
         self._entries, self._output = entries, output
         self.cache = Cache(keeps_ground=True)
+        #: These are the numbers of the members that `check_all` has seen, from the largest release down.
+        self.largest_first: list[int] = []
         #: A study of an earlier format goes on with the defaults that it began with.
         self._format = STUDY_FORMAT_VERSION
         restarts = [
@@ -90,7 +108,7 @@ class MemberCases:
             for warning in case.warnings
             if warning.startswith(f"{entry.label} is ignored")
         }
-        return _Checked(case_checksum(case), case.mesh, ignored)
+        return _Checked(case_checksum(case), case.mesh, _size_of(case), ignored)
 
     def _checked_or_named(self, plan: MemberPlan, number: int) -> _Checked:
         """Check a member, and name it in an error unless it is the first or the error names its options."""
@@ -109,6 +127,9 @@ class MemberCases:
         Each rank checks a share of them. All members must have the same grid, and each varied option must
         have an effect in at least one.
         """
+        if comm.size > 1:  # One rank looks through the rasters for all.
+            on_root(comm, lambda: self.of(plans[0]).cells)
+            self.cache.facts |= comm.bcast(self.cache.facts)
         share = np.array_split(np.arange(len(plans)), comm.size)[comm.rank]
         with errors_shared(comm):
             own = [self._checked_or_named(plans[k], k + 1) for k in share]
@@ -128,4 +149,19 @@ class MemberCases:
             warning for item in found for name, warning in item.ignored.items() if name not in used
         ):
             raise InputError(f"{warning}; so it cannot be varied: remove it")
+        self.largest_first = (np.argsort([-item.size for item in found], kind="stable") + 1).tolist()
         return [item.checksum for item in found]
+
+    def share_the_ground(self, first: Case, extensions: Extensions, comm: MPI.Comm) -> None:
+        """Find once, on all ranks together, what each member on a window needs of the whole terrain."""
+        if comm.size > 1 and may_use_a_window(first, extensions):
+            self.cache.facts |= comm.bcast(self.cache.facts)
+            with errors_shared(comm):
+                strongest_gravity(first, slice(comm.rank, None, comm.size))
+            pulls = {
+                key: value
+                for key, value in self.cache.facts.items()
+                if isinstance(key, tuple) and key[0] == "pull"
+            }
+            for found in comm.allgather(pulls):
+                self.cache.facts |= found

@@ -32,6 +32,7 @@ from ..reading.text.entries import Entry
 from ..solver.ranks.collective import errors_shared, on_root
 from ..solver.run.assembly import Extensions
 from ..solver.run.simulation import simulate
+from ..solver.run.whole_ground import ground_blocks
 from .claims import Claims, has_workers
 from .input_files import InputFiles
 from .reporters import MemberReporter, StudyReporter
@@ -61,6 +62,8 @@ class Design:
     retries: bool = False  #: This says whether the members that failed are run again.
     #: These are the checksums of the scenarios or the observations, which no member records as its own.
     input_files: dict[str, str] = field(default_factory=dict)
+    #: This lists the members' numbers in the order in which they start, if that is not their own.
+    order: Sequence[int] = ()
 
     @property
     def options(self) -> dict[str, Any]:
@@ -157,7 +160,10 @@ def _create(design: Design, first: Result) -> None:
     texts = dict(settings=json.dumps(design.settings), options=json.dumps(design.options))
     texts["input_files"] = json.dumps(design.input_files)
     Study.folder_of(path, design.checksum).mkdir(exist_ok=True)
-    create_study(path, first, design.plan, attributes | texts, design.observed, design.more_arrays)
+    order, ground = design.order or range(1, design.count + 1), ground_blocks(design.first)
+    create_study(
+        path, first, design.plan, attributes | texts, design.observed, design.more_arrays, order, ground
+    )
 
 
 def _forget_failures(study: Study) -> None:
@@ -227,6 +233,7 @@ def open_study(
                         group,
                         MemberReporter(reporter),
                         design.extensions,
+                        is_brief=True,
                     )
             study = on_root(comm, lambda: _enter(design, trial, presence))
     else:

@@ -14,13 +14,14 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from ..case.case import Case
 from ..case.record import case_checksum, options_file
 from ..errors import InputError, RunError, WriteError
 from ..io.earlier import check_same_system
 from ..io.member import DONE, FAILED, Member
 from ..io.result import Result
-from ..io.study import Study
-from ..io.study_writer import gather_members, store_member
+from ..io.study import BATCH_SIZE, Study
+from ..io.study_writer import gather_members, pack_batch, store_failure, store_member
 from ..solver.ranks.collective import abort_on_unexpected_error, errors_shared, on_root
 from ..solver.run.simulation import simulate
 from .claims import Claims
@@ -77,6 +78,7 @@ class Worker:
         self._inputs, self._checksums = design.inputs, design.checksums if design.plan else []
         self._presence = contextlib.ExitStack()
         self.study = open_study(design, *comms, reporter, self._presence)
+        cases.share_the_ground(design.first, design.extensions, self._comm)
         self._gathered = on_root(self._comm, self.study.gathered)
         self._claims = Claims(self.study.folder)
 
@@ -89,8 +91,21 @@ class Worker:
         return ""
 
     def _is_finished(self, number: int) -> bool:
-        folder = self.study.folder
-        return number in self._gathered or (folder / f"{number}.h5").exists() or not folder.is_dir()
+        study = self.study  # A member moves from its own file to its batch's, and then to the study's.
+        files = study.folder / f"{number}.h5", study.batch_file(number)
+        return number in self._gathered or any(map(Path.exists, files)) or not study.folder.is_dir()
+
+    def _pack_if_due(self, number: int) -> None:
+        """Move the batch of a member into one file if all of it is finished, so that the files stay few."""
+        study, batch = self.study, self.study.batch_of(number)
+        if study.attributes["study_format_version"] < 3 or study.attributes["count"] <= BATCH_SIZE:
+            return
+        task = study.batch_file(number).name
+        if all(map(self._is_finished, reversed(batch))) and self._claims.take(task) is not None:
+            if not study.batch_file(number).exists():
+                pack_batch(study, number)
+            for name in (*map(str, batch), task):
+                self._claims.forget(name)
 
     def _claim(self, numbers: Iterator[int]) -> tuple[int, int] | str | None:
         """Return the next free member and its attempt, or why to stop, or None if no member is free."""
@@ -135,8 +150,8 @@ class Worker:
             earlier.replace(path)
         return path
 
-    def _attempt(self, plan: MemberPlan, number: int, output: Path) -> tuple[Member, bool]:
-        """Run a member. Return its record, and whether it failed for its input and not in its steps."""
+    def _attempt(self, plan: MemberPlan, number: int, output: Path) -> tuple[Member, Case | None, bool]:
+        """Run a member. Return its record, its case if it is done, and whether it failed for its input."""
         member, reporter = plan.as_member(number), MemberReporter(self._reporter)
         try:
             with errors_shared(self._group):
@@ -154,12 +169,14 @@ class Worker:
             if not outcome.complete:
                 raise Stopped(outcome.reason)
             member = replace(member, status=DONE, figures=outcome.figures, warnings=reporter.warnings)
-            return on_root(self._group, lambda: self._completed(member, Result(output))), False
+            return on_root(self._group, lambda: self._completed(member, Result(output))), case, False
         except WriteError:
             raise
         except (InputError, RunError) as error:
-            return replace(member, status=FAILED, message=str(error), figures={}), isinstance(
-                error, InputError
+            return (
+                replace(member, status=FAILED, message=str(error), figures={}),
+                None,
+                isinstance(error, InputError),
             )
 
     def _completed(self, member: Member, result: Result) -> Member:
@@ -193,7 +210,7 @@ class Worker:
         on_root(self._group, self._inputs.check)
         while True:
             try:
-                member, is_bad_input = self._attempt(plan, number, output)
+                member, case, is_bad_input = self._attempt(plan, number, output)
             except Stopped:  # Its checkpoint must not hold changed input either.
                 on_root(self._group, lambda: self._discard_if_touched(output))
                 raise
@@ -208,8 +225,12 @@ class Worker:
             raise InputError(f"an input of member {number} has changed since the study began; {CURE}")
 
         def store() -> None:
-            store_member(self.study, member, Result(output) if member.status == DONE else None)
+            if case:
+                store_member(self.study, member, Result(output), case, self._first)
+            else:
+                store_failure(self.study, member)
             output.unlink(missing_ok=True)
+            self._pack_if_due(number)
 
         on_root(self._group, store)
 
@@ -233,7 +254,7 @@ class Worker:
 
         Ranks that find no member wait for the others through MPI. Only rank 0 watches the other jobs.
         """
-        numbers = list(plans)
+        numbers = [number for number in self.study.order if number in plans]
         while numbers:
             with errors_shared(self._comm):
                 reason = self._run_unclaimed(plans, numbers)

@@ -20,7 +20,7 @@ from ..layout.exact_sums import ExactSums, add_lanes
 from ..physics.coefficients import Coefficients, inverse_depth
 from ..physics.ground import Ground, area, cosine, normal
 from ..physics.space import Space, length
-from ..physics.walls import has_walls, shut_share
+from ..physics.walls import shut_share
 from .boundaries import EXCHANGED, INFLOW, OUTFLOW, WALL, Boundary
 from .scheme import Step
 from .tile import PackIndex, Tile, beside
@@ -89,7 +89,7 @@ def impose_boundary_flux(
     if boundary.kind == WALL or boundary.kind == INFLOW:
         edge = normal(space, ground, axis, at.cell)
         flux = boundary.discharge * length(space, edge[0], edge[1])
-        if has_walls(ground):
+        if ground.walls.size:
             flux *= 1.0 - shut_share(ground, axis, at.cell if side % 2 else at.cell - beside(at, axis)[2])
     elif boundary.kind == OUTFLOW:
         flux = inward * minimum(inward * flux, 0.0)

@@ -247,6 +247,9 @@ def scan(
             if space.two_d:
                 _fetch_ahead(space, ground, state, peaks, cell + patch.pitch)
             h, inverse = _examine(space, c, state, cell, start + high - cell, v)
+            if not any_lane(~(h <= min(thresholds.idle_depth, thresholds.front_depth))):  # A NaN is not idle.
+                _raise(peaks.max_h, cell, h)
+                continue
             _update_waves(spec, c, ground, thresholds.aspect, cell, h, v, fastest)
             _update_peaks(spec, c, thresholds, time, peaks, cell, h, v)
             largest_inverse = maximum(largest_inverse, where(h > c.h_min, inverse, 0.0))

@@ -28,6 +28,7 @@ class Scheme(Spec):
     space: Space
     explicit: Friction  #: These laws are evaluated explicitly, with the transport.
     as_published: bool  #: This is true for the paper's scheme.
+    walls: bool  #: This is true if the case has walls. Their code would add a quarter to the compile time.
 
     @property
     def unroll_fully(self) -> bool:

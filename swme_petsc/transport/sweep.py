@@ -87,7 +87,7 @@ def _reconstruct_row(
     strip: int,
     row: int,
 ) -> None:
-    """Set the edge states of those cells of a row that are updated, or that lie beside the flow.
+    """Set the edge states of those cells of a row that are wet, or that the flow may enter.
 
     `predicted` is scratch space, in which the row passes through the first friction solve.
     """
@@ -98,7 +98,11 @@ def _reconstruct_row(
     for column in range(low, high, WIDTH):
         at, first = shifted(start, column), packs * space.predictor_slots
         predicted[first] = 0.0
-        if updated[0] - WIDTH < column < updated[1] or is_near_flow(space, c, tile, at):
+        # A boundary may feed a dry cell although its ghost cell is dry too.
+        is_at_the_edge = (
+            column <= 0 or column + WIDTH >= patch.columns or (space.two_d and not 0 < row < patch.rows - 1)
+        )
+        if is_near_flow(space, c, tile, at) or (is_at_the_edge and updated[0] - WIDTH < column < updated[1]):
             extrapolate(scheme, c, step, ground, tile, at, predicted, first)
             chosen |= 1 << packs
         packs += 1

@@ -70,6 +70,12 @@ def test_layouts(name):
     assert any("t = 0 is" in note for note in case.notes) != (name in ("TELEMAC", "r.avaflow", "title"))
 
 
+def test_a_row_of_units_between_spaces():
+    table, case = read("T Q(1) SL(2)\nmin l/s m\n0 0 5\n10 12000 5\n20 0 5\n")
+    assert (table.positions.tolist(), table.values.tolist()) == ([0, 600, 1200], pytest.approx([0, 12, 0]))
+    assert not case.warnings
+
+
 def test_the_usgs_gives_cubic_feet_and_a_time_zone():
     head = "# 777 00060 Discharge, cubic feet per second\nagency_cd\tsite_no\tdatetime\ttz_cd\t778_00065\t"
     head += "778_00065_cd\t777_00060\t777_00060_cd\n5s\t15s\t20d\t6s\t14n\t10s\t14n\t10s\n"

@@ -73,7 +73,7 @@ def test_a_design_flood_keeps_its_unit(label):
 
 @pytest.mark.parametrize("discharge", [0.01, "0.0004 * t", "q.csv"])
 def test_a_factor_scales_a_series_and_a_restart_knows_it(solve, discharge):
-    Path("q.csv").write_text("0,0\n25,0.02\n50,0\n")
+    Path("q.csv").write_text("time (s),Q (m2/s)\n0,0\n25,0.02\n50,0\n")
     case = SOURCE | dict(inflow_discharge=discharge, output="a.h5")
     result = solve(**case, inflow_discharge_factor=3)
     assert result.attributes["final_mass"] == pytest.approx(1.5) and not result.attributes["warnings"]

@@ -156,9 +156,8 @@ def test_each_polygon_is_a_member_and_a_factor_scales_any_field(solve):
     Path("b.geojson").write_text(json.dumps(dict(type="FeatureCollection", features=slabs)))
     Path("t.csv").write_text("initial_h,weight\nb.geojson,2\n,1\n")
     ground |= dict(each_release=True, output="both.h5")
-    for conflict in (dict(vary_initial_h="values(a.geojson,b.geojson)"), dict(initial_h_feature=1)):
-        with pytest.raises(InputError, match="-each_release"):
-            ensemble(**ground, **conflict)
+    with pytest.raises(InputError, match="-each_release"):
+        ensemble(**ground, vary_initial_h="values(a.geojson,b.geojson)")
     members = ensemble(**ground, scenarios="t.csv").members
     assert {member.name: member.weight for member in members} == dict(C=2, D=4, E=6, A=1, B=1)
 

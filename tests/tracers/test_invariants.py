@@ -206,7 +206,7 @@ def test_studies_and_converge():
 
 def test_a_restart_keeps_its_tracers(solve):
     solve("coarse_front", max_steps=3, output="r.h5")
-    assert load("r.h5").attributes["format_version"] == 4
+    assert load("r.h5").attributes["format_version"] == 5
     for change in (
         dict(layers=4),
         dict(tracer_b=1),

@@ -18,7 +18,7 @@ from ...arrays import Array, Flags
 from ...errors import InputError
 from ...io.grid_file import GridFile
 from ...io.result import Result
-from ...mesh import Box, blocks, hull
+from ...mesh import Box, blocks, hull, sampled
 from ..quantities import Quantity, framed, ground_height, thinned
 from .landmarks import Landmarks
 from .map_style import PLAIN, MapStyle, class_colours, classes_of, shown_unit
@@ -58,9 +58,7 @@ class MapView:
 
     def values_of(self, values: Callable[[Box], Array]) -> Array:
         """Return a map at the shown cells, from a function that takes only a box without steps."""
-        return values(tuple(slice(part.start, part.stop) for part in self.box))[
-            :: self.box[0].step, :: self.box[1].step
-        ]
+        return sampled(values, self.box)
 
     def outline(self, axes: Any, inside: Any, **style: Any) -> None:
         """Draw the outline of the cells in which the Boolean array `inside` is true."""

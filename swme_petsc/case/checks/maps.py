@@ -3,6 +3,7 @@
 `build_case` imports this module only for a case that has a map, since it loads the GIS libraries.
 """
 
+import functools
 import hashlib
 import math
 import shlex
@@ -21,6 +22,7 @@ from ...reading.gis.polygons import Polygons
 from ...reading.gis.raster import Raster
 from ...reading.gis.raster_faults import Contents
 from ...reading.gis.reprojection import covering
+from ...reading.reuse import Cache
 from ...reading.text.entries import errors_prefixed_by
 from ..case import Case
 from ..fields.field import Field, field_kind, how_to_read
@@ -54,7 +56,8 @@ def _checksum(raster: Raster, mesh: Mesh, margin: int) -> str:
     return digest.hexdigest()[:12]
 
 
-def _checked_terrain(case: Case, elevation: Elevation) -> Elevation:
+def _terrain_facts(case: Case, elevation: Elevation) -> tuple[tuple[str, ...], str]:
+    """Return the warnings about the raster of the terrain, and its checksum."""
     raster, cell = cast(Raster, elevation.source), elevation.data_spacing
     if isinstance(raster, ConvertedTerrain):
         raster = raster.original
@@ -64,8 +67,7 @@ def _checked_terrain(case: Case, elevation: Elevation) -> Elevation:
         if not elevation.smoothing:
             warnings += raster_faults.terraces(raster, box, cell)
         reach = 3 * (elevation.smoothing + (case.options.curvature_length or 0)) + 8 * max(case.mesh.spacing)
-        checksum = _checksum(raster, case.mesh, math.ceil(reach / cell) + 8)
-    return replace(elevation, warnings=tuple(warnings), checksum=checksum)
+        return tuple(warnings), _checksum(raster, case.mesh, math.ceil(reach / cell) + 8)
 
 
 def _filled_domain(raster: Raster, crs: str) -> tuple[float, ...] | None:
@@ -202,28 +204,38 @@ def _raster_faults(case: Case, item: Field, raster: Raster) -> Iterator[str]:
         yield from _too_thick(case, item, contents.largest, contents.mean, area)
 
 
-def checked_maps(case: Case) -> Case:
+def _map_facts(case: Case, item: Field) -> tuple[list[str], str]:
+    """Return the warnings about the map of a field, and its checksum if it is a raster."""
+    source, found = cast(Map, item.source), list[str]()
+    is_surface = item.name == "initial_h" and case.is_released_by_a_surface
+    with errors_prefixed_by(item.label):
+        if field_kind(item.name).is_origin and not is_surface:
+            found += _release_outside(source, case.mesh, bool(case.given.keys() & {"domain", "cell_size"}))
+        if isinstance(source, Polygons):
+            return [*found, *_polygon_faults(case, item, source)], ""
+        return [*found, *_raster_faults(case, item, source)], _checksum(
+            source, case.mesh, 8 if is_surface else 1
+        )
+
+
+def checked_maps(case: Case, cache: Cache) -> Case:
     """Return the case with the checksums of its rasters and the warnings about its maps.
 
-    A release that reaches outside the domain raises an InputError, unless -domain crops only a part of it.
+    A release that reaches outside the domain raises an InputError, unless the options crop only a part of it.
     """
     elevation, fields, warnings = case.elevation, dict(case.fields), list(case.warnings)
+    ground = how_to_read("elevation", case.given) if elevation else (), case.mesh, case.options.smoothing
     if elevation and elevation.own_mesh:
-        terrain, lengths = elevation, (case.options.smoothing, case.options.curvature_length)
-        key = how_to_read("elevation", case.given), case.mesh, lengths
-        elevation = terrain.cache.get(key, lambda: _checked_terrain(case, terrain))
-    for name, item in case.fields.items():
-        source, found = item.source, list[str]()
-        with errors_prefixed_by(item.label):
-            is_surface = name == "initial_h" and case.is_released_by_a_surface
-            if field_kind(name).is_origin and isinstance(source, Map) and not is_surface:
-                found += _release_outside(
-                    source, case.mesh, bool(case.given.keys() & {"domain", "cell_size"})
-                )
-            if isinstance(source, Polygons):
-                found += _polygon_faults(case, item, source)
-            elif isinstance(source, Raster):
-                found += _raster_faults(case, item, source)
-                fields[name] = replace(item, checksum=_checksum(source, case.mesh, 8 if is_surface else 1))
+        key = ground, case.options.curvature_length
+        faults, checksum = cache.fact(key, functools.partial(_terrain_facts, case, elevation))
+        case = replace(case, elevation=replace(elevation, warnings=faults, checksum=checksum))
+    for name, item in ((name, item) for name, item in case.fields.items() if item.is_map):
+        settings = ground, case.options.density < _HEAVIEST_SNOW, case.is_released_by_a_surface
+        look = functools.partial(_map_facts, case, item)
+        if item.is_polygons:
+            found, checksum = cache.get((item.source, settings), look)
+        else:
+            found, checksum = cache.fact((how_to_read(name, case.given), settings), look)
+        fields[name] = replace(item, checksum=checksum)
         warnings += [f"{item.label}: {warning}" for warning in found]
-    return replace(case, elevation=elevation, fields=fields, warnings=tuple(warnings))
+    return replace(case, fields=fields, warnings=tuple(warnings))

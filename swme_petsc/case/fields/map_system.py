@@ -16,6 +16,7 @@ from ...reading.gis.crs import name_of
 from ...reading.gis.derived_rasters import ConvertedTerrain
 from ...reading.gis.polygons import Polygons
 from ...reading.gis.raster import Raster
+from ...reading.reuse import Cache
 from ...reading.text.entries import Entry, errors_prefixed_by
 from ..ground.domain import make_mesh
 from ..ground.elevation import Elevation
@@ -148,7 +149,7 @@ class MapSystem:
         self.notes.append(f"{source.path.name} names no coordinate system, and gets {name_of(crs)}")
         return source.assigned(crs)
 
-    def converted_field(self, item: Field, mesh: Mesh) -> Field:
+    def converted_field(self, item: Field, mesh: Mesh, cache: Cache) -> Field:
         """Return the field with its polygons converted to the system. A raster is converted when sampled."""
         with errors_prefixed_by(item.label):
             source = self._with_a_system(cast(Map, item.source), mesh)
@@ -156,12 +157,17 @@ class MapSystem:
                 raise InputError(f"{name_of(self.crs)} {fault}; give the domain in a local system, as -crs")
             self._note_reading(item.label, source, item.name)
             if isinstance(source, Polygons):
-                source = source.in_system(self.crs).widened(min(mesh.spacing))
+                polygons, key = source, (item.source, source.crs, mesh)
+                source = cache.get(key, lambda: polygons.in_system(self.crs).widened(min(mesh.spacing)))
             return replace(item, source=source)
 
 
 def in_one_system(
-    options: Options, given: Mapping[str, Entry], elevation: Elevation | None, fields: Mapping[str, Field]
+    options: Options,
+    given: Mapping[str, Entry],
+    elevation: Elevation | None,
+    fields: Mapping[str, Field],
+    cache: Cache,
 ) -> tuple[Mesh, Elevation | None, dict[str, Field], MapSystem]:
     """Return the mesh, the elevation and the fields in one coordinate system, and that system."""
     system = MapSystem()
@@ -172,7 +178,8 @@ def in_one_system(
         system.choose(given.get("crs"), maps_of(fields), mesh.domain, "")
     mesh = replace(mesh, crs=system.crs)
     converted = {
-        name: system.converted_field(item, mesh) if item.is_map else item for name, item in fields.items()
+        name: system.converted_field(item, mesh, cache) if item.is_map else item
+        for name, item in fields.items()
     }
     top = converted["initial_h"].source if options.initial_h_surface and "initial_h" in converted else None
     if isinstance(top, Raster) and not systems.coincide(top.crs, mesh.crs, top.domain):

@@ -107,6 +107,15 @@ class Elevation:
         return self.own_mesh.domain if self.own_mesh else ()
 
     @property
+    def identity(self) -> tuple[object, ...]:
+        """Return a key that is equal for two cases whose ground without dams is the same."""
+        return (
+            self.checksum or getattr(self.source, "fingerprint", self.source),
+            self.smoothing,
+            self.detects_cliffs,
+        )
+
+    @property
     def text(self) -> str:
         """Return the text that stands for this ground in an options file."""
         return self.source.text
@@ -144,7 +153,7 @@ class Elevation:
             z = replace(self, dams=None).heights(mesh, wider)
             return landforms.track_classes(z, mesh.spacing)[within(box, wider)].copy()
 
-        key = "track classes", self.checksum or self.source.fingerprint, self.smoothing, mesh, repr(box)
+        key = "track classes", self.identity, mesh, repr(box)
         return self.cache.get(key, classify).astype(float)
 
     def check(self, mesh: Mesh, box: Box, z: Array) -> None:

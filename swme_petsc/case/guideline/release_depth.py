@@ -92,10 +92,10 @@ def release_volume(case: Case) -> float:
     item, total = case.fields["initial_h"], 0.0
     if item.is_polygons and case.elevation:
         polygons = cast("Polygons", item.source)
-        for shape, depth in zip(polygons.shapes, polygons.values, strict=True):
+        for shape, value in zip(polygons.shapes, polygons.values, strict=True):
             if shape.area:
                 is_vertical = case.options.initial_h_vertical
-                total += shape.area * depth * (1.0 if is_vertical else _polygon_site(case, shape).area_ratio)
+                total += shape.area * value * (1.0 if is_vertical else _polygon_site(case, shape).area_ratio)
         return total * item.factor
     for box, depth in _depths(case):
         total += _sums(case, box, depth)[3] if case.elevation else depth.sum()

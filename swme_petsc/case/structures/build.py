@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...reading import places
+from ...reading.reuse import Cache
 from ...reading.text.decoding import listed
 from ...reading.text.entries import Entry
 from ...reading.text.formula import Formula
@@ -72,15 +73,25 @@ def _check_gauges(case: Case, walls: Walls) -> None:
         )
 
 
-def with_structures(case: Case) -> Case:
+def _checked_walls(case: Case) -> Walls:
+    with case.given["walls"].named_in_errors():
+        walls = _read_walls(case, case.given["walls"])
+    if "gauges" in case.places:
+        _check_gauges(case, walls)
+    return walls
+
+
+def with_structures(case: Case, cache: Cache) -> Case:
     """Return the case with its walls and dams, and with the warnings about them."""
     walls, dams, warnings, notes = None, None, list(case.warnings), list(case.notes)
     if case.options.walls:
-        with case.given["walls"].named_in_errors():
-            walls = _read_walls(case, case.given["walls"])
+        own = [
+            (name, entry.text, entry.folder)
+            for name, entry in case.given.items()
+            if name.startswith(("walls", "gauges", "terrain", "slope", "smoothing"))
+        ]
+        walls = cache.get((case.mesh, *own), lambda: _checked_walls(case))
         warnings += [f"{case.given['walls'].label}: {warning}" for warning in walls.warnings]
-        if "gauges" in case.places:
-            _check_gauges(case, walls)
     if case.options.dams:
         with case.given["dams"].named_in_errors():
             dams = _read_dams(case, case.given["dams"])

@@ -62,6 +62,11 @@ class Walls:
         return np.array([height if height < UNLIMITED else np.inf for _, height in self.pieces])
 
     @functools.cached_property
+    def bounds(self) -> Array:
+        """Return the west, south, east and north end of each ground plan, as [wall, end]."""
+        return np.array([shape.bounds for shape, _ in self.pieces])
+
+    @functools.cached_property
     def fingerprint(self) -> str:
         """Return a short text with a checksum, which changes whenever a name, a shape or a height does."""
         digest = hashlib.sha256(repr((self.names, self.formula and self.formula.fingerprint)).encode())

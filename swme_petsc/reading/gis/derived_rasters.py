@@ -4,7 +4,7 @@ Cases, studies and comparisons open every raster through `read_raster`. `case/fi
 the terrain.
 """
 
-import itertools
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +26,12 @@ from .raster_file import RasterFile, gdal_errors
 _AGREEMENT = 0.002
 
 
+def _meeting(domains: Array, domain: tuple[float, ...]) -> list[int]:
+    """Return the indices of the rectangles [tile, (x0, x1, y0, y1)] that overlap `domain`."""
+    meets = (domains[:, ::2] < domain[1::2]) & (domains[:, 1::2] > domain[::2])
+    return list(np.flatnonzero(meets.all(axis=1)).tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class Mosaic(Raster):
     """A raster that is joined from tiles whose cells line up."""
@@ -38,10 +44,15 @@ class Mosaic(Raster):
         """Return the text of an option that reads these tiles again, which lists their paths."""
         return ",".join(str(path.absolute()) for path in self.paths)
 
+    @functools.cached_property
+    def _domains(self) -> Array:
+        return np.array([tile.domain for tile in self.tiles])
+
     def window(self, box: Box) -> Array:
         """Return the values in a box of cells, each from the first tile that has data there, or else NaN."""
         values = np.full(shape_of(box), np.nan)
-        for tile in self.tiles:
+        for k in _meeting(self._domains, self.mesh.part(box).domain):
+            tile = self.tiles[k]
             shared = overlap(box, self.mesh.covering(tile.domain))
             if 0 not in shape_of(shared):
                 part = values[within(shared, box)]
@@ -96,8 +107,10 @@ def read_raster(paths: Sequence[Path], request: Request) -> Raster:
             ):
                 cure = request.cure("unit", "for all", "give each its unit in a GIS")
                 raise InputError(f"only one of {tile.path} and {other.path} names its unit; {cure}")
-    for pair in itertools.combinations(tiles, 2):
-        _check_overlap(*pair)
+    domains = np.array([tile.domain for tile in tiles])
+    for k, tile in enumerate(tiles):
+        for later in _meeting(domains[k + 1 :], tile.domain):
+            _check_overlap(tile, tiles[k + 1 + later])
     ends = np.array([tile.domain for tile in tiles])
     domain = ends[:, 0].min(), ends[:, 1].max(), ends[:, 2].min(), ends[:, 3].max()
     counts = np.round(np.diff(domain)[::2] / first.mesh.spacing).astype(int).tolist()

@@ -116,13 +116,13 @@ class Polygons:
         """Return the text of an option that reads these polygons again."""
         return str(self.path)
 
-    @property
+    @functools.cached_property
     def fingerprint(self) -> str:
         """Return a short text with a checksum, which changes whenever a shape or a value does."""
         digest = hashlib.sha256(b"".join(shapely.to_wkb(self.shapes)) + np.array(self.values).tobytes())
         return f"polygons with checksum {digest.hexdigest()[:12]}"
 
-    @property
+    @functools.cached_property
     def domain(self) -> tuple[float, ...]:
         """Return the rectangle (x0, x1, y0, y1) around all polygons."""
         return tuple(shapely.total_bounds(self.shapes)[[0, 2, 1, 3]].tolist())

@@ -5,6 +5,7 @@ references in files, and misses side files that are spelled otherwise or lie bes
 in a temporary folder, none of that can happen.
 """
 
+import functools
 import os
 import shutil
 import tempfile
@@ -22,6 +23,12 @@ _RASTER_SIDES = ".tfw .tifw .wld .tab .aux .xml .aux.xml .msk".split()
 _SHAPEFILE_SIDES = ".shx .dbf .cpg".split()
 
 
+@functools.lru_cache(maxsize=16)
+def _spellings(folder: Path, changed: int) -> dict[str, str]:
+    """Return the names in a folder by their lower case. It is listed only once until it has `changed`."""
+    return {name.lower(): name for name in os.listdir(folder)}
+
+
 def side_file(path: Path, suffix: str) -> Path | None:
     """Return the side file of a map that has this suffix, such as map.tif.prj or map.prj, or None.
 
@@ -32,8 +39,10 @@ def side_file(path: Path, suffix: str) -> Path | None:
         wanted = [place.name + suffix, place.stem + suffix]
         found = [place.with_name(name) for name in (*wanted, place.stem + suffix.upper())]
         if os.access(place.parent, os.R_OK) and suffix in (".prj", *_SHAPEFILE_SIDES):
-            lower = [name.lower() for name in wanted]
-            found += [place.with_name(name) for name in os.listdir(place.parent) if name.lower() in lower]
+            spellings = _spellings(place.parent.absolute(), place.parent.stat().st_mtime_ns)
+            found += [
+                place.with_name(spellings[name.lower()]) for name in wanted if name.lower() in spellings
+            ]
         for candidate in filter(os.path.isfile, found):
             return candidate
     return None

@@ -20,6 +20,7 @@ from .decoding import excerpt, plain, read_lines
 from .heading import Heading, Row
 from .length_units import ANY_UNIT, IMPERIAL, Unit
 from .number_marks import Cell, is_number, thousands_mark, to_number
+from .units import is_common_unit
 
 MAX_MEGABYTES = 64
 
@@ -77,13 +78,20 @@ def _without_comment(line: str) -> str:
     return line
 
 
+def _is_a_row_of_units(line: str) -> bool:
+    """Return whether a line holds nothing but units, with spaces between them."""
+    if re.fullmatch(rf"(({ANY_UNIT})( |$))+", line, re.I):
+        return True
+    return "/" in line and len(line) < 200 and all(map(is_common_unit, line.split()))
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     # A no-break space groups thousands, unless it is all that separates the cells.
     if re.search(r"\S[ \t;|]+\S", line):
         line = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))", "'", line)
     if delimiter == " ":  # Keep a unit in the same cell as the name before it.
         line = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", plain(line))
-        if not re.fullmatch(rf"(({ANY_UNIT})( |$))+", line, re.I):
+        if not _is_a_row_of_units(line):
             line = re.sub(rf"(?<=[^\W\d]) (?:in )?({ANY_UNIT})(?= |$)", r"_\1", line, flags=re.I)
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

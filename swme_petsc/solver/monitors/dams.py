@@ -34,6 +34,8 @@ class DamCheck(Monitor):
     The freeboard is the vertical height of the crest above the flow's surface on the dam.
     """
 
+    follows_window = True
+
     @staticmethod
     def is_wanted(case: Case) -> bool:
         """Return whether the case has dams."""

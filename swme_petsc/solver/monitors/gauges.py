@@ -13,6 +13,7 @@ from ...case.case import Case
 from ...errors import InputError
 from ...io.built_in_tables import GAUGES
 from ...io.writer import ResultWriter
+from ...mesh import Box
 from ...physics import basis
 from ...physics.coefficients import velocities
 from ...physics.space import mean_square
@@ -71,10 +72,12 @@ class Gauges(CellRecorder):
         if not (case.elevation or case.walls):
             return
         self.prepare()
-        is_open = np.zeros(self._weights.size)
-        is_open[self.own] = ground.face_area_ratio[self.indices] > 0 if case.elevation else 1.0
-        is_open[self.own] *= ground.walls[TOP, self.indices] == 0 if case.walls else 1.0
-        self._weights *= self.flow.comm.allreduce(is_open).reshape(self._weights.shape)
+        is_left_out, self._weights = np.zeros(self._weights.size), _corners(case)[1]
+        if case.elevation:
+            is_left_out[self.own] += ground.face_area_ratio[self.indices] == 0
+        if case.walls:
+            is_left_out[self.own] += ground.walls[TOP, self.indices] != 0
+        self._weights *= self.flow.comm.allreduce(is_left_out).reshape(self._weights.shape) == 0
         if case.walls:
             self._weights *= self._on_the_same_side()
         for k in np.flatnonzero(~self._weights.any(axis=1))[:1]:
@@ -83,6 +86,10 @@ class Gauges(CellRecorder):
                 f"{case.given['gauges'].label}: the cells at the gauge {name!r} lie within a wall; move it"
             )
         self._weights /= self._weights.sum(axis=1, keepdims=True)
+
+    def extend(self, known: Box) -> None:
+        """Weigh the cells anew. A gauge beyond the window has been dry so far, whatever its weights."""
+        self.start()
 
     def take(self) -> Array:
         """Return the conserved variables around the gauges, and h times each array that has snapshots."""

@@ -5,10 +5,8 @@
 
 from ...case.case import Case
 from ...io.dataset import Dataset
-from ...layout.patch import GHOSTS
-from ...mesh import blocks, grown, overlap
+from ...mesh import Box, overlap, shape_of
 from ..run.flow import Flow
-from ..run.static_fields import SAMPLED_AT_A_TIME
 from .monitor import Monitor, Schedule
 
 _PARAMETERS = (
@@ -21,6 +19,7 @@ _TRACK_CLASS = Dataset("track_class", "", "track class: 1 flat, 2 unchannelled, 
 class GuidelineMaps(Monitor):
     """The monitor that owns the maps of mu, xi and the track class. It never looks at the flow."""
 
+    follows_window = True
     schedule = Schedule()
 
     @staticmethod
@@ -37,13 +36,19 @@ class GuidelineMaps(Monitor):
 
     def start(self) -> None:
         """Fill the maps."""
+        self.extend(None)
+
+    def extend(self, known: Box | None) -> None:
+        """Fill the maps beyond the cells in `known`."""
         flow, case = self.flow, self.flow.case
         assert case.elevation
         for name, array in self._maps.items():
             is_field = name in flow.static.fields
             array.values[:] = flow.static.fields[name] if is_field else case.law_parameters[name]
-        for box in blocks(grown(flow.grid.box, GHOSTS), SAMPLED_AT_A_TIME):
-            box = overlap(box, case.mesh.whole)  # These are the boxes whose classes the friction has used.
+        # These are the boxes whose classes the friction has used, so the cache has them.
+        for box in (overlap(box, case.mesh.whole) for box in flow.static.boxes(known)):
+            if 0 in shape_of(box):
+                continue
             if "map_track_class" in case.fields:
                 flow.view(self._classes.values, box)[:] = case.sample("map_track_class", box)
             else:

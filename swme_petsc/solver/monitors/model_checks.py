@@ -42,6 +42,7 @@ class _ModelCheck(Monitor):
 class HyperbolicityCheck(_ModelCheck):
     """The monitor that warns when the moment equations have complex wave speeds in some cell."""
 
+    follows_window = True
     topic, schedule = "hyperbolicity", Schedule(steps=20)
 
     @staticmethod
@@ -80,6 +81,7 @@ class ReversalCheck(_ModelCheck):
     The bulk stress of Savage and Hutter assumes that u keeps its sign through the depth.
     """
 
+    follows_window = True
     topic, schedule = "reversal", Schedule(steps=200)
 
     @staticmethod
@@ -121,6 +123,7 @@ class StiffnessCheck(Monitor):
     Such friction speeds cells up without ever giving a NaN, so nothing else would reveal it.
     """
 
+    follows_window = True
     _last_speed = math.inf
 
     @staticmethod

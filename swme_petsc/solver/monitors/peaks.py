@@ -49,7 +49,7 @@ class PeakFields(Monitor):
         self._by_name = {
             dataset.name: self.cell_array(dataset._replace(follows_flow=True)) for dataset in wanted
         }
-        self._by_name["arrival_time"].values[:] = math.inf
+        self._by_name["arrival_time"].values[:] = self._by_name["arrival_time"].blank = math.inf
 
     def prepare(self) -> None:
         """Collect the arrays for the scan kernel. A peak that the case does not record gets an empty one."""

@@ -29,6 +29,7 @@ class Recorder(Monitor):
     There is a reading after every step, or else at each multiple of -gauge_interval.
     """
 
+    follows_window = True
     figures: PlaceFigures  #: A subclass makes this table of its places in `__init__`.
 
     def __init__(self, flow: Flow, count: int) -> None:
@@ -41,6 +42,11 @@ class Recorder(Monitor):
     def group(self) -> str:
         """Return the name of the table, under which the result holds the readings."""
         return self.figures.rows.table.name
+
+    @property
+    def keeps_readings(self) -> bool:
+        """Return whether the result gets the readings, and not only their peaks."""
+        return True
 
     def prepare(self) -> None:
         """Allocate the batch if there is none yet."""
@@ -127,7 +133,9 @@ class Recorder(Monitor):
         # Adding 0 turns -0 into 0, as the sum over several ranks does.
         combined = self.combine(times, values + 0.0, before)
         combined = np.concatenate([combined[:1] if before is None else before[None], combined])
-        if not interval:
+        if not self.keeps_readings:
+            interval = None
+        elif not interval:
             writer.write_readings(self.figures.rows, count, {"time": times[1:]} | self.datasets(combined[1:]))
             count += len(self._times)
         while interval:

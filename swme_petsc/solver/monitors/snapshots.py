@@ -15,6 +15,8 @@ from .monitor import Monitor
 class Snapshots(Monitor):
     """The monitor that makes steps end on the output times, and writes the state there."""
 
+    follows_window = True
+
     def __init__(self, flow: Flow) -> None:
         super().__init__(flow)
         self._output, self._times = flow.output, flow.case.snapshot_times
@@ -48,6 +50,8 @@ class Snapshots(Monitor):
 
 class ProgressReport(Monitor):
     """The monitor that tells the reporter on rank 0 how far the run has come."""
+
+    follows_window = True
 
     def start(self) -> None:
         """Take note of whether this rank reports."""

@@ -15,7 +15,7 @@ from ...case.structures.wall_faces import NARROW, SLIVER, SPLIT
 from ...case.structures.walls import FORMULA_INTERVALS, LEAST_OPENING
 from ...io.built_in_tables import WALLS
 from ...io.dataset import Dataset
-from ...mesh import blocks, shifted
+from ...mesh import Box, blocks, shifted
 from ...physics.walls import FACE_OWNER, FLAW, OWNER, SHUT, TOP
 from ...reading.text.decoding import listed
 from ...transport.balanced.wall_force import DEPTH, FORCE, LOAD_COLUMNS, MOMENT, OVERFLOW, PRESSURE, WallLoads
@@ -68,6 +68,29 @@ class WallLoadRecorder(Recorder):
 
     def start(self) -> None:
         """Map the cells at the walls, and warn of a thin wall and of material within a wall."""
+        case, warnings = self.flow.case, self.flow.progress.warnings
+        self._map_walls()
+        self._add_pressure_to_checkpoint()
+        for option in (name for name in ("initial_h", "secondary_h", "inflow_area") if name in case.fields):
+            if names := self._walls_under(option):
+                warnings[f"{option} in walls"] = (
+                    f"{case.given[option].label}: it reaches into these walls, which take its place: "
+                    f"{listed(names)}"
+                )
+
+    def extend(self, known: Box) -> None:
+        """Map the walls in the wider window."""
+        self._map_walls()
+
+    def _in_the_window(self) -> Flags:
+        """Return which walls lie wholly within the window, so that the run knows all their faces."""
+        mesh, window = self.flow.case.mesh, self.flow.grid.window
+        if window == mesh.whole or self._walls.formula:
+            return np.full(len(self._names), window == mesh.whole)
+        (west, east, south, north), bounds = mesh.part(window).domain, self._walls.bounds
+        return np.asarray(((bounds[:, :2] >= (west, south)) & (bounds[:, 2:] <= (east, north))).all(axis=1))
+
+    def _map_walls(self) -> None:
         flow, case, rows = self.flow, self.flow.case, self.flow.ground.walls
         axes, is_touched = range(case.mesh.dimensions), flow.view(rows[OWNER]) > 0
         sides = [
@@ -85,7 +108,7 @@ class WallLoadRecorder(Recorder):
         self._has_a_face = np.isin(
             np.arange(1, len(self._names) + 1), np.concatenate(flow.comm.allgather(np.unique(owners)))
         )
-        is_hidden = ~self._has_a_face & (self._walls.heights > 0)
+        is_hidden = ~self._has_a_face & (self._walls.heights > 0) & self._in_the_window()
         if is_hidden.all():
             warnings["no wall"] = (
                 f"{label}: no wall shuts any face; give it a height, and make it thicker than a cell"
@@ -96,13 +119,6 @@ class WallLoadRecorder(Recorder):
                 f"{self._listed(is_hidden)}. Remove a duplicate, or use smaller cells"
             )
         self._warn_of_flaws()
-        self._add_pressure_to_checkpoint()
-        for option in (name for name in ("initial_h", "secondary_h", "inflow_area") if name in case.fields):
-            if names := self._walls_under(option):
-                warnings[f"{option} in walls"] = (
-                    f"{case.given[option].label}: it reaches into these walls, which take its place: "
-                    f"{listed(names)}"
-                )
 
     def _listed(self, is_chosen: Flags) -> str:
         return listed([self._names[k] for k in np.flatnonzero(is_chosen)])
@@ -150,6 +166,11 @@ class WallLoadRecorder(Recorder):
             np.zeros((len(self._names), LOAD_COLUMNS)), precision, self.flow.front_depth
         )
         super().prepare()
+
+    @property
+    def keeps_readings(self) -> bool:
+        """Return false for a member of a study, which stores only the peak loads."""
+        return not self.flow.output.is_brief
 
     def take(self) -> Array:
         """Return the loads of this rank's cells in the last step, and clear them for the next."""

@@ -26,6 +26,7 @@ _DATASET = Dataset(
 class Detrainment(Process):
     """The process that removes the material which trees stop, and records its depth."""
 
+    follows_window = True
     marks_its_changes = True
 
     @staticmethod

@@ -11,7 +11,7 @@ from ...case.case import Case
 from ...case.units import Units
 from ...compiled.cache import compile_kernel
 from ...io.dataset import Dataset
-from ...mesh import Box, blocks, shifted
+from ...mesh import Box, blocks, outside, shifted
 from ...transport.entrainment import Threshold, entrain, erode
 from ..run.flow import Flow
 from .process import Process
@@ -26,6 +26,7 @@ _ERODING_SHARE = 0.05
 class Entrainment(Process):
     """The process that moves material from the erodible layer into the flow, and records the eroded depth."""
 
+    follows_window = True
     marks_its_changes = True
     material = "bed"
 
@@ -98,9 +99,17 @@ class Erosion(Entrainment):
 
     def start(self) -> None:
         """Convert the law's fields to the case's units, and fill in their defaults."""
+        self._convert(self.flow.grid.box)
+
+    def extend(self, known: Box) -> None:
+        """Convert the fields in the new cells."""
+        for part in outside(self.flow.grid.box, known):
+            self._convert(part)
+
+    def _convert(self, cells: Box) -> None:
         flow, c, units = self.flow, self.flow.coefficients, Units.of(self.flow.case.options)
-        for box in blocks(flow.grid.box):
-            per_stress = flow.view(self._per_depth.values, box)
+        for box in blocks(cells):
+            per_stress, speed = flow.view(self._per_depth.values, box), flow.view(self._speed.values, box)
             per_stress /= units.height
             flow.view(self._offset.values, box)[:] *= per_stress
             per_stress *= self._gravity_along_the_ground(box) / c.stress_per_pascal
@@ -108,9 +117,9 @@ class Erosion(Entrainment):
                 flow.view(self._erodible.values, box)[:] = np.where(
                     flow.static.wall_tops(box) > 0, 0.0, np.inf
                 )
-        if flow.case.options.erosion_speed is None:
-            self._speed.cells = _EROSION_SPEED
-        self._speed.cells /= units.velocity * units.epsilon
+            if flow.case.options.erosion_speed is None:
+                speed[:] = _EROSION_SPEED
+            speed /= units.velocity * units.epsilon
 
     def prepare(self) -> None:
         """Set the depth below which the flow erodes nothing. The threshold already spares thin flow."""

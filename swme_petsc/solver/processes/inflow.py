@@ -40,6 +40,7 @@ class _Feed:
 class Inflow(Process):
     """The process that spreads each source's discharge over its cells, weighted by the field -inflow_area."""
 
+    follows_window = True
     marks_its_changes = True
 
     @staticmethod

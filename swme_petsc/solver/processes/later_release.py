@@ -34,6 +34,7 @@ _DATASET = Dataset(
 class LaterRelease(Process):
     """The process that adds each waiting cell's initial state to the flow at its release time."""
 
+    follows_window = True
     marks_its_changes = True
     material = "release"
 

@@ -45,6 +45,7 @@ def _patch_numbers(case: Case, cells: Indices) -> Indices:
 class SecondaryRelease(Process):
     """The process that adds a slab to the flow once the depth on any of its cells exceeds the front depth."""
 
+    follows_window = True
     marks_its_changes = True
     material = "release"
 

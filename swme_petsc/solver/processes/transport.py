@@ -15,6 +15,7 @@ from ...transport.sweep import advance
 from ..run.flow import Flow
 from ..run.log_stages import staged
 from ..run.step_status import Status
+from ..run.whole_ground import strongest_gravity
 from .boundary_values import BoundaryValues
 from .friction import ImplicitFriction
 from .process import Process, shortened
@@ -43,9 +44,12 @@ class Transport(Process):
         self._is_dry, self._axis_steps = True, (0.0, 0.0)
 
     def start(self) -> None:
-        """Find the largest acceleration by gravity along each axis, over all ranks."""
+        """Find the largest acceleration by gravity along each axis, over the whole domain."""
         flow = self.flow
-        self._gravity = [flow.comm.allreduce(pull, MPI.MAX) for pull in flow.static.strongest_gravity()]
+        pulls = flow.static.strongest_gravity()
+        if flow.grid.window != flow.case.mesh.whole:
+            pulls = list(map(max, pulls, strongest_gravity(flow.case)))
+        self._gravity = [flow.comm.allreduce(pull, MPI.MAX) for pull in pulls]
 
     def prepare(self) -> None:
         """Set the boundary conditions of this rank's cells, and allocate any yield stresses."""

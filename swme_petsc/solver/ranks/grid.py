@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,24 +15,27 @@ from ...arrays import Array
 from ...case.case import Case
 from ...layout.patch import GHOSTS, Patch
 from ...mesh import Box, blocks, shape_of, within
-from .partition import Partition, WorkMap
+from .partition import Partition
 
 
 class Grid:
     """The division of the mesh among the ranks, as one rank sees it.
 
-    `box` holds the cells that this rank owns, and `patch` describes how its arrays lie in memory. `wanted`
-    holds the numbers of ranks along y and x that the user has fixed, or None for each that is free.
+    The DMDA covers the cells of `window`. `box` holds the cells that this rank owns, and `patch` describes
+    how its arrays lie in memory. `wanted` holds the numbers of ranks along y and x that the user has fixed,
+    or None for each that is free.
     """
 
-    def __init__(self, case: Case, comm: MPI.Comm, partition: Partition | None = None) -> None:
-        """Set up the given `partition`, or by default one that shares the cells out evenly."""
+    def __init__(self, case: Case, comm: MPI.Comm, cells: Partition | Box | None = None) -> None:
+        """Set up a partition, or share the `cells` of a window, by default the whole mesh, out evenly."""
         self.comm, self.mesh, self._variables = comm, case.mesh, case.space.variables
         self.wanted = case.options.da_processors_y, case.options.da_processors_x
-        self.partition = partition or WorkMap.even(self.mesh.shape).best(comm.size, self.wanted)
+        if not isinstance(cells, Partition):
+            cells = Partition.even(cells or self.mesh.whole, comm.size, self.wanted)
+        self.partition, self.window = cells, cells.window
         periodic = [case.is_periodic(axis) for axis in range(self.mesh.dimensions)]
         self._dmda = PETSc.DMDA().create(
-            self.mesh.shape[::-1],
+            shape_of(self.window)[::-1],
             dof=self._variables,
             stencil_type="box",
             stencil_width=GHOSTS,
@@ -41,7 +44,7 @@ class Grid:
             ownership_ranges=[np.diff(cuts).tolist() for cuts in self.partition.cuts[::-1]],
             comm=comm,
         )
-        self.box: Box = tuple(slice(*map(int, ends)) for ends in self._dmda.getRanges()[::-1])
+        self.box = self._in_the_mesh(self._dmda.getRanges())
         self.patch = Patch.of(shape_of(self.box))
         #: This says whether any ghost cell is a copy of a cell that some rank owns.
         self.exchanges = any(periodic) or comm.size > 1
@@ -49,6 +52,11 @@ class Grid:
         self._ghosts = self._find_ghosts() if self.exchanges else None
         self._scatters: dict[int, PETSc.Scatter] = {}  # The key is the number of values per cell.
         self._dmda.destroy()  # Its index maps are as large as the state.
+
+    def _in_the_mesh(self, ranges: Sequence[tuple[int, int]]) -> Box:
+        """Return the box of the mesh for ranges of the DMDA, which counts from the window's first cell."""
+        pairs = zip(ranges[::-1], self.window, strict=True)
+        return tuple(slice(part.start + int(low), part.start + int(high)) for (low, high), part in pairs)
 
     def view(self, array: Array, box: Box | None = None) -> Array:
         """Return the part of one of this rank's arrays that holds `box`, or by default all its own cells."""
@@ -67,7 +75,7 @@ class Grid:
 
         The source counts through the arrays of all ranks laid end to end, and the target through this rank's.
         """
-        ghosted = tuple(slice(*map(int, ends)) for ends in self._dmda.getGhostRanges()[::-1])
+        ghosted = self._in_the_mesh(self._dmda.getGhostRanges())
         is_ghost = np.ones(shape_of(ghosted), bool)
         is_ghost[within(self.box, ghosted)] = False
         numbers = self._dmda.getLGMap().applyBlock(np.flatnonzero(is_ghost).astype(PETSc.IntType))

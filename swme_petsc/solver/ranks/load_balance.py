@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from ...arrays import Array, Indices
 from ...layout.patch import GHOSTS
-from ...mesh import Box, Mesh, grown, overlap, shape_of
+from ...mesh import Box, grown, overlap, shape_of, within
 from .grid import Grid
 from .partition import Partition, WorkMap
 
@@ -28,9 +28,9 @@ class Balancer:
     It decides from numbers that all ranks share, so they all decide alike.
     """
 
-    def __init__(self, mesh: Mesh, ranks: int) -> None:
-        self._mesh, self._ranks = mesh, ranks
-        self._price = _FIXED_PRICE + _PRICE_PER_CELL[mesh.dimensions - 1] * mesh.cells / ranks
+    def __init__(self, window: Box, ranks: int) -> None:
+        self._ranks = ranks
+        self._price = _FIXED_PRICE + _PRICE_PER_CELL[len(window) - 1] * math.prod(shape_of(window)) / ranks
         self._waited = self._price  # The first move is made at once.
 
     def is_due(self, most_work: float, total_work: float) -> bool:
@@ -53,33 +53,37 @@ class Balancer:
         `spans` lists the cells that this rank works on, as rows of (row, first column, last column + 1)
         counted from its first cell. All ranks must call this together.
         """
-        row, column = (0, *(part.start for part in grid.box))[-2:]
+        row, column = (0, *(part.start for part in within(grid.box, grid.window)))[-2:]
         spans = spans + np.array([row, column, column])
-        spans[:, 1:] = spans[:, 1:].clip(0, self._mesh.shape[-1])
+        spans[:, 1:] = spans[:, 1:].clip(0, shape_of(grid.window)[-1])
         rows, first_columns, last_columns = spans.T
         # The least values are negated, so that one reduction to the maximum finds all four ends.
         ends = np.array([-rows, rows + 1, -first_columns, last_columns]).max(axis=1, initial=-(2**40))
         grid.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
         around_all_spans = -ends[0], ends[1], -ends[2], ends[3]
-        mine = WorkMap.of(self._mesh.shape, around_all_spans, spans)
+        mine = WorkMap.of(shape_of(grid.window), around_all_spans, spans)
         total = np.zeros_like(mine.before)
         # The terms are whole numbers, so every rank gets exactly the same sum.
         grid.comm.Allreduce(mine.before, total)
         work = replace(mine, before=total)
         best = work.best(self._ranks, grid.wanted)
-        return best if work.cost(best) < 0.98 * work.cost(grid.partition) else None
+        present = grid.partition.moved_to(best.window)
+        return best.moved_to(grid.window) if work.cost(best) < 0.98 * work.cost(present) else None
 
 
 def _with_outer_ghosts(box: Box, whole: Box) -> Box:
     return tuple(
-        slice(part.start or -GHOSTS, part.stop + GHOSTS if part.stop == line.stop else part.stop)
+        slice(
+            part.start - GHOSTS if part.start == line.start else part.start,
+            part.stop + GHOSTS if part.stop == line.stop else part.stop,
+        )
         for part, line in zip(box, whole, strict=True)
     )
 
 
 def migrate(array: Array, old: Grid, new: Grid, moved: Array) -> None:
     """Copy an array from the `old` partition into `moved` on the `new` one, ghost cells included."""
-    owned = [_with_outer_ghosts(box, old.mesh.whole) for box in old.partition.boxes]
+    owned = [_with_outer_ghosts(box, old.window) for box in old.partition.boxes]
     needed, rank = [grown(box, GHOSTS) for box in new.partition.boxes], old.comm.rank
     outgoing = [
         old.view(array, overlap(owned[rank], box))

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...layout.active_cells import SPAN_END_COST
 from ...layout.patch import GHOSTS
-from ...mesh import Box
+from ...mesh import Box, shape_of
 
 # A map of the work has this many bins along each axis, in one dimension and in two.
 _BINS = 2**14, 2**9
@@ -29,6 +29,21 @@ class Partition:
     """
 
     cuts: tuple[tuple[int, ...], ...]
+
+    @property
+    def window(self) -> Box:
+        """Return the box that the ranks hold together. For most runs, that is the whole mesh."""
+        return tuple(slice(at[0], at[-1]) for at in self.cuts)
+
+    def moved_to(self, window: Box) -> "Partition":
+        """Return this partition shifted so that it starts at the first cell of `window`."""
+        pairs = zip(self.cuts, window, strict=True)
+        return Partition(tuple(tuple(cut - at[0] + part.start for cut in at) for at, part in pairs))
+
+    @staticmethod
+    def even(window: Box, ranks: int, wanted: tuple[int | None, int | None]) -> "Partition":
+        """Return the partition that gives each rank the same number of the cells of `window`."""
+        return WorkMap.even(shape_of(window)).best(ranks, wanted).moved_to(window)
 
     @property
     def boxes(self) -> list[Box]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...callbacks import Callback
+from ...case.case import Case
 from ...errors import InputError
 from ...tracers.process import Tracers
 from ...transport.scheme import FLUXES, Method, Scheme
@@ -71,7 +72,7 @@ def processes_of(flow: Flow) -> list[Process]:
     case, options = flow.case, flow.case.options
     is_implicit = options.source == "implicit" and case.friction.part(dissipative=True).active
     explicit = case.friction.part(dissipative=False) if is_implicit else case.friction
-    scheme = Scheme(case.model, case.space, explicit, case.as_published)
+    scheme = Scheme(case.model, case.space, explicit, case.as_published, bool(case.walls))
     method = Method(
         flux=FLUXES[options.scheme],
         second_order=options.order == 2,
@@ -104,3 +105,15 @@ def assemble(flow: Flow, extensions: Extensions) -> tuple[list[Process], list[Mo
             )
     monitors += [UserCallback(flow, callback) for callback in extensions.callbacks]
     return processes_of(flow) + processes, monitors_of(flow) + monitors
+
+
+def may_use_a_window(case: Case, extensions: Extensions) -> bool:
+    """Return whether the case gives the same result on a window that follows the flow."""
+    is_closed = not {"periodic", "inflow", "depth"} & set(case.boundaries.values())
+    if not (case.space.non_orthogonal and is_closed) or case.options.in_plane_stress or extensions.callbacks:
+        return False
+    built_in = [kind for kind in (*PROCESSES, *MONITORS) if kind.is_wanted(case)]
+    return all(
+        getattr(kind, "follows_window", False)
+        for kind in (*built_in, *extensions.processes, *extensions.monitors)
+    )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ...arrays import Array
 from ...io.dataset import Dataset
 from ...io.place_table import PlaceTable, TableRows
+from ...mesh import Box
 from .place_figures import PlaceFigures
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class CellArray:
     values: Array
     dataset: Dataset | None = None  #: This says how the result holds the array, if it does.
     field: str = ""  #: This names the field of the case that the array is filled with, if any.
+    blank: float = 0.0  #: A cell has this value until the component gives it another.
 
     @property
     def cells(self) -> Array:
@@ -46,6 +48,9 @@ class Component:
 
     #: Set this to have the transport record `flow.face_volumes` in each step.
     needs_face_volumes = False
+    #: Set this if the component changes only wet cells and needs no others, or mends that in `extend`. A
+    #: member of a study then runs on a window of the terrain.
+    follows_window = False
 
     def __init__(self, flow: "Flow") -> None:
         self.flow = flow
@@ -81,6 +86,9 @@ class Component:
 
     def start(self) -> None:
         """Do what is needed once, when the flow has its initial state or that of a checkpoint."""
+
+    def extend(self, known: Box) -> None:
+        """Do for the new cells of a wider window what `start` did for the window `known`."""
 
     def prepare(self) -> None:
         """Set up what depends on the rank's cells. This follows `start`, and each move of cells."""

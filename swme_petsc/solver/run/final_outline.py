@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ...arrays import Array
 from ...mesh import grown, overlap, within
+from ...physics.walls import OWNER
 from .flow import Flow
 
 # The front stands if it has advanced by at most one cell in this last share of the run.
@@ -18,7 +19,8 @@ _LATELY = 0.25
 def front_stands(flow: Flow, arrival_time: Array) -> bool:
     """Return whether each cell that the flow reached lately touches one that it had reached before.
 
-    All ranks must call this together.
+    A flow that has reached a wall never counts as standing, since the load grows while the track drains. All
+    ranks must call this together.
     """
     grid, since = flow.grid, (1 - _LATELY) * flow.time
     if grid.exchanges:
@@ -29,4 +31,5 @@ def front_stands(flow: Flow, arrival_time: Array) -> bool:
     steps = np.argwhere(np.ones((3,) * times.ndim)) - 1
     neighbours = np.clip(late[:, None] + steps, 0, np.array(times.shape) - 1)
     earliest = times[tuple(np.moveaxis(neighbours, -1, 0))].min(axis=1)
-    return not flow.comm.allreduce(bool((earliest > since).any()), MPI.LOR)
+    is_at_a_wall = flow.case.walls and (own[grid.view(flow.ground.walls[OWNER]) > 0] < np.inf).any()
+    return not flow.comm.allreduce(bool(is_at_a_wall or (earliest > since).any()), MPI.LOR)

@@ -48,7 +48,7 @@ class Output:
         #: A brief result keeps only its first and last snapshot, and nothing of a run that fails.
         self.is_brief = is_brief
         self._flow, self._case, self._comm = flow, flow.case, flow.comm
-        self._writer = ResultWriter(flow.case)
+        self._writer = ResultWriter(flow.case, has_whole_ground=flow.grid.window == flow.case.mesh.whole)
         self._arrays: Sequence[CellArray] = ()
         self._result_warnings: list[str] = []  # Only rank 0 has these warnings about the last checkpoint.
         self._earlier_warnings: list[str] = []  # These say what became of the run that -restart named.
@@ -230,6 +230,7 @@ class Output:
             self._writer.write(box, values)
 
         def publish(writer: ResultWriter) -> Outcome:
+            writer.write_ground(flow.grid.window)
             writer.check()
             wetted = WettedArea(self._case, writer.read, written, self._datasets())
             summary = figures(self._case, progress, wetted)

@@ -14,20 +14,22 @@ from ...case.options import petsc_options
 from ...case.options.run_options import Options
 from ...errors import InputError
 from ...io.earlier import as_begun, detects_cliffs
+from ...io.result import Result
 from ...io.writer import ResultWriter
-from ...mesh import blocks
+from ...mesh import Box, blocks
 from ...reading.text.declare import options_of, unknown_option
 from ..ranks.collective import abort_on_unexpected_error, errors_shared, on_root, one_rank_first
 from ..ranks.grid import Grid
 from ..ranks.size_check import check_size
 from ..snes import options_database
-from .assembly import Extensions, assemble
+from .assembly import Extensions, assemble, may_use_a_window
 from .flow import Flow
 from .output import Output
 from .progress import Progress
 from .reporter import Outcome, Reporter
 from .stepper import Stepper
 from .time_loop import TimeLoop
+from .window import first_window
 
 
 def _check_petsc_options(case: Case) -> list[str]:
@@ -72,6 +74,11 @@ def _keep_earlier_ground(flow: Flow) -> None:
     flow.move_to(flow.grid)
 
 
+def _window_of_checkpoint(case: Case) -> Box | None:
+    """Return the window of the run that the case continues, or None if it begins a new one."""
+    return Result(case.output).window if case.options.restart and case.output.is_file() else None
+
+
 def simulate(
     case: Case,
     comm: MPI.Comm,
@@ -81,21 +88,25 @@ def simulate(
 ) -> Outcome:
     """Run `case` on all ranks of `comm`. An InputError or a RunError is raised on every rank alike.
 
-    A brief result has only the first and the last snapshot, which is all that a study needs of a member.
+    A brief result has only the first and the last snapshot, which is all that a study needs of a member. On
+    terrain, such a run holds only a window around its flow.
     """
     if case.options.end_time is None:
         raise InputError("-end_time is missing; say when the run ends")
     with abort_on_unexpected_error(comm), contextlib.ExitStack() as cleanup:
-        check_size(case, comm)
+        extensions, window = extensions or Extensions(), case.mesh.whole
+        if is_brief and may_use_a_window(case, extensions):
+            window = on_root(comm, lambda: _window_of_checkpoint(case) or first_window(case, comm.size))
+        check_size(case, comm, window)
         if case.options.restart:
             case = replace(case, options=on_root(comm, lambda: as_begun(case).options))
         with errors_shared(comm):
             _ = case.coefficients  # This loads a user's law, which may fail on one rank alone.
         cleanup.enter_context(options_database.options_set(case.petsc_options))
-        flow = Flow(case, Grid(case, comm), reporter)
+        flow = Flow(case, Grid(case, comm, window), reporter)
         flow.output = output = Output(flow, is_brief)
         cleanup.callback(output.close)
-        stepper = Stepper(flow, *assemble(flow, extensions or Extensions()))
+        stepper = Stepper(flow, *assemble(flow, extensions))
         cleanup.callback(stepper.destroy)
         # Destroying is collective, so a rank that fails alone must end the job before that.
         cleanup.enter_context(abort_on_unexpected_error(comm))

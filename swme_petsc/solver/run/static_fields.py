@@ -18,7 +18,7 @@ from ...case.structures.wall_faces import wall_rows
 from ...case.structures.walls import UNLIMITED
 from ...errors import InputError
 from ...layout.patch import GHOSTS, aligned_zeros
-from ...mesh import PIECE, Box, blocks, grown, shifted, take_cells, within
+from ...mesh import PIECE, Box, blocks, grown, outside, shifted, take_cells, within
 from ...physics.ground import Ground
 from ...physics.walls import SHUT, TOP, WALL_ROWS
 from ...reading.gradients import minmod
@@ -71,6 +71,15 @@ def _rises(case: Case, axis: int, box: Box) -> Array:
     return np.asarray(of_bed * steps - of_plane * drop)
 
 
+def pull_of_gravity(case: Case, axis: int, behind: Array, ahead: Array, cosine: Any) -> float:
+    """Return the largest acceleration on the map along `axis`, for cells with these rises at their faces.
+
+    A cell counts with the steeper of its two faces, so that mirrored ground takes the same steps.
+    """
+    steepest = (np.maximum(abs(behind), abs(ahead)) * cosine**2).max()
+    return case.coefficients.pressure * float(steepest) / case.mesh.spacing[axis]
+
+
 def sample_on_ground(case: Case, name: str, box: Box, zeta: float = 0.5) -> Array:
     """Return a field of the case at the cells of `box`, with 0 where the terrain has no data."""
     has_ground = ~np.isnan(case.elevation.heights(case.mesh, box)) if case.elevation else True
@@ -121,25 +130,26 @@ class StaticFields:
         return self._grid.view(self.ground.face_area_ratio, box) > 0 if self._case.elevation else True
 
     def strongest_gravity(self) -> list[float]:
-        """Return the largest acceleration by gravity on the map, along each axis.
-
-        A cell counts with the steeper of its two faces, so that mirrored ground takes the same steps.
-        """
+        """Return the largest acceleration by gravity on the map in this rank's cells, along each axis."""
         case, grid, ground, pulls = self._case, self._grid, self.ground, [0.0] * self._case.mesh.dimensions
         for box, axis in itertools.product(blocks(grid.box, SAMPLED_AT_A_TIME), range(len(pulls))):
-            rise = ground.rise[axis]
-            rises = np.maximum(abs(grid.view(rise, box)), abs(grid.view(rise, shifted(box, axis, -1))))
-            if case.elevation:
-                rises *= grid.view(ground.cosine, box) ** 2 * self.has_ground(box)
-            pulls[axis] = max(
-                pulls[axis], case.coefficients.pressure * float(rises.max()) / case.mesh.spacing[axis]
-            )
+            behind, ahead = (grid.view(ground.rise[axis], shifted(box, axis, k)) for k in (-1, 0))
+            cosine = grid.view(ground.cosine, box) * self.has_ground(box) if case.elevation else 1.0
+            pulls[axis] = max(pulls[axis], pull_of_gravity(case, axis, behind, ahead, cosine))
         return pulls
 
-    def fill(self) -> None:
-        """Sample the ground and the material parameters, and refuse a field of -mu_2 that is below -mu_s."""
+    def boxes(self, known: Box | None = None, cells: int = SAMPLED_AT_A_TIME) -> list[Box]:
+        """Return blocks that cover this rank's cells and its ghost cells, apart from those in `known`."""
+        own = grown(self._grid.box, GHOSTS)
+        return [box for part in (outside(own, known) if known else [own]) for box in blocks(part, cells)]
+
+    def fill(self, known: Box | None = None) -> None:
+        """Sample the ground and the material parameters, apart from the cells in `known`.
+
+        A field of -mu_2 that is below -mu_s is refused.
+        """
         case, grid = self._case, self._grid
-        for box in blocks(grown(grid.box, GHOSTS), SAMPLED_AT_A_TIME):
+        for box in self.boxes(known):
             for axis, rise in enumerate(self.ground.rise):
                 grid.view(rise, box)[:] = _rises(case, axis, box)
             if case.elevation:
@@ -152,56 +162,57 @@ class StaticFields:
             if case.has_vertical_columns:
                 grid.view(self._area, box)[:] = 1 / grid.view(self.ground.cosine, box)
         if case.walls:
-            self._fill_walls()
-        for name, array in self.fields.items():
-            self._sample_into(array, name)
-            array[:] = case.for_law(name, array)
+            for box in self.boxes(known, PIECE // 4):
+                self._fill_walls(box)
+        for (name, array), box in itertools.product(self.fields.items(), self.boxes(known)):
+            grid.view(array, box)[:] = case.for_law(name, self._sample(case, name, box))
         limits = {"mu_s", "mu_2"} & self.fields.keys()
         if limits and not (case.friction_module or limits & set(case.feedback_parameters)):
             self._check_mu_i()
         self.fill_gaps()
 
-    def _fill_walls(self) -> None:
-        """Fill the rows of the walls, and let the bed rise with the top of a wall that is its roof."""
+    def _fill_walls(self, box: Box) -> None:
+        """Fill the rows of the walls in `box`, and let the bed rise with the top of a wall, its roof."""
         case, grid, ground = self._case, self._grid, self.ground
-        for box in blocks(grown(grid.box, GHOSTS), PIECE // 4):
-            with errors_prefixed_by(label_of(case.given, "walls")):
-                rows = wall_rows(case, grown(box, 1))
-            if rows is None:
-                continue
-            inner = within(box, grown(box, 1))
-            for array, values in zip(ground.walls, rows, strict=True):
-                if values[inner].any():  # Pages of zeros take no memory.
-                    grid.view(array, box)[:] = values[inner]
-            if case.elevation and not case.has_vertical_columns:
-                # A roof displaces its vertical height of material, whose head varies with cos(theta)^2.
-                area = take_cells(self._area_at, case.copied_cells(grown(box, 1)))
-                heads = np.where(rows[TOP] < UNLIMITED, rows[TOP], 0.0) / area**2
-                for axis, rise in enumerate(ground.rise):
-                    ahead = np.roll(heads, -1, -1 - axis)
-                    is_roof = (rows[SHUT + axis] == 0) & (heads > 0) & (ahead > 0)
-                    grid.view(rise, box)[:] += np.where(is_roof, ahead - heads, 0.0)[inner]
+        with errors_prefixed_by(label_of(case.given, "walls")):
+            rows = wall_rows(case, grown(box, 1))
+        if rows is None:
+            return
+        inner = within(box, grown(box, 1))
+        for array, values in zip(ground.walls, rows, strict=True):
+            if values[inner].any():  # Pages of zeros take no memory.
+                grid.view(array, box)[:] = values[inner]
+        if case.elevation and not case.has_vertical_columns:
+            # A roof displaces its vertical height of material, whose head varies with cos(theta)^2.
+            area = take_cells(self._area_at, case.copied_cells(grown(box, 1)))
+            heads = np.where(rows[TOP] < UNLIMITED, rows[TOP], 0.0) / area**2
+            for axis, rise in enumerate(ground.rise):
+                ahead = np.roll(heads, -1, -1 - axis)
+                is_roof = (rows[SHUT + axis] == 0) & (heads > 0) & (ahead > 0)
+                grid.view(rise, box)[:] += np.where(is_roof, ahead - heads, 0.0)[inner]
 
     def _area_at(self, box: Box) -> Array:
         assert self._case.elevation
         return self._case.elevation.frames(self._case.mesh, box)[2]
 
-    def sample_into(self, array: Array, name: str, part: Field | None = None) -> None:
+    def sample_into(
+        self, array: Array, name: str, part: Field | None = None, known: Box | None = None
+    ) -> None:
         """Fill one of this rank's arrays with a field of the case, or with a `part` of it in its place.
 
-        All ranks must call this together.
+        The cells in `known` stay as they are. All ranks must call this together.
         """
-        with errors_shared(self._grid.comm):
-            self._sample_into(array, name, part)
-
-    def _sample_into(self, array: Array, name: str, part: Field | None = None) -> None:
         case = replace(self._case, fields={**self._case.fields, name: part}) if part else self._case
-        for box in blocks(grown(self._grid.box, GHOSTS), SAMPLED_AT_A_TIME):
-            values = take_cells(functools.partial(sample_on_ground, case, name), case.copied_cells(box))
-            if self._case.walls and (field_kind(name).is_depth or field_kind(name).is_origin):
-                values = np.where(self.wall_tops(box) > 0, 0.0, values)
-            if values.any():  # Pages of zeros take no memory.
-                self._grid.view(array, box)[:] = values
+        with errors_shared(self._grid.comm):
+            for box in self.boxes(known):
+                if (values := self._sample(case, name, box)).any():  # Pages of zeros take no memory.
+                    self._grid.view(array, box)[:] = values
+
+    def _sample(self, case: Case, name: str, box: Box) -> Array:
+        values = take_cells(functools.partial(sample_on_ground, case, name), case.copied_cells(box))
+        if case.walls and (field_kind(name).is_depth or field_kind(name).is_origin):
+            return np.where(self.wall_tops(box) > 0, 0.0, values)
+        return values
 
     def fill_gaps(self) -> None:
         """Give the padding and the cells without terrain data the material parameters of a valid cell.

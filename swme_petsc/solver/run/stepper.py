@@ -9,10 +9,12 @@ import numpy as np
 
 from ...case.case import FILM_SHARE
 from ...compiled.cache import compile_kernel, compiling_together
+from ...mesh import Box
 from ...transport.scan import Scan, StateSummary, Thresholds, scan
 from ..monitors.monitor import Monitor
 from ..monitors.peaks import PeakFields
 from ..processes.process import Process, StepFailed
+from ..ranks.collective import errors_shared
 from ..ranks.grid import Grid
 from ..ranks.load_balance import migrate
 from ..ranks.partition import Partition
@@ -137,23 +139,39 @@ class Stepper:
         self.flow.progress.time = new_time
         self.flow.progress.steps += 1
 
-    def repartition(self, partition: Partition) -> None:
-        """Move all arrays to a new partition, and prepare the components for their new cells."""
+    def repartition(self, cells: Partition | Box) -> None:
+        """Move all arrays to a new partition or a wider window, and prepare the components for it."""
         flow, old = self.flow, self.flow.grid
         leaving = [flow.state, *flow.static.arrays]
         old.destroy()
         del flow.previous  # This makes room for the arrays that are being moved.
-        flow.move_to(Grid(flow.case, flow.comm, partition))
+        flow.move_to(Grid(flow.case, flow.comm, cells))
         for values in (flow.state, *flow.static.arrays):
             migrate(leaving.pop(0), old, flow.grid, values)
         for array in self.arrays:
             values, array.values = array.values, flow.patch.zeros(*array.values.shape[1:])
+            if array.blank:
+                array.values[:] = array.blank
             migrate(values, old, flow.grid, array.values)
-        flow.static.fill_gaps()
-        flow.prepare(self._records_face_volumes)
+        if flow.grid.window == old.window:
+            flow.static.fill_gaps()
+            flow.prepare(self._records_face_volumes)
+        else:
+            self._extend(old.window)
         for component in self.components:
             component.prepare()
         self.scan()
+
+    def _extend(self, known: Box) -> None:
+        """Fill the cells by which the window has grown beyond `known`."""
+        flow = self.flow
+        with errors_shared(flow.comm):
+            flow.static.fill(known)
+        flow.prepare(self._records_face_volumes)
+        for array in (array for array in self.arrays if array.field):
+            flow.static.sample_into(array.values, array.field, known=known)
+        for component in self.components:
+            component.extend(known)
 
     def destroy(self) -> None:
         """Free the PETSc objects of the components and of the grid. All ranks must call this together."""

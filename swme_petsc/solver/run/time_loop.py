@@ -17,6 +17,7 @@ from .output import Output
 from .reporter import Outcome
 from .step_status import CHECKPOINT, FAILED, OUT_OF_TIME, SIGNALLED, Status, StatusReduction
 from .stepper import Stepper
+from .window import wider_window
 
 _STEPS_BETWEEN_MOVES = 50
 _STEPS_BETWEEN_LOOKS = 10  # The front is looked at once in this many steps.
@@ -29,7 +30,7 @@ class TimeLoop:
         self._stepper, self._output, self._flow = stepper, output, stepper.flow
         flow, max_steps = self._flow, self._flow.case.options.max_steps
         self._limits, self._reduce = JobLimits(flow, output), StatusReduction(flow.comm)
-        self._balancer = Balancer(flow.case.mesh, flow.comm.size)
+        self._balancer = Balancer(flow.grid.window, flow.comm.size)
         # If the result depends on the partition, a restart must repeat the partitions. They then follow from
         # the state and the step number alone.
         self._ranks_matter = any(process.couples_ranks for process in stepper.processes)
@@ -74,6 +75,10 @@ class TimeLoop:
             table.flush()
         if self._ranks_matter:
             self._flow.progress.records["partition"] = self._flow.grid.partition.cuts
+        if self._flow.grid.window != self._flow.case.mesh.whole or "window" in self._flow.progress.records:
+            self._flow.progress.records["window"] = [
+                [part.start, part.stop] for part in self._flow.grid.window
+            ]
         reports = [line for item in self._stepper.components for line in item.report()]
         warnings = [line for item in self._stepper.components for line in item.warnings()]
         return self._output.checkpoint(reason, reports, warnings)
@@ -101,6 +106,7 @@ class TimeLoop:
         stepper, output, flow, progress = self._stepper, self._output, self._flow, self._flow.progress
         scan, rebalance = staged("Ghosts and dt", self._status), staged("Load balance", self._rebalance)
         checkpoint, end_time = staged("Output", self._checkpoint), flow.case.snapshot_times[-1]
+        widen = staged("Load balance", stepper.repartition)
         time_before, is_parallel = None if is_restart else -math.inf, flow.comm.size > 1
         if is_parallel:
             self._restore_partition()
@@ -121,7 +127,9 @@ class TimeLoop:
                     raise flow.error
                 if reason:
                     return outcome
-            if is_parallel and self._is_time_to_balance(status):
+            if window := wider_window(flow):
+                widen(window)
+            elif is_parallel and self._is_time_to_balance(status):
                 rebalance()
             dt, new_time = stepper.next_step(status)
             if not new_time > progress.time:

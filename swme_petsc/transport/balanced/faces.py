@@ -16,7 +16,7 @@ from ...layout.patch import Patch
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground, component, cosine, face_normal, head_per_depth
 from ...physics.space import Space, length
-from ...physics.walls import depth_to_crest, has_walls, head_of_top, shut_share
+from ...physics.walls import depth_to_crest, head_of_top, shut_share
 from ..boundaries import Boundary
 from ..fluctuations import face_fluctuations
 from ..scheme import Method, Scheme, Step
@@ -260,7 +260,7 @@ def solve_face(
     grid_speed = distance / step.full_dt[axis]
     shut, over_depths = spread(0.0), (spread(0.0), spread(0.0))
     over_minus, over_plus = slots(space.variables), slots(space.variables)
-    is_at_wall = has_walls(ground) and any_lane(shut_share(ground, axis, at.cell) > 0.0)
+    is_at_wall = scheme.walls and any_lane(shut_share(ground, axis, at.cell) > 0.0)
     if is_at_wall:
         shut = shut_share(ground, axis, at.cell)
         crests = (

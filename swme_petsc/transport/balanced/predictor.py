@@ -19,7 +19,7 @@ from ...physics.ground import (
     normal,
 )
 from ...physics.space import Space
-from ...physics.walls import has_walls, is_at_wall, shut_share
+from ...physics.walls import is_at_wall, shut_share
 from ..explicit_source import explicit_force
 from ..fluctuations import add_frame_rotation, advective_product
 from ..scheme import Scheme, Step
@@ -183,7 +183,7 @@ def _slopes(
         slopes[k] = limited_slope(own - tile.primitive[k, before], tile.primitive[k, after] - own, steepness)
     bed_steepness = where(_is_bend(depth, rises), 1.0, 2.0)
     bed = _monotone(surface - per_depth * slopes[0], rises[0], rises[1], bed_steepness)
-    if has_walls(ground):
+    if scheme.walls:
         is_cut = is_at_wall(ground, at.cell)
         if any_lane(is_cut):
             bed = where(is_cut, _bed_slope_at_wall(c, ground, tile, at, axis, climbs, rises), bed)

@@ -31,7 +31,7 @@ from ...physics.coefficients import Coefficients
 from ...physics.friction import Friction, yield_stress
 from ...physics.ground import Ground, component, head_per_depth
 from ...physics.space import Space
-from ...physics.walls import depth_to_crest, has_walls, head_of_top, shut_share
+from ...physics.walls import depth_to_crest, head_of_top, shut_share
 from ..boundaries import DEPTH, Boundary
 from ..explicit_source import at_rest
 from ..scheme import Scheme
@@ -105,7 +105,7 @@ def _across_face(
     space = scheme.space
     h_left, h_right = tile.conserved[0, places[0]], tile.conserved[0, places[1]]
     left, right = pressure_head(space, tile, places[0]), pressure_head(space, tile, places[1])
-    if has_walls(ground):
+    if scheme.walls:
         is_shut = shut_share(ground, axis, cells[0]) == 1.0
         if any_lane(is_shut):
             above_left, level_left = _above_crest(space, ground, axis, cells[0], cells[0], h_left)
@@ -155,7 +155,7 @@ def is_locked(
     h_left, h_right, climb = _across_face(
         scheme, ground, tile, axis, (at.p, ahead), (at.cell, at.cell + stride)
     )
-    if has_walls(ground):  # Nothing crosses a wall that stands above both sides, so it needs no lock.
+    if scheme.walls:  # Nothing crosses a wall that stands above both sides, so it needs no lock.
         still = still & (maximum(h_left, h_right) > c.h_min)
     gentle = c.pressure * deeper * abs(climb) <= 2.0 * distance * of_deeper
     return still & (gentle | is_bank(c, h_right, climb) | is_bank(c, h_left, -climb))
@@ -176,7 +176,7 @@ def resting_slopes(
     _, h_after, ahead = _across_face(scheme, ground, tile, axis, (at.p, after), (at.cell, at.cell + stride))
     gentler = maximum(minimum(behind, ahead), minimum(maximum(behind, ahead), 0.0))
     banks = is_bank(c, h_before, -behind), is_bank(c, h_after, ahead)
-    if has_walls(ground):  # Between a bank and a wall there is no other side to continue.
+    if scheme.walls:  # Between a bank and a wall there is no other side to continue.
         shut = shut_share(ground, axis, at.cell - stride) == 1.0, shut_share(ground, axis, at.cell) == 1.0
         gentler = where(shut[0] | shut[1], 0.0, gentler)
     return where(banks[0], gentler, behind), where(banks[1], gentler, ahead)

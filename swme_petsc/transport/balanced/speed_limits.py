@@ -9,7 +9,7 @@ from ...compiled.storage import Slots
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground, component, normal
 from ...physics.space import Space
-from ...physics.walls import has_walls, shut_share
+from ...physics.walls import shut_share
 from ..mass import step_ratio
 from ..scheme import Scheme, Step
 from ..tile import PackIndex, Tile, beside, pressure_head
@@ -120,7 +120,7 @@ def bound_by_head(
             )
     allowed *= variables[0] * variables[0]
     lingers = steepest > _THIN * deepest
-    if has_walls(ground):
+    if scheme.walls:
         shut = spread(0.0)
         for axis in range(space.dimensions):
             shut += shut_share(ground, axis, at.cell) + shut_share(

@@ -3,12 +3,11 @@
 `sweep.py` calls `update_cell` as the last stage of a step.
 """
 
-from ...compiled.lanes import Lanes, any_lane, multiply_add, spread, where
+from ...compiled.lanes import Lanes, any_lane, maximum, multiply_add, spread, where
 from ...compiled.specialise import inlined
 from ...compiled.storage import Slots, slots
 from ...physics.coefficients import Coefficients
 from ...physics.ground import Ground, face_normal, frame_rotation, head_per_depth
-from ...physics.walls import has_walls
 from ..explicit_source import explicit_force
 from ..fluctuations import add_frame_rotation, advective_product, path_integral
 from ..mass import new_depth, step_ratio
@@ -111,6 +110,11 @@ def update_cell(
     space, p = scheme.space, at.p
     v, force, sources = slots(space.components), slots(space.components), slots(space.variables)
     h, h_new = tile.conserved[0, p], new_depth(space, step, ground, tile, at)
+    if not any_lane(maximum(h, h_new) > c.h_min):  # A span bridges the dry ground between the arms of a flow.
+        variables[0] = h_new
+        for k in range(1, space.variables):
+            variables[k] = 0.0
+        return spread(1.0), spread(0.0)
     # Forces act on the mean depth over the step: then a layer slides as a whole.
     mean = 0.5 * (h + h_new) if step.method.second_order else h
     for k in range(1, space.variables):
@@ -118,7 +122,7 @@ def update_cell(
     locks = _add_transport(scheme, c, step, ground, tile, at, 0, mean, variables)
     if space.two_d:
         locks *= _add_transport(scheme, c, step, ground, tile, at, 1, mean, variables)
-    if has_walls(ground):
+    if scheme.walls:
         push_back(space, c, step, ground, tile, at, v, count, variables, loads)
     share = where(locks > 0.0, 1.0, tile.implicit_share[p])
     overshoot = explicit_force(scheme, c, ground, at.cell, mean, v, step.dt * tile.primitive[0, p], force)
