@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - petsc=*=*real*
+  - bokeh>=3.4,<4
   - h5py>=3.8
   - jinja2>=3.1
   - matplotlib-base>=3.7

@@ -46,6 +46,7 @@ __all__ = [
     "calibrate",
     "dam",
     "ensemble",
+    "equilibria",
     "equilibrium",
     "load",
     "make_case",
@@ -385,7 +386,8 @@ def equilibrium(case: Case, depth: float) -> Equilibrium:
     Returns
     -------
     Equilibrium
-        The velocity profile and its stability, or the reason why no such flow exists.
+        The velocity profile and its stability, or the reason why no such flow exists. Of several
+        flows, this is the fastest stable one.
 
     Raises
     ------
@@ -399,3 +401,32 @@ def equilibrium(case: Case, depth: float) -> Equilibrium:
     12.78
     """
     return case.equilibrium(POSITIVE.parse(as_text(depth)))
+
+
+def equilibria(case: Case, depth: float) -> list[Equilibrium]:
+    """Find every steady uniform state under a case's slope and friction laws, rest included.
+
+    Parameters
+    ----------
+    case : Case
+        A case on a plane, with uniform material.
+    depth : float
+        The depth of the flow, in the case's units.
+
+    Returns
+    -------
+    list of Equilibrium
+        The stable states from the fastest down, and then the unstable ones. It is empty if there is none.
+
+    Raises
+    ------
+    InputError
+        The depth is not positive, or the ground or the material varies.
+
+    Examples
+    --------
+    >>> case = make_case(moments=0, slope=12, bed_friction="samos_at", density=200)
+    >>> [(state.description, state.stability.stable) for state in equilibria(case, depth=1)]
+    [('a plug flow', True), ('rest', True), ('a plug flow', False)]
+    """
+    return [state for state in case.equilibria(POSITIVE.parse(as_text(depth))) if state.exists]

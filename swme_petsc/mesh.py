@@ -95,10 +95,11 @@ def hull(box: Box, chosen: np.ndarray) -> Box | None:
     )
 
 
-def sampled(values: Callable[[Box], Array], box: Box) -> Array:
+def sampled(values: Callable[[Box], Array], box: Box, worst: np.ufunc | None = None) -> Array:
     """Return a map at the cells of a box with steps, from a function that takes only a box without them.
 
-    The map is made block by block, so a large box takes no more memory than its sample.
+    The map is made block by block, so a large box takes no more memory than its sample. With a function
+    such as np.fmax as `worst`, each value is the worst of the cells up to the next, so that no peak is lost.
     """
     steps = [part.step or 1 for part in box]
     result = np.empty(
@@ -106,10 +107,14 @@ def sampled(values: Callable[[Box], Array], box: Box) -> Array:
     )
     for block in blocks(tuple(slice(0, count) for count in result.shape), 16 * PIECE // math.prod(steps)):
         cells = tuple(
-            slice(part.start + own.start * step, part.start + (own.stop - 1) * step + 1)
+            slice(part.start + own.start * step, min(part.start + own.stop * step, part.stop))
             for part, own, step in zip(box, block, steps, strict=True)
         )
-        result[block] = values(cells)[tuple(slice(None, None, step) for step in steps)]
+        found = values(cells)
+        for axis, step in enumerate(steps):
+            firsts = np.arange(0, found.shape[axis], step)
+            found = worst.reduceat(found, firsts, axis) if worst else found.take(firsts, axis)
+        result[block] = found
     return result
 
 

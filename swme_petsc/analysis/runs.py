@@ -14,11 +14,15 @@ from ..errors import InputError
 from ..io.grid_file import GridFile
 from ..io.member import DONE, Member
 from ..io.member_view import MemberView
+from ..io.place_list import PlaceList
 from ..io.result import Result
 from ..io.study import Study
-from ..mesh import Box, blocks, hull, joined, overlap, shape_of, within
+from ..mesh import Box, grown, joined, overlap, shape_of, within
 from ..reading.text.values import NUMBER
 from .quantities import Quantity
+
+# A building that the flow strikes lies within this many cells of it.
+_RIM = 20
 
 
 class Run(NamedTuple):
@@ -39,10 +43,23 @@ class Run(NamedTuple):
     @property
     def reach(self) -> Box:
         """Return the box of the cells that the flow reached, which may be empty."""
+        return self.file.reach
+
+    @property
+    def surroundings(self) -> Box:
+        """Return the cells that the flow reached, with room for the buildings at its rim."""
+        return (
+            self.reach
+            if 0 in shape_of(self.reach)
+            else overlap(grown(self.reach, _RIM), self.file.mesh.whole)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Return the warnings of the run."""
         if isinstance(self.file, MemberView):
-            return self.file.member.box
-        found = [hull(box, self.file.read("max_h", *box) > 0) for box in blocks(self.file.mesh.whole, 2**20)]
-        return joined(list(filter(None, found)) or [tuple(slice(0, 0) for _ in self.file.mesh.shape)])
+            return self.file.member.warnings
+        return str(self.file.attributes["warnings"]).splitlines()
 
     def map(self, name: str, box: Box) -> Array:
         """Return a map such as max_h or deposit at the cells of `box`."""
@@ -101,10 +118,22 @@ def runs_of_the_hazard(file: GridFile) -> list[Run]:
     return runs_of(file)
 
 
+def runs_by_places(runs: Sequence[Run], group: str) -> dict[PlaceList, list[Run]]:
+    """Return each different list of places that the runs have in a table, with the runs that have it."""
+    found: dict[PlaceList, list[Run]] = {}
+    for run in runs:
+        if (places := run.file.places(group)).names:
+            found.setdefault(places, []).append(run)
+    return found
+
+
 def lost_gauges(runs: Sequence[Run]) -> str:
     """Return a phrase on the first member whose gauges an earlier release has not kept, or else ""."""
-    for run in (run for run in runs if isinstance(run.file, MemberView) and run.file.has_lost_gauges):
-        return f"{run.label} of {run.file.path} is from a release that kept no gauges; run the study again"
+    for run in runs:
+        if isinstance(run.file, MemberView) and run.file.has_lost_gauges:
+            return (
+                f"{run.label} of {run.file.path} is from a release that kept no gauges; run the study again"
+            )
     return ""
 
 
@@ -143,5 +172,7 @@ def shortest_return_period(runs: Sequence[Run], name: str, exceeds: float, box: 
     years = np.full(shape_of(box), np.nan)
     return_periods(runs)
     for run in runs:
-        years = np.fmin(years, np.where(run.exceeds(name, exceeds, box), run.return_period or 0.0, np.nan))
+        if 0 not in shape_of(part := overlap(box, run.surroundings)):
+            own = np.where(run.exceeds(name, exceeds, part), run.return_period or 0.0, np.nan)
+            years[within(part, box)] = np.fmin(years[within(part, box)], own)
     return years

@@ -42,6 +42,7 @@ from .ground.elevation import Elevation
 from .ground.terrain import Terrain
 from .guideline import presets
 from .guideline.release_depth import with_new_snow
+from .inflow.reading import with_inflow_profiles
 from .options import petsc_options
 from .options.in_use import ignored, is_recorded
 from .options.kinds import FileValue, SeriesValue
@@ -326,4 +327,4 @@ def build_case(
     case = with_structures(case, cache)
     if case.places or case.walls or case.dams:
         check_gauge_interval(case.options, case.given)
-    return _with_remarks(case, own_parameters, taken)
+    return with_inflow_profiles(_with_remarks(case, own_parameters, taken))

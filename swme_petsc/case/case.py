@@ -16,7 +16,7 @@ from ..arrays import Array, Indices
 from ..errors import InputError
 from ..mesh import Box, Mesh, shape_of
 from ..physics.coefficients import Coefficients
-from ..physics.equilibrium import Equilibrium, find_equilibrium
+from ..physics.equilibrium import Equilibrium, find_equilibria
 from ..physics.friction import Friction
 from ..physics.models import Model
 from ..physics.space import Space
@@ -32,6 +32,7 @@ from .friction.user_laws import FrictionModule
 from .ground.elevation import Elevation
 from .ground.terrain import Terrain
 from .guideline.choice import Choice
+from .inflow.profile import InflowProfile
 from .options.run_options import SIDES, Options
 from .sources import Source
 from .structures.dams import Dams
@@ -87,29 +88,27 @@ class Case:
     options: Options  #: Every default is resolved here.
     given: Mapping[str, Entry]  #: This holds the last entry that was given for each name.
     mesh: Mesh
-    fields: Mapping[
-        str, Field
-    ]  #: These are the fields by option name, with those of the laws. A field that is absent is 0.
+    #: These are the fields by option name, with those of the laws. A field that is absent is 0.
+    fields: Mapping[str, Field]
     terrain: Terrain | None
     elevation: Elevation | None
     bed_law: ChosenLaw
     bulk_law: ChosenLaw
     snapshot_times: tuple[float, ...]
     petsc_options: tuple[Entry, ...]
-    notes: tuple[
-        str, ...
-    ] = ()  #: These remarks say what shapes the case without showing in the user's own options.
+    #: These remarks say what shapes the case without showing in the user's own options.
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    series: Mapping[str, Series] = field(
-        default_factory=dict
-    )  #: These are the inputs that vary in time, by option name.
-    places: Mapping[str, Places] = field(
-        default_factory=dict
-    )  #: These are the gauges and the sections, by option name.
+    #: These are the inputs that vary in time, by option name.
+    series: Mapping[str, Series] = field(default_factory=dict)
+    #: These are the gauges and the sections, by option name.
+    places: Mapping[str, Places] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
     walls: Walls | None = None
     dams: Dams | None = None
     choices: tuple[Choice, ...] = ()
+    #: These are the velocity profiles of the inflows that are no plugs, by their side.
+    inflow_profiles: Mapping[str, InflowProfile] = field(default_factory=dict)
 
     @property
     def cells(self) -> int:
@@ -302,14 +301,18 @@ class Case:
         return self.options.rest_fraction is None and bool(self.elevation or self.terrain) and not measures
 
     def equilibrium(self, depth: float) -> Equilibrium:
-        """Find the steady uniform flow of this depth, which needs a plane and a uniform material."""
+        """Return the first of the `equilibria`, which is the fastest stable one."""
+        return self.equilibria(depth)[0]
+
+    def equilibria(self, depth: float) -> list[Equilibrium]:
+        """Find the steady uniform flows of this depth, which need a plane and a uniform material."""
         if self.elevation:
             label = self.given["elevation"].label
             raise InputError(f"{label}: a uniform flow needs a uniform slope; give -slope in its place")
         if self.varying_parameters:
             label = self.given[self.varying_parameters[0]].label
             raise InputError(f"{label}: a uniform flow needs a uniform material; give a number")
-        return find_equilibrium(self.model.along, self.friction, self.coefficients, depth)
+        return find_equilibria(self.model.along, self.friction, self.coefficients, depth)
 
     def coordinates(self, box: Box, source: object) -> dict[str, Array]:
         """Return the coordinates and the named maps in `box` that the `source` of a field may use."""

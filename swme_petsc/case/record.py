@@ -37,6 +37,10 @@ def _resolved(case: Case) -> dict[str, str]:
     # Likewise, the formats up to 4 knew no other form of the pressure. A preset would choose the other.
     if values.get("hydrostatic") == "normal" and not case.options.preset:
         del values["hydrostatic"]
+    # Nor did they know any inflow but a plug.
+    values = {
+        name: value for name, value in values.items() if not (name.endswith("_profile") and value == "plug")
+    }
     values |= {f"initial_{name}": "0" for name in case.space.velocity_names}
     tables = {name: item.source for name, item in case.series.items() if isinstance(item.source, Table)}
     for of_files in (case.fields, tables, case.places):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..analysis.of_studies.predictions import prediction_lines
 from ..io.study import Study
 from ..reading.text.declare import help_text
 from ..studies.options import CalibrationOptions
@@ -13,7 +14,8 @@ usage: mpiexec -n RANKS swme-petsc calibrate -options_file FILE -output fit.h5 \
            -observed outline.gpkg -vary_bed_mu 'uniform(0.1,0.4)' -vary_voellmy_xi 'loguniform(300,4000)'
 
 Fits the varied options within -members runs, by default 100. Prints the best fit and the range of those
-that are nearly as good. Writes the best run's options to fit.opts, and fit.png and fit_misfit.png.
+that are nearly as good, with what they predict for the runout and at the gauges that were not fitted.
+Writes the best run's options to fit.opts, and fit.png and fit_misfit.png.
 {help_text(CalibrationOptions)}
 
 Exit status: 0 all done, 1 a run failed, 2 bad input, 3 stopped early (continue with -restart)."""
@@ -27,6 +29,7 @@ def _fit_lines(study: Study) -> Iterator[str]:
     )
     for name, (low, high) in study.ranges.items():
         yield f"fit       -{name} {best.number_of(name):.5g}; nearly as good from {low:.5g} to {high:.5g}"
+    yield from prediction_lines(study)
 
 
 def main(arguments: Sequence[str]) -> int:

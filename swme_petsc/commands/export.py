@@ -3,7 +3,7 @@
 import contextlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..analysis.exports.csv_text import write_readings_csv, write_rows
@@ -112,7 +112,7 @@ usage: swme-petsc export A.h5 [-option value ...]
 .tif, .asc   one field of a run in two dimensions, for a GIS
 
 Of a study it writes a CSV of the members, with -gauges, -walls or -dams a CSV of their peaks there,
-and with -exceeds, -quantile or -member a map.
+and with -exceeds, -quantile, -member or -worst_member a map.
 {help_text(ExportOptions)}"""
 
 
@@ -151,7 +151,7 @@ def _export_places(file: Result | Study, options: ExportOptions) -> None:
         others
         or options.field
         or options.times
-        or options.asks_for_a_study_map
+        or replace(options, worst_member=False).asks_for_a_study_map
         or output.suffix.lower() != ".csv"
     ):
         raise InputError(
@@ -166,7 +166,7 @@ def _export_places(file: Result | Study, options: ExportOptions) -> None:
         ):
             write_readings_csv(file, group, draft)
         else:
-            write_place_table(runs_of(file), group, draft)
+            write_place_table(runs_of(file), group, draft, options.worst_member)
     print(f"wrote {output}")
 
 
@@ -224,7 +224,8 @@ def main(arguments: Sequence[str]) -> int:
         return DONE
     if options.asks_for_a_study_map or options.heights:
         raise InputError(
-            f"-exceeds, -quantile, -member and -heights are for a study, and {paths[0]} is one run; remove "
+            f"-exceeds, -quantile, -member, -worst_member and -heights are for a study, and {paths[0]} is "
+            f"one run; remove "
             "them"
         )
     if options.peaks and not options.tables:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.of_studies.member_choice import HOW_TO_CHOOSE, chosen_runs
 from ..analysis.paths.flow_line import flow_line
 from ..analysis.plots.dam_plots import crest_figure, heights_figure
 from ..analysis.plots.fit_plots import fit_figure, misfit_figure
@@ -17,7 +18,7 @@ from ..analysis.plots.map_style import MapStyle
 from ..analysis.plots.plot_basics import as_label, save, with_title
 from ..analysis.plots.reading_plots import profile_history_figure, readings_figure
 from ..analysis.plots.slope_plots import slope_figure, visible_exaggeration, write_animation
-from ..analysis.plots.study_plots import runout_figure, study_map_figure
+from ..analysis.plots.study_plots import members_difference_figure, runout_figure, study_map_figure
 from ..analysis.plots.tracer_plots import tracer_history_figure, tracer_lines_figure, tracer_profiles_figure
 from ..analysis.quantities import Quantity, require_two_dimensions, thinned
 from ..analysis.runs import Run
@@ -113,6 +114,19 @@ class PlotOptions(StudyMapOptions):
     overlay: str = option(
         _GROUP, Text("GIS files, with commas between them"), "", "Shapes to draw on a map, such as roads."
     )
+    extent: tuple[float, ...] = option(
+        _GROUP, Several(Real()), (), "The edges west,east,south,north of a map. By default it shows the flow."
+    )
+    zoom: str = option(
+        _GROUP, Text("a name"), "", "The gauge, building or dam whose surroundings a map shows."
+    )
+    members: str | None = option(
+        _GROUP,
+        Text("a list"),
+        None,
+        f"The members whose envelope a difference starts from, as {HOW_TO_CHOOSE}.",
+    )
+    minus: str | None = option(_GROUP, Text("a list"), None, "The members whose envelope it subtracts.")
     depth: float | None = option(
         _GROUP,
         NOT_NEGATIVE,
@@ -138,7 +152,7 @@ class PlotOptions(StudyMapOptions):
     @property
     def style(self) -> MapStyle:
         """Return the choices for a map."""
-        return MapStyle(self.title, self.classes, overlay_files(self.overlay))
+        return MapStyle(self.title, self.classes, overlay_files(self.overlay), self.extent, self.zoom)
 
 
 HELP = f"""\
@@ -150,7 +164,8 @@ profiles   the velocity and the impact pressure over the height, at the places -
 map        a -field over the relief: h, speed, u_mean, v_bed, alpha1, ..., deposit, max_h, max_speed,
            max_bed_speed, max_surface_speed, max_pressure, max_unit_discharge, arrival_time or
            eroded_h. Any other map of the file works too.
-difference the map of a -field in the first of two runs, less that in the second
+difference the map of a -field in the first of two runs, less that in the second; of a study,
+           in its -members less that in the members -minus
 gauges     depth, speed, pressure and loads over time; with -gauge NAME, over the height too
 sections   the discharge and the volume across the -sections and the -dams of the run
 walls      the force, the moment and the depth at each of the -walls over time
@@ -251,9 +266,10 @@ def _draw(
     tracer = ""
     if options.field and not is_map:  # Each result must have the tracer.
         tracer, *_ = [dataset_called(result, options.field) for result in results]
-    if (options.classes or options.overlay) and not is_map:
+    if (options.classes or options.overlay or options.extent or options.zoom) and not is_map:
         raise InputError(
-            f"-classes and -overlay are for maps, and this picture is of the kind {kind}; remove them"
+            f"-classes, -overlay, -extent and -zoom are for maps, and this picture is of the kind {kind}; "
+            f"remove them"
         )
 
     def write(figure: Figure) -> None:
@@ -294,18 +310,47 @@ def _draw(
         write(slope_figure(results, names, times, exaggeration, tracer))
 
 
+def _study_figure(study: Study, kind: str, options: PlotOptions) -> Figure:
+    if (kind == "difference") != bool(options.members or options.minus) or bool(options.members) != bool(
+        options.minus
+    ):
+        raise InputError(
+            "the difference of a study needs both sides, as in: -kind difference -members dam_height=12 "
+            "-minus dam_height=0"
+        )
+    if options.extent or options.zoom or kind == "difference":
+        require_two_dimensions(study, "a difference, -extent or -zoom")
+    if kind == "difference":
+        names = [options.members or "", options.minus or ""]
+        sides = [chosen_runs(study, names[0]), chosen_runs(study, names[1], "-minus")]
+        return members_difference_figure(
+            study, (options.field or "max_h").lower(), sides, names, options.style
+        )
+    if kind == "map":
+        return study_map_figure(study, options.map_of(study, options.field), options.style)
+    return with_title(_OF_STUDIES[kind](study), options.title)
+
+
 def _plot_study(study: Study, options: PlotOptions) -> None:
     if options.kind:
         kind = options.kind
-    elif options.field or options.asks_for_a_study_map:
+    elif options.minus:
+        kind = "difference"
+    elif options.field or options.extent or options.zoom or options.asks_for_a_study_map:
         kind = "map"
     elif study.sizes_a_dam:
         kind = "heights"
     else:
         kind = "fit" if "observed" in study.settings else "runout"
-    if kind not in ("map", *_OF_STUDIES) or options.times or options.at or options.line or options.gauge:
+    if (
+        kind not in ("map", "difference", *_OF_STUDIES)
+        or options.times
+        or options.at
+        or options.line
+        or options.gauge
+    ):
         raise InputError(
-            f"a study keeps no snapshots or readings, and has no differences; `rerun {study.path} 1` gives "
+            f"a study keeps no snapshots or readings; `rerun {study.path} 1` gives "
             "the whole result of a member to plot"
         )
     output = Path(options.output or f"{study.path.stem}_{kind}.png")
@@ -314,12 +359,7 @@ def _plot_study(study: Study, options: PlotOptions) -> None:
     if study.missing:
         warn(f"{study.path}: {study.missing}")
     with output_file(output, options.overwrite) as draft:
-        figure = (
-            study_map_figure(study, options.map_of(study, options.field), options.style)
-            if kind == "map"
-            else with_title(_OF_STUDIES[kind](study), options.title)
-        )
-        save(figure, draft, output.suffix[1:].lower())
+        save(_study_figure(study, kind, options), draft, output.suffix[1:].lower())
     print(f"wrote {output}")
 
 
@@ -332,7 +372,7 @@ def main(arguments: Sequence[str]) -> int:
         _plot_study(Study(paths[0]), options)
         return DONE
     results = [Result(path) for path in paths]
-    if options.kind in _OF_STUDIES or options.asks_for_a_study_map:
+    if options.kind in _OF_STUDIES or options.asks_for_a_study_map or options.members or options.minus:
         raise InputError(f"this picture is for a study, and {paths[0]} is one run; see `ensemble`")
     kind = _kind(options, results)
     suffixes = (".gif",) if kind == "animation" else (".png", ".pdf", ".svg")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..analysis.of_studies.member_choice import chosen_runs
 from ..analysis.paths.path_line import read_line
 from ..analysis.plots.map_style import MapStyle
 from ..analysis.quantities import require_two_dimensions
@@ -59,8 +60,8 @@ HELP = f"""\
 usage: swme-petsc report study.h5 [-rules rules.csv] [-path thalweg.gpkg] [-option value ...]
 
 Writes the report of a result, an ensemble or a calibration as one HTML file, which works offline and prints
-on A4. It has the warnings, the zones, the maps, the profile along the path, the tables of gauges and
-structures, the model's limits, and the inputs with their checksums.
+on A4. Its first page counts the buildings in each zone, judges each dam and gives the gravest warnings. A map
+to explore follows, and then the tables, the printed maps, the model's limits and all inputs.
 {help_text(ReportOptions)}"""
 
 
@@ -81,7 +82,8 @@ def main(arguments: Sequence[str]) -> int:
             if options.path
             else None
         )
-    rules, zones, warnings = zones_of(file, options) if options.rules else ([], None, [])
+    runs = chosen_runs(file, options.members)
+    rules, zones, warnings = zones_of(file, runs, options) if options.rules else ([], None, [])
     if isinstance(file, Study) and "observed" in file.settings and file.complete:
         from ..studies.fit_warnings import fit_warnings
 
@@ -94,7 +96,9 @@ def main(arguments: Sequence[str]) -> int:
         draft.write_text(
             report_page(
                 file,
-                Contents(style, line, options.corridor, rules, zones, options.min_area, warnings, inputs),
+                Contents(
+                    runs, style, line, options.corridor, rules, zones, options.min_area, warnings, inputs
+                ),
             ),
             "utf-8",
         )

@@ -32,14 +32,28 @@ class StudyMapOptions:
         "Map this quantile of -field over the members. The quantile 1 is their envelope.",
     )
     member: str | None = option(_GROUP, Text("a name or a number"), None, "Map -field in this member.")
+    worst_member: bool = option(
+        _GROUP,
+        Flag(),
+        False,
+        "Map the number of the member that gives -field its largest value. With a table such as -walls, "
+        "write "
+        "one row for each place, with the member that governs it.",
+    )
 
     @property
     def asks_for_a_study_map(self) -> bool:
         """Return whether any of these options is given."""
-        return self.return_period or (self.exceeds, self.quantile, self.member) != (None,) * 3
+        return (
+            self.worst_member
+            or self.return_period
+            or (self.exceeds, self.quantile, self.member) != (None,) * 3
+        )
 
     def map_of(self, study: Study, field: str | None) -> MapData:
         """Return the map of a field that these options ask for."""
         if (field or "").lower() == "max_pressure" and 0 < (self.exceeds or 0) < 100:
             warn(f"-exceeds {self.exceeds:g} is taken as Pa; if you mean kPa, multiply it by 1000")
-        return study_map(study, field, self.exceeds, self.quantile, self.member, self.return_period)
+        return study_map(
+            study, field, self.exceeds, self.quantile, self.member, self.return_period, self.worst_member
+        )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis.exports.polygon_files import DRIVERS, system_warnings
+from ..analysis.of_studies.member_choice import HOW_TO_CHOOSE, chosen_runs
 from ..analysis.quantities import require_two_dimensions
-from ..analysis.runs import lost_gauges, opened, runs_of_the_hazard
+from ..analysis.runs import Run, lost_gauges, opened
 from ..analysis.zones.hazard_zones import Zones, find_zones, zone_warnings
+from ..analysis.zones.smooth_outlines import smooth_polygons
 from ..analysis.zones.zone_export import zone_files
 from ..analysis.zones.zone_rules import Rule, read_rules, rule_warnings
 from ..errors import InputError
@@ -41,6 +43,9 @@ class ZoneRuleOptions:
         "The area below which specks and holes go, unless that would lower the zone at a gauge.",
         "m^2",
     )
+    members: str | None = option(
+        GROUP, Text("a list"), None, f"The members that count, as {HOW_TO_CHOOSE}. By default, all do."
+    )
     incomplete: bool = option(
         GROUP,
         Flag(),
@@ -67,6 +72,12 @@ class ZonesOptions(ZoneRuleOptions):
         "The coordinate system of the file, by default that of the result. A web map needs EPSG:4326, in "
         "which GeoJSON follows RFC 7946.",
     )
+    smooth: bool = option(
+        GROUP,
+        Flag(),
+        False,
+        "Draw the outlines without steps. No building or gauge gets a lower zone by that.",
+    )
 
 
 HELP = f"""\
@@ -82,7 +93,9 @@ blue,#3182bd,max_h,0.1,300
 {help_text(ZonesOptions)}"""
 
 
-def zones_of(file: Result | Study, options: ZoneRuleOptions) -> tuple[list[Rule], Zones, list[str]]:
+def zones_of(
+    file: Result | Study, runs: Sequence[Run], options: ZoneRuleOptions
+) -> tuple[list[Rule], Zones, list[str]]:
     """Return the rules that the options name, the zones that they give, and the warnings about both."""
     require_two_dimensions(file, "a map of zones")
     missing = file.missing if isinstance(file, Study) else "" if file.complete else "the run is unfinished"
@@ -91,7 +104,6 @@ def zones_of(file: Result | Study, options: ZoneRuleOptions) -> tuple[list[Rule]
             f"{file.path}: {missing}, so the zones could be too small; complete it with -restart"
             f"{' or -retry_failed' * isinstance(file, Study)}, or add -incomplete"
         )
-    runs = runs_of_the_hazard(file)
     if options.min_area and (lost := lost_gauges(runs)):
         raise InputError(f"-min_area must spare the gauges, but {lost}")
     rules = read_rules(Path(options.rules or "").expanduser(), runs)
@@ -110,9 +122,11 @@ def main(arguments: Sequence[str]) -> int:
     if output.suffix.lower() not in DRIVERS:
         raise InputError(f"-output: {output} must end in .gpkg, .geojson or .shp")
     of_the_system = list(system_warnings(file.mesh.crs, options.crs, output))
-    _, zones, warnings = zones_of(file, options)
+    runs = chosen_runs(file, options.members)
+    _, zones, warnings = zones_of(file, runs, options)
     warnings += of_the_system
-    write_gis_files(zone_files(zones, output, options.crs), output, options.overwrite)
+    polygons = smooth_polygons(zones, runs) if options.smooth else zones.polygons()
+    write_gis_files(zone_files(zones, polygons, output, options.crs), output, options.overwrite)
     if not file.mesh.crs:
         warnings.append(
             f"{file.path} has no coordinate system, so assign one in your GIS, or run the case with -crs"
@@ -122,9 +136,11 @@ def main(arguments: Sequence[str]) -> int:
     for name in zones.colours:
         print(f"zone   {name!r} covers {zones.area_of(name) / 1e4:.4g} ha")
     for group in ("gauges", "walls"):
-        places = zones.of_places(runs_of_the_hazard(file), group)
-        for (name, _), zone in list(places.items())[:_MOST_PLACES]:
-            print(f"{group[:-1]:6} {name!r} lies in {repr(zone) if zone else 'no zone'}")
+        places = list(zones.levels_of_places(runs, group).items())
+        if len(places) > _MOST_PLACES:
+            places.sort(key=lambda item: -item[1])
+        for (name, _), level in places[:_MOST_PLACES]:
+            print(f"{group[:-1]:6} {name!r} lies in {repr(zones.name_of(level)) if level else 'no zone'}")
         if len(places) > _MOST_PLACES:
             print(f"{group[:-1]:6} `report` lists the other {len(places) - _MOST_PLACES}")
     print(f"wrote {output}")

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh import Box, Mesh
 from .built_in_tables import BUILT_IN_TABLES
+from .place_list import PlaceList
 from .place_table import PlaceTable
 
 #: These are the labels of the maps in files up to format 3, and in studies made of them, which store none.
@@ -39,9 +40,9 @@ def table_of(group: h5py.Group) -> dict[str, Any]:
 def declarations_in(parent: h5py.Group) -> dict[str, PlaceTable]:
     """Return the declaration of each table of places in a result or in a member of a study, by its name."""
     found = {name: table for name, table in BUILT_IN_TABLES.items() if name in parent}
-    for name, item in parent.items():
-        if name not in found and "declaration" in item.attrs:
-            found[name] = PlaceTable.from_text(item.attrs["declaration"])
+    for name in parent:
+        if name not in found and h5py.h5a.exists(parent.id, b"declaration", obj_name=name.encode()):
+            found[name] = PlaceTable.from_text(parent[name].attrs["declaration"])
     return found
 
 
@@ -55,6 +56,7 @@ class GridFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path, self._absolute = Path(path), Path(path).absolute()
+        self._place_lists: dict[Hashable, PlaceList] = {}
         if not self.path.is_file():
             raise InputError(f"cannot read {self.path}: no such file; check the path")
         with self._open() as file:
@@ -146,6 +148,23 @@ class GridFile:
     def y(self) -> Array:
         """Return the coordinates of the cell centres along y, in two dimensions."""
         return self.read("y")
+
+    def table(self, group: str) -> dict[str, Any]:
+        """Return the columns of a table of places, or nothing if the file has no such table."""
+        return {}
+
+    @property
+    def member_number(self) -> int:
+        """Return the number of the study's member that this reads, or 0 if it reads the file as a whole."""
+        return 0
+
+    def places(self, group: str) -> PlaceList:
+        """Return the places of a table. The members of a study that have the same places get one object."""
+        own = self.member_number, group
+        if own not in self._place_lists:
+            found = PlaceList.of(self.table(group))
+            self._place_lists[own] = self._place_lists.setdefault(found.key, found)
+        return self._place_lists[own]
 
     def release(self, box: Box) -> Array:
         """Return values for the cells of `box` that are positive where material was released or fed in."""

@@ -23,6 +23,16 @@ class MemberView(GridFile):
         vars(self).update(vars(study), attributes=study.attributes | member.figures)
         self.study, self.member = study, member
 
+    @property
+    def member_number(self) -> int:
+        """Return the member's number."""
+        return self.member.number
+
+    @property
+    def reach(self) -> Box:
+        """Return the box of the cells that the flow reached, which may be empty."""
+        return self.member.box
+
     def _own(self, name: str, index: tuple[Any, ...]) -> Array | None:
         """Return a part of one of the member's own datasets, or None if it has no such dataset."""
         with self.study.group_of(self.member.number) as own:
@@ -61,4 +71,4 @@ class MemberView(GridFile):
     @property
     def has_lost_gauges(self) -> bool:
         """Return whether the member had gauges, but was run by a release that kept nothing of them."""
-        return "\n-gauges " in self.member.options and not self.table("gauges")
+        return "\n-gauges " in self.member.options and not self.places("gauges").names

@@ -3,6 +3,7 @@
 `run` and `load` return a `Result`. The commands, the analysis and a restart also read results through it.
 """
 
+import functools
 import json
 import os
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..mesh import Box
+from ..mesh import Box, blocks, hull, joined
 from ..physics import basis
 from .grid_file import EARLIER_LABELS, GridFile, declarations_in, table_of
 
@@ -97,6 +98,7 @@ class Result(GridFile):
                 name: json.loads(file["checkpoint"].attrs[name])
                 for name in ("identity", "schedule", "progress")
             }
+            self._progress_text = file["checkpoint"].attrs["progress"]
             self.time: Array = file["time"][:]
             self.mesh, self.moments = self._mesh_of(file), int(file["alpha"].shape[-1])
             made = {
@@ -121,7 +123,7 @@ class Result(GridFile):
         self.cells = self.mesh.cells
 
     def _is_unchanged(self, file: h5py.File) -> bool:
-        return bool(json.loads(file["checkpoint"].attrs["progress"]) == self.checkpoint["progress"])
+        return bool(file["checkpoint"].attrs["progress"] == self._progress_text)
 
     def release(self, box: Box) -> Array:
         """Return the initial depth at the cells of `box`, plus the depth released or fed in later.
@@ -141,6 +143,12 @@ class Result(GridFile):
         """Return the cells that the run held. Only for a member of a study are these not all."""
         ends = self.checkpoint["progress"].get("records", {}).get("window")
         return tuple(slice(*part) for part in ends) if ends else self.mesh.whole
+
+    @functools.cached_property
+    def reach(self) -> Box:
+        """Return the box of the cells that the flow reached, which may be empty."""
+        found = [hull(box, self.read("max_h", *box) > 0) for box in blocks(self.window, 2**20)]
+        return joined(list(filter(None, found)) or [tuple(slice(0, 0) for _ in self.mesh.shape)])
 
     @property
     def complete(self) -> bool:

@@ -1,8 +1,9 @@
-"""Find the steady uniform flow in which friction carries the weight of a layer down a plane.
+"""Find the steady uniform flows in which friction carries the weight of a layer down a plane.
 
 The load is the shear stress that gravity and the surface stress exert. The bed must bear all of it, which
 fixes the bed velocity. The bulk must bear the load above each height, which fixes the moments. So the two are
-found one after the other. `case/case.py` calls `find_equilibrium`.
+found one after the other. A stress that falls as the rate rises may bear a load at several rates, and each
+gives a state. `case/case.py` calls `find_equilibria`.
 """
 
 from dataclasses import dataclass
@@ -11,29 +12,90 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..errors import InputError
 from . import basis
 from .coefficients import Coefficients
 from .friction import Friction, StressTerm, stress_size
+from .laws import CUSTOM
 from .models import Model
 from .stability import Stability, analyse_stability
 
 # Two stresses balance if they differ by less than this share, since an angle cannot be typed exactly.
 _EQUAL = 1e-7
-_FASTEST = 1e30
+# The rates at which a stress meets its load are sought between neighbours in these lists. The second is for a
+# law that may fall.
+_DECADES = np.logspace(-30, 30, 61)
+_FINE_RATES = np.union1d(_DECADES, np.logspace(-8, 4, 1201))
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """An equilibrium describes a steady uniform flow, or says why none exists."""
+    """A steady uniform flow, or the reason why none exists.
+
+    Attributes
+    ----------
+    exists : bool
+        Whether there is such a flow.
+    description : str
+        What the flow is like, or why there is none.
+    velocities : ndarray
+        The velocities u_mean, alpha_1, ..., alpha_N. They are NaN if there is no flow.
+    stability : Stability or None
+        Its `stable` says whether uniform disturbances decay, `growth_rate` is their largest rate, and
+        `roll_waves` says whether any wave grows. It also has the `froude` number, the `critical_froude`
+        number of long waves, and the `fastest_wavelength`, which is 0 if shorter waves always grow faster.
+        It is None if there is no flow, or a whole family.
+
+    Examples
+    --------
+    >>> state = equilibrium(case, depth=0.01)
+    >>> rates = state.growth_rates([1, 10, 100])
+    """
 
     exists: bool
-    description: str  #: This says what the flow is like, or why there is none.
-    velocities: Array  #: These are u_mean, alpha_1, ..., alpha_N. They are NaN if no equilibrium exists.
-    stability: Stability | None = None  #: This is None if there is no equilibrium, or a whole family.
+    description: str
+    velocities: Array
+    stability: Stability | None = None
 
     def velocity(self, zeta: ArrayLike) -> Array:
         """Return u at the heights `zeta`, which run from 0 at the bed to 1 at the surface."""
         return basis.values(len(self.velocities) - 1, zeta) @ self.velocities
+
+    def _leading_modes(self, wavenumbers: ArrayLike) -> tuple[Array, Array]:
+        if not self.stability:
+            what = "this steady flow is" if self.exists else "there is no steady flow:"
+            raise InputError(f"waves need a single steady flow, but {what} {self.description}")
+        if not np.isfinite(np.asarray(wavenumbers, float)).all():
+            raise InputError("wavenumbers: each must be finite; give 2 pi over the wavelength")
+        return self.stability.leading_modes(wavenumbers)
+
+    def growth_rates(self, wavenumbers: ArrayLike) -> Array:
+        """Compute the largest growth rate of a small wave at each wavenumber.
+
+        Parameters
+        ----------
+        wavenumbers : array_like
+            The values of 2 pi over the wavelength, in the case's units.
+
+        Returns
+        -------
+        ndarray
+            The rates, in the shape of `wavenumbers`. An amplitude grows as exp(rate * time).
+
+        Raises
+        ------
+        InputError
+            There is no steady flow, or a whole family of them.
+
+        Examples
+        --------
+        >>> rates = equilibrium(case, depth=0.01).growth_rates(np.geomspace(1, 1000, 50))
+        """
+        return self._leading_modes(wavenumbers)[0]
+
+    def wave_speeds(self, wavenumbers: ArrayLike) -> Array:
+        """Return the speed of each wave whose rate `growth_rates` gives."""
+        return self._leading_modes(wavenumbers)[1]
 
 
 class _NoBalance(Exception):
@@ -46,24 +108,56 @@ def _stress(term: StressTerm, c: Coefficients, h: float, size: Array) -> tuple[A
     return stress + 0 * size, slope + 0 * size
 
 
-def _bearing_rates(term: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[Array, bool]:
-    """Return the speed or shear at which each node bears its load, and whether any value would do.
+def _may_fall(term: StressTerm) -> bool:
+    return term.velocity_weakening or term.name == CUSTOM
 
-    The values are found by bisection, and are 0 where the yield stress holds the load.
+
+def _crossings(term: StressTerm, c: Coefficients, h: float, load: Array) -> list[list[float]]:
+    """Return for each node the positive rates at which its stress equals the `load`, in falling order."""
+    rates = _FINE_RATES if _may_fall(term) else _DECADES
+    # A user's law may overflow at a huge rate.
+    is_enough = ~(_stress(term, c, h, rates[:, None] + 0 * load)[0] < load)
+    steps, nodes = np.nonzero(is_enough[1:] != is_enough[:-1])
+    low, high, rises = rates[steps], rates[steps + 1], is_enough[steps + 1, nodes]
+
+    def excess(rate: Array) -> Array:
+        return np.asarray(stress_size(term, c, h, term.heights[nodes], rate)[0] / load[nodes] - 1)
+
+    for _ in range(60 if len(nodes) else 0):
+        middle = np.sqrt(low * high)
+        is_beyond = ~(excess(middle) < 0) == rises
+        low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+    found: list[list[float]] = [[] for _ in load]
+    if len(nodes):
+        is_met = rises | (abs(excess(high)) < 1e-6)  # A stress that jumps down past the load never bears it.
+        for node, rate in zip(nodes[is_met], high[is_met], strict=True):
+            found[node].insert(0, float(rate))
+    return found
+
+
+def _bearing_rates(term: StressTerm, c: Coefficients, h: float, load: Array) -> tuple[list[Array], bool]:
+    """Return the branches of rates at which the nodes bear their load, and whether any rate would do.
+
+    A rate is a speed or a shear, and is 0 where the yield stress holds the load. The first branch has the
+    largest rate of each node, the next its second, and so on.
     """
-    low, high = np.full(len(load), 1 / _FASTEST), np.full(len(load), _FASTEST)
-    at_rest, at_most = _stress(term, c, h, 0 * low)[0], _stress(term, c, h, high)[0]
-    if (at_most <= at_rest * (1 + _EQUAL)).all() and np.allclose(abs(load), at_rest, rtol=_EQUAL, atol=0):
-        return 0 * low, True
-    if term.velocity_weakening:  # Such a law may allow both rest and flow. We look for the flow.
-        rates = np.geomspace(1e-14, 1e4, 3601)
-        stresses = stress_size(term, c, h, term.heights, rates[:, None])[0]
-        low, at_rest = rates[stresses.argmin(axis=0)], stresses.min(axis=0)
-    holds = abs(load) <= at_rest * (1 + _EQUAL)
-    if (~holds & (at_most <= abs(load) * (1 + _EQUAL))).any():
+    at_rest, at_most = (_stress(term, c, h, np.full(len(load), rate))[0] for rate in (0.0, _DECADES[-1]))
+    if np.allclose([at_rest, at_most], abs(load), rtol=_EQUAL, atol=0):
+        return [0 * load], True
+    holds, options = abs(load) <= at_rest * (1 + _EQUAL), _crossings(term, c, h, abs(load))
+    is_marginal = np.isclose(abs(load), at_rest, rtol=_EQUAL, atol=0)
+    for node, rates in enumerate(options):
+        # Where the yield stress just holds, the crossing at a vanishing rate is rest itself.
+        is_rest = is_marginal[node] and rates and (len(rates) > 1 or rates[0] < 1e-4 or not _may_fall(term))
+        is_unbounded = len(rates) == 1 and not holds[node] and at_most[node] <= abs(load[node]) * (1 + _EQUAL)
+        if is_rest or is_unbounded:
+            rates.pop()
+        if holds[node]:
+            rates.append(0.0)
+    if not all(options):
         place, moves = ("bed", "slides") if term.is_bed else ("bulk", "shears")
         weakest = np.argmax(np.where(holds, 0, abs(load) / np.maximum(at_most, 1e-300)))
-        limit = at_most[weakest] / (
+        limit = np.maximum(at_most, at_rest)[weakest] / (
             c.pascal_per_depth * c.stress_per_pascal * h * (1 - term.heights[weakest])
         )
         raise _NoBalance(
@@ -71,11 +165,8 @@ def _bearing_rates(term: StressTerm, c: Coefficients, h: float, load: Array) -> 
             f"(tan(theta) = {c.downslope / (c.pascal_per_depth * c.stress_per_pascal):.6g}), "
             f"so the layer {moves} ever faster"
         )
-    for _ in range(70):
-        middle = np.sqrt(low * high)
-        enough = _stress(term, c, h, middle)[0] >= abs(load)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where(holds, 0.0, np.sign(load) * high), False
+    count = max(map(len, options))
+    return [np.sign(load) * [rates[min(k, len(rates) - 1)] for rates in options] for k in range(count)], False
 
 
 def _moments(bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Array) -> Array:
@@ -111,58 +202,106 @@ def _moments(bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Ar
     return alpha
 
 
-def _balance(friction: Friction, c: Coefficients, h: float) -> tuple[Array, str]:
-    """Return the steady velocities, and a phrase for what can be chosen freely in them, if anything."""
-    bed, bulk = friction.bed, friction.bulk
-    load = np.array([c.downslope * h + c.surface_stress])
-    v, arbitrary = np.zeros(friction.velocities), []
-    if bed.moments and not bulk.active:
-        if c.downslope or c.surface_stress:
+def _moments_on_a_falling_branch(
+    bulk: StressTerm, c: Coefficients, h: float, load: Array, rates: Array
+) -> Array:
+    """Return what `_moments` does where the problem is not convex, or NaN if no moments balance."""
+    from scipy.optimize import root
+
+    probes = bulk.probes[:, 1:]
+    tests = probes.T * bulk.weights
+
+    def imbalance(alpha: Array) -> Array:
+        shear = probes @ alpha
+        return np.asarray(
+            tests @ (np.sign(shear) * _stress(bulk, c, h, abs(shear))[0] - load) / abs(load).max()
+        )
+
+    alpha = root(imbalance, np.linalg.solve(tests @ probes, tests @ rates), tol=1e-13).x
+    return np.asarray(alpha if abs(imbalance(alpha)).max() < 1e-8 else np.nan * alpha)
+
+
+def _shapes(friction: Friction, c: Coefficients, h: float) -> tuple[list[Array], bool]:
+    """Return the moments of each steady profile, and whether any profile would do."""
+    bulk, plug = friction.bulk, np.zeros(friction.velocities - 1)
+    if not bulk.active:
+        if len(plug) and (c.downslope or c.surface_stress):
             raise _NoBalance("with no bulk law, nothing carries the load down to the bed")
-        arbitrary.append("the shape of the profile")
-    elif bulk.active:
-        above = c.downslope * h * (1 - bulk.heights) + c.surface_stress
-        if not bulk.dissipative and above.any():
-            if not np.allclose(abs(above), _stress(bulk, c, h, 0 * above)[0], rtol=_EQUAL, atol=0):
-                raise _NoBalance(
-                    "while u keeps one sign, the Savage-Hutter bulk stress balances only a slope equal to "
-                    "-internal_angle"
-                )
-            arbitrary.append("the shape of the profile")
-        else:
-            rates, any_rate = _bearing_rates(bulk, c, h, above)
-            arbitrary += ["the shape of the profile"] if any_rate else []
-            if rates.any():
-                v[1:] = _moments(bulk, c, h, above, rates)
-    sliding, any_speed = np.zeros(1), True
+        return [plug], bool(len(plug))
+    above = c.downslope * h * (1 - bulk.heights) + c.surface_stress
+    if not bulk.dissipative and above.any():
+        if not np.allclose(abs(above), _stress(bulk, c, h, 0 * above)[0], rtol=_EQUAL, atol=0):
+            raise _NoBalance(
+                "while u keeps one sign, the Savage-Hutter bulk stress balances only a slope equal to "
+                "-internal_angle"
+            )
+        return [plug], True
+    branches, any_rate = _bearing_rates(bulk, c, h, above)
+    found: list[Array] = []
+    for rates in branches:
+        falls = (_stress(bulk, c, h, 1.001 * abs(rates))[0] < _stress(bulk, c, h, abs(rates))[0]).any()
+        alpha = (
+            (_moments_on_a_falling_branch if falls else _moments)(bulk, c, h, above, rates)
+            if rates.any()
+            else plug
+        )
+        if np.isfinite(alpha).all() and not any(np.allclose(alpha, other, 1e-6, 0) for other in found):
+            found.append(alpha)
+    if not found:
+        raise _NoBalance(
+            "the bulk stress falls as the shear rises, and no profile of this N balances the load"
+        )
+    return found, any_rate
+
+
+def _sliding_speeds(friction: Friction, c: Coefficients, h: float, alpha: Array) -> tuple[list[float], bool]:
+    """Return the steady speeds at the bed under a profile, and whether any speed would do."""
+    bed, load = friction.bed, np.array([c.downslope * h + c.surface_stress])
     if bed.follows_shear:
-        stress = _stress(bed, c, h, abs(bed.probes @ v))[0]
+        stress = _stress(bed, c, h, abs(bed.probes[:, 1:] @ alpha))[0]
         if load.any() and not np.allclose(stress, abs(load), rtol=_EQUAL, atol=0):
             raise _NoBalance(
                 f"at the shear that the bulk needs, the mu(I) bed stress is {stress[0] / abs(load[0]):.6g} "
                 "times the load; with a mu(I) bulk the two agree only at tan(theta) = mu_s"
             )
     elif bed.active:
-        sliding, any_speed = _bearing_rates(bed, c, h, load)
+        branches, any_speed = _bearing_rates(bed, c, h, load)
+        return [float(rates[0]) for rates in branches], any_speed
     elif load.any():
         raise _NoBalance("with no bed law, the layer slides ever faster")
-    v[0] = sliding[0] - v[1:].sum()
-    return v, " and ".join((["the sliding speed"] if any_speed else []) + arbitrary)
+    return [0.0], True
 
 
-def find_equilibrium(model: Model, friction: Friction, c: Coefficients, h: float) -> Equilibrium:
-    """Return the steady uniform flow of depth h, with its stability if it is not one of a family.
+def find_equilibria(model: Model, friction: Friction, c: Coefficients, h: float) -> list[Equilibrium]:
+    """Return every steady uniform flow of depth h, or else one entry that says why there is none.
 
-    `model` and `friction` must be those of one dimension.
+    The stable states come first, and among equals the fastest. `model` and `friction` must be those of one
+    dimension.
     """
+    found = []
     try:
         with np.errstate(all="ignore"):
-            v, arbitrary = _balance(friction, c, h)
+            shapes, any_shape = _shapes(friction, c, h)
+            speeds = [_sliding_speeds(friction, c, h, alpha) for alpha in shapes]
     except _NoBalance as reason:
-        return Equilibrium(False, str(reason), np.full(model.velocities, np.nan))
-    if arbitrary:
-        return Equilibrium(
-            True, f"one of a family, so only neutrally stable: {arbitrary} can be chosen freely", v
-        )
-    kind = "a sheared flow" if v[1:].any() else "a plug flow" if v[0] else "rest"
-    return Equilibrium(True, kind, v, analyse_stability(model, friction, c, h, v))
+        return [Equilibrium(False, str(reason), np.full(model.velocities, np.nan))]
+    for alpha, (slidings, any_speed) in zip(shapes, speeds, strict=True):
+        free = [
+            name
+            for name, is_free in (("the sliding speed", any_speed), ("the shape of the profile", any_shape))
+            if is_free
+        ]
+        for sliding in slidings:
+            v = np.append(sliding - alpha.sum(), alpha) + 0.0
+            if free:
+                family = (
+                    f"one of a family, so only neutrally stable: {' and '.join(free)} can be chosen freely"
+                )
+                found.append(Equilibrium(True, family, v))
+            else:
+                kind = "a sheared flow" if alpha.any() else "a plug flow" if v[0] else "rest"
+                found.append(Equilibrium(True, kind, v, analyse_stability(model, friction, c, h, v)))
+    return sorted(
+        found,
+        key=lambda state: (bool(state.stability and not state.stability.stable), -abs(state.velocities[0])),
+    )

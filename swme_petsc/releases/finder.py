@@ -113,7 +113,9 @@ def _pieces_in(
     corner = rasterio.Affine.translation(box[1].start, box[0].start)
     traced = rasterio.features.shapes(numbers.astype("i4"), may_count[numbers] & (numbers > 0), 4, corner)
     return _Pieces(
-        parts, sums.astype(float), {int(number) - 1: shapely.geometry.shape(outline) for outline, number in traced}
+        parts,
+        sums.astype(float),
+        {int(number) - 1: shapely.geometry.shape(outline) for outline, number in traced},
     )
 
 

@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,18 +18,20 @@ from ..analysis.plots.map_plots import MapView
 from ..analysis.plots.map_style import MapStyle
 from ..analysis.plots.plot_basics import as_label
 from ..analysis.plots.study_plots import runout_figure, study_map_figure, zones_figure
-from ..analysis.quantities import MapData, framed
+from ..analysis.quantities import MapData
 from ..analysis.runs import Run, envelope, shortest_return_period
 from ..analysis.zones.hazard_zones import Zones
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..io.result import Result
 from ..io.study import Study, runout_of
-from ..mesh import grown, overlap, shape_of
+from ..mesh import overlap, shape_of
 
 #: The flow counts as having reached a place at this depth in metres, or in a smaller flow at this share of
 #: its depth.
 _REACHED, _REACHED_SHARE = 0.1, 0.05
-_MOST_PERIODS, _MOST_PROFILES = 4, 8
+_MOST_PROFILES = 8
+# There are at most so many close-ups, each with so many places within so many cells.
+_MOST_CLOSE_UPS, _MOST_IN_A_CLOSE_UP, _WIDEST_CLOSE_UP = 8, 60, 120
 # A report is about the whole flow, so its corridor reaches this share of the path's length to each side.
 _CORRIDOR_SHARE = 0.2
 _PEAKS = {
@@ -43,17 +45,18 @@ _PEAKS = {
 class Picture(NamedTuple):
     """A figure of the report."""
 
-    source: str  #: This is the PNG image as a data URL.
+    source: str  #: This is the image as a data URL.
     caption: str
-    is_wide: bool  #: A wide picture takes the whole width of the page, and others stand two in a row.
+    #: A screen shows the picture this many pixels wide, at which its smallest text is 9 pixels high.
+    width: int
 
 
 def picture(figure: Figure, caption: str) -> Picture:
     """Return a figure as a picture for the page."""
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=120)
-    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return Picture(source, caption, figure.get_figwidth() > 0.95 * figure.get_figheight())
+    figure.savefig(image, format="webp", dpi=140, pil_kwargs=dict(quality=85))
+    source = "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
+    return Picture(source, caption, round(96 * figure.get_figwidth()))
 
 
 def reached_depth(runs: Sequence[Run]) -> float:
@@ -80,7 +83,7 @@ def _layers(file: Result | Study, runs: Sequence[Run]) -> Iterator[tuple[MapData
             "The shortest return period at which the flow is deeper than "
             f"{depth:g}{' m' * (file.units['x'] == 'm')}.",
         )
-        for period in periods if len(periods) <= _MOST_PERIODS else periods[-1:]:
+        for period in periods:
             of_period = [run for run in runs if run.return_period == period]
             which = (
                 f"the scenario “{of_period[0].label}”"
@@ -112,16 +115,52 @@ def map_pictures(file: Result | Study, runs: Sequence[Run], view: MapView | None
     ]
 
 
-def zones_pictures(view: MapView, zones: Zones) -> list[Picture]:
-    """Draw the zones, and a closer view of them around any gauges and structures."""
-    found, mesh = [picture(zones_figure(view, zones), "The hazard zones.")], zones.mesh
-    if len(points := view.landmarks.points()):
-        (x0, y0), (x1, y1) = points.min(axis=0), points.max(axis=0)
-        box = framed(view.result, [grown(overlap(mesh.covering((x0, x1, y0, y1)), mesh.whole), 12)])
-        if max(shape_of(box)) < 0.7 * max(shape_of(view.box)):
-            figure = zones_figure(MapView(view.result, box, view.landmarks), zones)
-            found.append(picture(figure, "The zones around the gauges and structures."))
-    return found
+def _settlements(points: Array, widest: float) -> list[Indices]:
+    """Split points [point, axis] at their widest gaps, until each group fits one close-up."""
+    groups, done = [np.arange(len(points))], []
+    while groups:
+        group = groups.pop()
+        axis = np.ptp(points[group], axis=0).argmax()
+        if len(group) <= _MOST_IN_A_CLOSE_UP and np.ptp(points[group, axis]) <= widest:
+            done.append(group)
+            continue
+        group = group[np.argsort(points[group, axis], kind="stable")]
+        shares = np.arange(1, len(group)) / len(group)
+        # Among gaps of one size, that in the middle is best.
+        cut = 1 + ((np.diff(points[group, axis]) + 0.05 * widest) * np.sqrt(shares * (1 - shares))).argmax()
+        groups += [group[:cut], group[cut:]]
+    return done
+
+
+def close_ups(
+    view: MapView, runs: Sequence[Run], shapes: Sequence[Any], zones: Zones | None
+) -> tuple[list[Picture], int]:
+    """Draw the settlements that the `shapes` form. Return the pictures and how many shapes they lack.
+
+    The shapes are in the order of their hazard, and the settlements with the first of them are drawn.
+    """
+    import shapely
+
+    if not shapes:
+        return [], 0
+    file, mesh, found = view.result, view.result.mesh, list[Picture]()
+    points = shapely.get_coordinates(shapely.point_on_surface(shapes))
+    groups = sorted(_settlements(points, _WIDEST_CLOSE_UP * mesh.spacing[0]), key=min)
+    for group in groups[:_MOST_CLOSE_UPS]:
+        middle = 0.5 * (points[group].min(axis=0) + points[group].max(axis=0))
+        half = 0.55 * np.ptp(points[group], axis=0).max() + 8 * mesh.spacing[0]
+        box = overlap(mesh.covering(tuple((middle[:, None] + (-half, half)).ravel())), mesh.whole)
+        if min(shape_of(box)) < 2:
+            continue
+        near = MapView(file, box, view.landmarks.numbering_only([shapes[k] for k in group]))
+        pressure = MapData("peak pressure", "Pa", partial(envelope, runs, "max_pressure"))
+        figure = zones_figure(near, zones) if zones else study_map_figure(file, pressure, MapStyle(), near)
+        found.append(
+            picture(
+                figure, f"Close-up {len(found) + 1}. A number at a building or gauge is that of the tables."
+            )
+        )
+    return found, sum(map(len, groups[_MOST_CLOSE_UPS:]))
 
 
 def study_pictures(study: Study) -> list[Picture]:
@@ -156,6 +195,24 @@ def representatives(runs: Sequence[Run]) -> list[Run]:
     if None not in longest:
         return sorted(longest.values(), key=lambda run: run.return_period or 0)[-_MOST_PROFILES:]
     return [ordered[0], ordered[len(ordered) // 2], ordered[-1]]
+
+
+def along_the_path(runs: Sequence[Run], shown: Sequence[Run], line: Array | None) -> list[Run]:
+    """Return the runs whose profiles are drawn. Of several releases, only those along the line count."""
+    if line is None or len(runs) == 1:
+        return list(shown)
+    cells = np.transpose([along[0] for along in runs[0].file.mesh.around(line)[0]])
+
+    def share_of_line(run: Run) -> float:
+        starts, stops = np.transpose([(part.start, part.stop) for part in run.reach])
+        return float(((cells >= starts) & (cells < stops)).all(axis=1).mean())
+
+    shares = [share_of_line(run) for run in runs]
+    if min(shares) > 0:
+        return list(shown)
+    return representatives(
+        [run for run, share in zip(runs, shares, strict=True) if share >= 0.7 * max(shares)]
+    )
 
 
 def profiles_along(

@@ -1,4 +1,4 @@
-"""Make the tables of a report: the runs, the zones, the gauges and structures, and the inputs.
+"""Make the tables of a report: the runs, the rules, the dams and sections, and the inputs.
 
 All cells are plain text, which the template escapes.
 """
@@ -9,22 +9,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-import numpy as np
-
-from ..analysis.exports.place_tables import Place, place_rows, tables_of
+from ..analysis.exports.place_tables import tables_of, worst_at_places
 from ..analysis.of_studies.dam_results import HEIGHT_COLUMNS
 from ..analysis.paths.along_path import PathProfile
 from ..analysis.runs import Run
 from ..analysis.zones.hazard_zones import Zones
 from ..analysis.zones.zone_rules import Rule
 from ..io.grid_file import GridFile
-from ..io.place_table import Column, PlaceTable
+from ..io.member import WAITING
+from ..io.member_view import MemberView
+from ..io.place_table import Column
 from ..io.result import Result
 from ..io.study import Study, runout_of
 from ..reading.text.units import readable
+from .scenarios import scenarios_of
 
-# With more runs than this, a table has the extremes at each return period in place of each run.
-_MOST_RUNS = 12
 # A report gives the figures that have these units in thousands.
 _IN_THOUSANDS = ("Pa", "N", "N m", "N m-1")
 
@@ -37,6 +36,9 @@ class Table(NamedTuple):
     rows: list[list[str]]
     labels: int = 1
     colours: tuple[str, ...] = ()  #: If there are colours, each row starts with a swatch of its own.
+    #  If there are links, the name in the second cell of a row leads to the site with this number, unless it
+    # is 0.
+    links: tuple[int, ...] = ()
 
 
 def number(value: float | None) -> str:
@@ -76,7 +78,7 @@ def runs_table(runs: Sequence[Run], caption: str) -> Table:
 
 
 def varied_table(study: Study) -> Table:
-    """Return the options in which the members differ, by scenario or as their distribution."""
+    """Return the options that are sampled or fitted, with their distributions."""
     if "observed" in study.settings:
         rows = [
             [f"-{name}", study.settings[f"vary_{name}"], *map(number, (study.best.number_of(name), *ends))]
@@ -88,17 +90,11 @@ def varied_table(study: Study) -> Table:
         )
         return Table(caption, ["Option", "Searched", "Best", "Nearly as good from", "to"], rows, 2)
     rows = [
-        ["all members", f"-{key[5:]} from {text}"]
+        [f"-{key.removeprefix('vary_')}", text]
         for key, text in study.settings.items()
         if key.startswith("vary_")
     ]
-    for member in study.finished if study.sizes_a_dam else study.members:
-        own = [
-            f"-{name} {text}" for name, text in member.values.items() if f"vary_{name}" not in study.settings
-        ]
-        if own and (row := [member.name or f"member {member.number}", ", ".join(own)]) not in rows[-1:]:
-            rows.append(row)
-    return Table("The options in which the members differ.", ["Scenario", "Options"], rows, 2)
+    return Table("The options that are sampled or swept.", ["Option", "Values"], rows, 2)
 
 
 def heights_table(study: Study) -> Table:
@@ -136,20 +132,6 @@ def zones_table(file: GridFile, rules: Sequence[Rule], zones: Zones) -> Table:
     return Table(caption, ["Zone", "Rules", "Area [ha]"], rows, 2, tuple(zones.colours.values()))
 
 
-def _worst(runs: Sequence[Run], table: PlaceTable) -> dict[Place, dict[str, dict[str, float]]]:
-    """Return the figures of each place in each run, or of many runs the worst at each return period."""
-    found: dict[Place, dict[str, dict[str, float]]] = {}
-    for run, place, figures in place_rows(runs, table):
-        label = f"{run.return_period:g} years" if run.return_period else "all members"
-        worst = found.setdefault(place, {}).setdefault(
-            run.label if len(runs) <= _MOST_RUNS else label, figures
-        )
-        for column in table.columns:
-            pick = np.fmax if column.worst == "largest" else np.fmin
-            worst[column.name] = float(pick(worst[column.name], figures[column.name]))
-    return found
-
-
 def shown_column(file: GridFile, column: Column) -> tuple[str, float]:
     """Return the heading of a column with its unit, and the factor from the file's values to that unit."""
     unit, heading = (
@@ -161,22 +143,77 @@ def shown_column(file: GridFile, column: Column) -> tuple[str, float]:
     return heading if unit == "1" else f"{heading} [{readable(unit)}]", 1.0
 
 
-def place_tables(runs: Sequence[Run], zones: Zones | None) -> Iterator[Table]:
-    """Yield each table of places that the runs have, such as those of the gauges, the walls and the dams."""
-    for table in tables_of(runs).values():
-        zone_of = zones.of_places(runs, table.name) if zones and table.name in ("gauges", "walls") else {}
-        labels = [table.place.capitalize(), *["Zone"] * bool(zone_of), *["Scenario"] * (len(runs) > 1)]
+def place_tables(runs: Sequence[Run]) -> Iterator[Table]:
+    """Yield the tables of the dams, the sections and a user's monitors, with a row per scenario."""
+    scenarios = scenarios_of(runs)
+    for table in (table for table in tables_of(runs).values() if table.name not in ("gauges", "walls")):
         shown, rows = [shown_column(runs[0].file, column) for column in table.columns], []
-        for place, by_run in _worst(runs, table).items():
-            for label, figures in by_run.items():
-                zone = [zone_of.get(place, "–") or "none"] * bool(zone_of)
-                values = [
-                    number(round(factor * value, 3))
-                    for (_, factor), value in zip(shown, figures.values(), strict=True)
-                ]
-                rows.append([place.name, *zone, *[label] * (len(runs) > 1), *values])
-        caption = table.caption + " Each figure is the worst of its members." * (len(runs) > _MOST_RUNS)
+        by_scenario = {label: worst_at_places(own, table) for label, own in scenarios.items()}
+        for place in {place: 0 for found in by_scenario.values() for place in found}:
+            for label in (label for label, found in by_scenario.items() if place in found):
+                figures = zip(shown, by_scenario[label][place].figures.values(), strict=True)
+                values = [number(round(factor * value, 3)) for (_, factor), value in figures]
+                rows.append([place.name, *([label] if len(runs) > 1 else []), *values])
+        labels = [table.place.capitalize(), *(["Scenario"] if len(runs) > 1 else [])]
+        caption = table.caption + (
+            " Each figure is the worst of its members." if len(runs) > len(scenarios) else ""
+        )
         yield Table(caption, [*labels, *(heading for heading, _ in shown)], rows, len(labels))
+
+
+def members_table(study: Study) -> Table:
+    """Return the parameters, the weight and the outcome of each member."""
+    members, varied = (
+        [member for member in study.members if member.values or member.status != WAITING],
+        study.varied,
+    )
+    total, rows = sum(member.weight for member in members), []
+    outcomes = {"runout": _heading(study, "Runout", "m"), "flow_speed": _heading(study, "Speed", "m/s")}
+    outcomes |= {"misfit": "Misfit"} if "observed" in study.settings else {}
+    for member in members:
+        values = [
+            member.values.get(name, "")
+            if math.isnan(member.number_of(name))
+            else f"{member.number_of(name):.4g}"
+            for name in varied
+        ]
+        figures = member.figures | {"runout": runout_of(member.figures)}
+        weight = number(100 * member.weight / total)
+        rows.append(
+            [
+                str(member.number),
+                member.name,
+                member.status,
+                *values,
+                weight,
+                *(number(figures.get(key)) for key in outcomes),
+            ]
+        )
+    headings = ["No.", "Member", "Status", *(f"-{name}" for name in varied), "Weight [%]", *outcomes.values()]
+    return Table("The members, with the options in which they differ.", headings, rows, 3)
+
+
+def choices_table(runs: Sequence[Run]) -> Table:
+    """Return each value that a preset or the formula of the depth chose, with its source and its runs."""
+    found: dict[tuple[str, ...], list[str]] = {}
+    for run in runs:
+        own = (
+            run.file.member.choices
+            if isinstance(run.file, MemberView)
+            else json.loads(run.file.attributes.get("choices", "[]"))
+        )
+        for choice in own:
+            found.setdefault(tuple(choice), []).append(run.label)
+    # A release has its own depth and volume. Those of many runs follow those that the runs share.
+    ordered = sorted(found.items(), key=lambda item: -len(item[1]) if len(runs) > 1 else 0)
+    rows = [
+        [
+            *choice,
+            "all" if len(labels) == len(runs) else labels[0] if len(labels) == 1 else f"{len(labels)} runs",
+        ]
+        for choice, labels in ordered
+    ]
+    return Table("The values that were left to a guideline.", ["What", "Value", "Source", "Runs"], rows, 4)
 
 
 def path_table(runs: Sequence[Run], profiles: Sequence[PathProfile], depth: float) -> Table:

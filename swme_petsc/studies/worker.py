@@ -65,7 +65,7 @@ class Worker:
         cases: MemberCases,
         comms: tuple[MPI.Comm, MPI.Comm],
         reporter: StudyReporter,
-        more_figures: Callable[[Result], dict[str, float]] = lambda result: {},
+        more_figures: Callable[[Result], dict[str, float]] | None = None,
     ) -> None:
         """Open the study. All ranks of the job must do this together.
 
@@ -168,8 +168,10 @@ class Worker:
             )
             if not outcome.complete:
                 raise Stopped(outcome.reason)
-            member = replace(member, status=DONE, figures=outcome.figures, warnings=reporter.warnings)
-            return on_root(self._group, lambda: self._completed(member, Result(output))), case, False
+            figures = {**outcome.figures, "steps": outcome.steps, "time": outcome.time}
+            if more_figures := self._more_figures:
+                figures |= on_root(self._group, lambda: more_figures(Result(output)))
+            return replace(member, status=DONE, figures=figures, warnings=reporter.warnings), case, False
         except WriteError:
             raise
         except (InputError, RunError) as error:
@@ -180,11 +182,9 @@ class Worker:
             )
 
     def _completed(self, member: Member, result: Result) -> Member:
-        figures = {**member.figures, "steps": result.steps, "time": float(result.time[-1])}
         warnings = list(dict.fromkeys([*result.attributes["warnings"].splitlines(), *member.warnings]))
         return replace(
             member,
-            figures=figures | self._more_figures(result),
             warnings=warnings,
             choices=json.loads(result.attributes["choices"]),
             notes=result.attributes["notes"].splitlines(),
@@ -226,7 +226,8 @@ class Worker:
 
         def store() -> None:
             if case:
-                store_member(self.study, member, Result(output), case, self._first)
+                result = Result(output)
+                store_member(self.study, self._completed(member, result), result, case, self._first)
             else:
                 store_failure(self.study, member)
             output.unlink(missing_ok=True)
@@ -237,6 +238,8 @@ class Worker:
     def _run_unclaimed(self, plans: Mapping[int, MemberPlan], numbers: list[int]) -> str:
         """Run those of the members that nobody else has. Return why the job must stop, if it must."""
         remaining = iter(numbers)
+        gc.collect()
+        gc.freeze()  # The collection after each member then passes over the objects of the libraries.
         try:
             while task := on_root(self._group, lambda: self._claim(remaining)):
                 if isinstance(task, str):
@@ -247,6 +250,8 @@ class Worker:
                 self._reporter.may_show_progress()
         except Stopped as stop:
             return str(stop)
+        finally:
+            gc.unfreeze()
         return ""
 
     def run(self, plans: Mapping[int, MemberPlan]) -> None:

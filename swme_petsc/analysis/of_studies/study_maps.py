@@ -18,21 +18,28 @@ def study_map(
     quantile: float | None,
     member: int | str | None,
     by_return_period: bool = False,
+    worst_member: bool = False,
 ) -> MapData:
     """Return the map of `field`, by default max_h, that one of the next three arguments asks for.
 
     That is the probability that the field `exceeds` a value, its `quantile` over the members, or its values
     in one `member`. Exactly one of them must be given. With `by_return_period`, the map shows the shortest
-    return period at which the field exceeds the value.
+    return period at which the field exceeds the value. With `worst_member` in place of all these, it shows
+    the number of the member that governs each cell.
     """
     name = field if field in study.maps else (field or "max_h").lower()
     label, unit = study.label(name), study.units[name]
-    if sum(choice is not None for choice in (exceeds, quantile, member)) != 1:
+    if sum(choice is not None for choice in (exceeds, quantile, member)) + worst_member != 1:
         raise InputError(
-            f"{study.path} is a study; give one of -exceeds VALUE, -quantile SHARE and -member NAME"
+            f"{study.path} is a study; give one of -exceeds VALUE, -quantile SHARE, -member NAME and "
+            f"-worst_member"
         )
     if by_return_period and exceeds is None:
         raise InputError("-return_period needs -exceeds, the value whose return period is mapped; give it")
+    if worst_member:
+        return MapData(
+            f"member that governs the {label}", "member", partial(study.worst_member, name), study.missing
+        )
     values: Callable[[Box], Array]
     if member is not None:
         chosen = study.member_called(str(member))

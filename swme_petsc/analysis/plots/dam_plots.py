@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from ...io.dam_heights import DamHeight, height_of
 from ...io.member import DONE
 from ...io.study import Study
-from .plot_basics import as_label
-from .study_plots import with_caveat
+from .plot_basics import as_label, with_caveat
 
 _MOST_SCENARIOS = 10
 

@@ -15,8 +15,7 @@ from ...io.study import Study, runout_of
 from ...mesh import hull
 from ..quantities import framed
 from .map_plots import outlines_figure
-from .plot_basics import as_label, label
-from .study_plots import with_caveat
+from .plot_basics import as_label, label, with_caveat
 
 _MOST_PAIRS = 3
 

@@ -3,6 +3,8 @@
 The commands `plot` and `compare` call this, and so do the figures of studies and calibrations.
 """
 
+import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,14 +20,25 @@ from ...arrays import Array, Flags
 from ...errors import InputError
 from ...io.grid_file import GridFile
 from ...io.result import Result
-from ...mesh import Box, blocks, hull, sampled
+from ...mesh import Box, blocks, grown, hull, overlap, sampled, shape_of
 from ..quantities import Quantity, framed, ground_height, thinned
+from ..runs import Run, runs_of
 from .landmarks import Landmarks
 from .map_style import PLAIN, MapStyle, class_colours, classes_of, shown_unit
-from .plot_basics import TRACER_COLOURS, as_label, label, save_animation, snapshots_at, time_label
+from .plot_basics import (
+    TRACER_COLOURS,
+    as_label,
+    label,
+    save_animation,
+    snapshots_at,
+    time_label,
+    with_caveat,
+)
 
 _PIXELS = 1000
 _RELEASE = "navy"
+# -zoom shows this many cells around a place.
+_ZOOM_MARGIN = 25
 
 
 def hillshade(z: Array, spacing: Sequence[float]) -> Array:
@@ -46,7 +59,7 @@ class MapView:
 
     def __init__(self, result: GridFile, box: Box, landmarks: Landmarks | None = None) -> None:
         self.result, self.box = result, thinned(box, _PIXELS)
-        self.landmarks, self.handles = landmarks or Landmarks([result]), list[Any]()
+        self.landmarks, self.handles = landmarks or Landmarks(runs_of(result)), list[Any]()
         self.x, self.y = result.read("x", self.box[1]), result.read("y", self.box[0])
         self.steps = [size * self.box[0].step for size in result.mesh.spacing]
         self.extent = [
@@ -56,9 +69,47 @@ class MapView:
         ]
         self.aspect = float(np.clip(np.ptp(self.extent[2:]) / np.ptp(self.extent[:2]), 0.2, 2.0))
 
-    def values_of(self, values: Callable[[Box], Array]) -> Array:
-        """Return a map at the shown cells, from a function that takes only a box without steps."""
-        return sampled(values, self.box)
+    @staticmethod
+    def styled(file: GridFile, box: Box, style: MapStyle, runs: Sequence[Run]) -> "MapView":
+        """Return the view of `box` with the landmarks of the runs, unless the style asks for other ground."""
+        landmarks, mesh = Landmarks(runs, style.overlays), file.mesh
+        if style.zoom and style.extent:
+            raise InputError("-zoom and -extent both say what the map shows; remove one")
+        if style.zoom:
+            box = overlap(grown(mesh.covering(landmarks.bounds_of(style.zoom)), _ZOOM_MARGIN), mesh.whole)
+        if style.extent:
+            box = overlap(mesh.covering(style.extent), mesh.whole) if len(style.extent) == 4 else ()
+        if (style.zoom or style.extent) and min(shape_of(box), default=0) < 2:
+            domain = ",".join(f"{edge:.9g}" for edge in mesh.domain)
+            raise InputError(f"-extent: give west,east,south,north of at least two cells within {domain}")
+        return MapView(file, box, landmarks)
+
+    def with_landmarks_of(self, runs: Sequence[Run]) -> "MapView":
+        """Return the same view with the gauges and the structures of other runs."""
+        view = copy.copy(self)
+        view.landmarks = copy.copy(self.landmarks)
+        view.landmarks.places = Landmarks(runs).places
+        return view
+
+    def values_of(self, values: Callable[[Box], Array], worst: np.ufunc | None = np.fmax) -> Array:
+        """Return a map from a function of a box. A shown cell has the worst value of those it hides."""
+        return sampled(values, self.box, worst)
+
+    @functools.cached_property
+    def ground(self) -> Array:
+        """Return the height of the ground at the shown cells."""
+        return ground_height(self.result, self.box)
+
+    @functools.cached_property
+    def _release(self) -> Array:
+        return self.result.release(self.box)
+
+    @property
+    def caveat(self) -> str:
+        """Return what the file lacks, which each of its maps must say, or "" if it is complete."""
+        if isinstance(self.result, Result):
+            return "" if self.result.complete else "the run is unfinished"
+        return str(getattr(self.result, "missing", ""))
 
     def outline(self, axes: Any, inside: Any, **style: Any) -> None:
         """Draw the outline of the cells in which the Boolean array `inside` is true."""
@@ -71,15 +122,15 @@ class MapView:
 
     def draw_ground(self, axes: Any) -> None:
         """Draw the shaded relief, its contours, the release, the landmarks, a scale bar and the labels."""
-        result, z = self.result, ground_height(self.result, self.box)
+        result, z = self.result, self.ground
         if min(z.shape) > 1 and np.nanmax(z) > np.nanmin(z):
             self.image(axes, hillshade(z, self.steps), cmap="gray", vmin=0, vmax=1)
             contours = axes.contour(
                 self.x, self.y, z, 12, colors="0.25", linewidths=0.4, linestyles="-", zorder=2
             )
             if "elevation" in result.units:
-                axes.clabel(contours, contours.levels[::2], fontsize=6)
-        start = result.release(self.box)
+                axes.clabel(contours, contours.levels[::2], fontsize=7)
+        start = self._release
         self.outline(
             axes, start > 0.01 * start.max(), colors=_RELEASE, linewidths=1, linestyles="--", zorder=4
         )
@@ -96,6 +147,12 @@ class MapView:
                 axes.transData, length, text, "lower right", size_vertical=length / 60, sep=3, frameon=False
             )
         )
+        if result.mesh.crs:
+            arrow = dict(arrowstyle="-|>", color="black")
+            place = dict(
+                xycoords="axes fraction", textcoords="offset points", ha="center", va="top", zorder=8
+            )
+            axes.annotate("N", (0.94, 0.97), (0, -20), arrowprops=arrow, in_layout=False, **place)
         axes.set(
             xlabel=label(result, "x", "x"),
             ylabel=label(result, "x", "y"),
@@ -130,7 +187,7 @@ class MapView:
                 handles=handles, loc="outside lower center", ncols=columns, fontsize="small", frameon=False
             )
             figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(handles) // columns))
-        return figure
+        return with_caveat(figure, self.caveat)
 
 
 def add_colour_bar(figure: Figure, image: Any, title: str) -> None:
@@ -222,7 +279,7 @@ def map_figure(
     for result, name in zip(results, names, strict=True):
         box = flow_box([other for other in results if other.mesh == result.mesh], depth)
         box = result.mesh.whole if field in ("elevation", "cos_theta", "bed") else box
-        view, quantity = MapView(result, box, Landmarks([result], style.overlays)), Quantity(result, field)
+        view, quantity = MapView.styled(result, box, style, [Run(result)]), Quantity(result, field)
         for snapshot in snapshots_at(result, times if quantity.has_snapshots else None):
             parts = ([name] if len(results) > 1 else []) + (
                 [time_label(result, result.time[snapshot])] if quantity.has_snapshots else []
@@ -256,7 +313,7 @@ def difference_figure(
         raise InputError(
             f"{first.path} and {second.path} have different grids; give both the same -domain and -cell_size"
         )
-    view, layers = MapView(first, flow_box(results, depth), Landmarks(results, style.overlays)), []
+    view, layers = MapView.styled(first, flow_box(results, depth), style, list(map(Run, results))), []
     for result in results:
         quantity = Quantity(result, field)
         snapshot = snapshots_at(result, None if time is None else [time])[0]
@@ -264,14 +321,20 @@ def difference_figure(
     change = np.ma.masked_where(layers[0].mask & layers[1].mask, layers[0].filled(0) - layers[1].filled(0))
     if quantity.is_tracer or quantity.name == "arrival_time":  # These are not 0 where there is no flow.
         change = layers[0] - layers[1]
+    title = _title(first, quantity)
+    return change_figure(view, change, first.units[quantity.dataset], title, names, style)
+
+
+def change_figure(
+    view: MapView, change: Any, unit: str, title: str, names: Sequence[str], style: MapStyle
+) -> Figure:
+    """Draw the masked array `change`, which is the map of the first of two `names` less the other."""
     largest = float(abs(change).filled(0).max()) or 1.0
     colours = dict(norm=Normalize(-largest, largest), cmap="RdBu_r")
-    if bounds := [bound for bound in classes_of(style, first.units[quantity.dataset], largest) if bound > 0]:
+    if bounds := [bound for bound in classes_of(style, unit, largest) if bound > 0]:
         colours = class_colours([*(-bound for bound in reversed(bounds)), *bounds], "RdBu_r")
     figure, (axes,) = view.figure(1)
-    add_colour_bar(
-        figure, view.image(axes, change, alpha=0.85, **colours), f"change of {_title(first, quantity)}"
-    )
+    add_colour_bar(figure, view.image(axes, change, alpha=0.85, **colours), f"change of {title}")
     axes.set_title(f"{names[0]} minus {names[1]}", fontsize="medium")
     return view.finish(figure, style.title)
 
@@ -280,7 +343,7 @@ def write_map_animation(
     result: Result, times: Sequence[float], field: str, depth: float | None, path: Path, style: MapStyle
 ) -> None:
     """Write a GIF of the map of `field` at the `times`, as `map_figure` draws it, on one colour scale."""
-    view = MapView(result, flow_box([result], depth), Landmarks([result], style.overlays))
+    view = MapView.styled(result, flow_box([result], depth), style, [Run(result)])
     quantity = Quantity(result, field)
     layers = [_shown(result, view.box, quantity, snapshot, depth) for snapshot in snapshots_at(result, times)]
     figure, (axes,) = view.figure(1)

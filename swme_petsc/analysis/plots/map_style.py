@@ -23,10 +23,11 @@ class MapStyle(NamedTuple):
     """What the user may choose for a map."""
 
     title: str = ""
-    classes: tuple[
-        float, ...
-    ] = ()  #: These are the bounds between the colours, in the unit that the map shows.
+    #: These are the bounds between the colours, in the unit that the map shows.
+    classes: tuple[float, ...] = ()
     overlays: tuple[Path, ...] = ()
+    extent: tuple[float, ...] = ()  #: These are the west, east, south and north edges of the map.
+    zoom: str = ""  #: This names a place whose surroundings the map shows.
 
 
 #: This is the style of a map for which the user has chosen nothing.

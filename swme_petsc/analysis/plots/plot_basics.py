@@ -3,12 +3,14 @@
 The figures need no display, and large grids are thinned out before they are drawn.
 """
 
+import functools
 import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -48,6 +50,32 @@ def as_label(name: str) -> str:
     """
     text = printable(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+@functools.cache
+def _letters_of(font: str) -> set[int]:
+    return set(font_manager.get_font(font).get_charmap())
+
+
+def font_for(text: str) -> str:
+    """Return the name of an installed font that has all letters of a text, or "" if there is none."""
+    letters = set(map(ord, printable(text)))
+    if letters <= _letters_of(font_manager.findfont("DejaVu Sans")):
+        return "DejaVu Sans"
+    upright = [
+        font for font in font_manager.fontManager.ttflist if (font.style, font.weight) == ("normal", 400)
+    ]
+    return next(
+        (font.name for font in upright if "Last" not in font.name and letters <= _letters_of(font.fname)), ""
+    )
+
+
+def with_caveat(figure: Figure, caveat: str) -> Figure:
+    """Write the caveat in red above the figure, below any title, unless it is empty. Return the figure."""
+    if caveat:
+        title = "".join(f"{text.get_text()}\n" for text in figure.texts)
+        figure.suptitle(title + caveat, color="tab:red", fontsize="small", wrap=True)
+    return figure
 
 
 def with_title(figure: Figure, title: str) -> Figure:

@@ -1,6 +1,8 @@
 """Turn hazard zones into the files of a GIS, for the command `zones`."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,9 +11,11 @@ from ..exports.polygon_files import polygon_files
 from .hazard_zones import Zones
 
 
-def zone_files(zones: Zones, path: Path, wanted: str | None = None) -> dict[Path, bytes]:
+def zone_files(
+    zones: Zones, polygons: Iterable[tuple[str, Any]], path: Path, wanted: str | None
+) -> dict[Path, bytes]:
     """Return the content of each file of the zones. Each polygon has its zone, colour and area in m^2."""
-    found = list(zones.polygons())
+    found = list(polygons)
     names, shapes = [name for name, _ in found], np.array([shape for _, shape in found], object)
     columns = dict(
         zone=np.array(names, object),

@@ -4,12 +4,10 @@
 its heights.
 """
 
-import functools
 import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -31,29 +29,6 @@ from ..structures.dams import Dams
 RASTER_OPTIONS = ("elevation_crs", "elevation_unit", "elevation_nodata")
 # A survey's noise must not pass for curvature at the speed of an avalanche, however dense its points.
 _NOISE_LENGTH = 10.0
-
-
-Method = TypeVar("Method", bound=Callable[..., Any])
-
-
-def _reusable(method: Method) -> Method:
-    """Cache the results of an `Elevation` method if the ground is a raster, which its checksum identifies."""
-
-    @functools.wraps(method)
-    def lookup(self: "Elevation", mesh: Mesh, *arguments: Any, **keywords: Any) -> Any:
-        compute = functools.partial(method, self, mesh, *arguments, **keywords)
-        key = (
-            method.__name__,
-            self.checksum,
-            self.smoothing,
-            self.detects_cliffs,
-            self.dams and self.dams.fingerprint,
-            mesh,
-            repr((arguments, keywords)),
-        )
-        return self.cache.get(key, compute) if self.checksum and self.cache.keeps_ground else compute()
-
-    return cast(Method, lookup)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +105,22 @@ class Elevation:
         size = min(np.diff(self.extent)[::2], default=0.0)
         return float(f"{max(min(2 * self.data_spacing, 0.02 * size), min(_NOISE_LENGTH, 0.01 * size)):.3g}")
 
+    @property
+    def _is_kept(self) -> bool:
+        """Return whether a study keeps tiles of this ground, which it does for a raster."""
+        return bool(self.checksum and self.cache.keeps_ground)
+
+    def _from_tiles(
+        self, what: object, mesh: Mesh, box: Box, compute: Callable[["Elevation", Box], Array]
+    ) -> Array:
+        """Return an array [..., cells of `box`] from the study's tiles. `compute` makes a missing tile."""
+        key = what, self.identity, self.dams and self.dams.fingerprint, mesh
+        return self.cache.tiled(key, box, lambda tile: compute(replace(self, cache=Cache()), tile))
+
     def heights(self, mesh: Mesh, box: Box) -> Array:
         """Return the heights at the cell centres of a box that may reach beyond the mesh. NaN is no data."""
+        if self._is_kept:
+            return self._from_tiles("heights", mesh, box, lambda ground, tile: ground.heights(mesh, tile))
         source, centres = self.source, mesh.centres(box)
         if isinstance(source, Table):
             z = np.interp(centres["x"], source.positions, source.values, np.nan, np.nan)
@@ -147,6 +136,11 @@ class Elevation:
 
     def track_classes(self, mesh: Mesh, box: Box) -> Array:
         """Return the number of each cell's class in `landforms.TRACKS`, for the ground without its dams."""
+        if self._is_kept:
+            bare = replace(self, dams=None)
+            return bare._from_tiles(
+                "classes", mesh, box, lambda ground, tile: ground.track_classes(mesh, tile)
+            )
 
         def classify() -> Array:
             wider = grown(box, landforms.margin(mesh.spacing[: mesh.dimensions]))
@@ -165,13 +159,15 @@ class Elevation:
                 f"{self.label}: the formula gives nan at {mesh.place(box, index)}; make it finite"
             )
 
-    @_reusable
     def rises(self, mesh: Mesh, axis: int, box: Box) -> Array:
         """Return how much the ground climbs from each cell of `box` to the next one along `axis`."""
+        if self._is_kept:
+            return self._from_tiles(
+                ("rises", axis), mesh, box, lambda ground, tile: ground.rises(mesh, axis, tile)
+            )
         wider = grown(box, gradients.REACH)
         return gradients.rises(self.heights(mesh, wider), axis)[within(box, wider)]
 
-    @_reusable
     def frames(self, mesh: Mesh, box: Box) -> tuple[Array, Array, Array]:
         """Return z, the tilt as [axis, ...] and the area ratio J, as `physics.ground` defines them."""
         wider = grown(box, gradients.REACH)
@@ -184,13 +180,17 @@ class Elevation:
         area = np.sqrt(1 + np.square(gradient).sum(axis=0))
         return z[inner], gradient / np.sqrt(1 + area), area
 
-    @_reusable
     def geometry(self, mesh: Mesh, box: Box, curvature_length: float | None) -> Array:
         """Return the arrays of `physics.ground.Ground` for the cells of `box`, stacked as [row, ...].
 
         The rows hold the tilt along each axis, cos(theta), the coefficients of the curvature, and the face
         area ratio, which is 0 where there is no data. The curvature is 0 if `curvature_length` is None.
         """
+        if self._is_kept:
+            what = "geometry", curvature_length
+            return self._from_tiles(
+                what, mesh, box, lambda ground, tile: ground.geometry(mesh, tile, curvature_length)
+            )
         wider = grown(box, 1)
         z, tilt, area = self.frames(mesh, wider)
         inner, face_area_ratio = within(box, wider), np.ones(area.shape)

@@ -108,6 +108,15 @@ def _depth(side: str, *idle: Idle) -> Any:
     )
 
 
+def _profile(side: str, *idle: Idle) -> Any:
+    help = (
+        f"The velocity profile of a {side} inflow: plug, steady for that of the steady uniform flow, or a "
+        f"formula "
+        "in zeta, which is scaled to the discharge."
+    )
+    return option(BOUNDARIES, Text("plug, steady or a formula"), "plug", help, idle=(*idle, NOT_AT_ITS_SIDE))
+
+
 def _fraction(
     ending: str,
     help: str,
@@ -662,12 +671,16 @@ class Options:
     )
     left_discharge: float | str | None = _discharge("left", POSITIVE)
     left_depth: float | str | None = _depth("left")
+    left_profile: str = _profile("left")
     right_discharge: float | str | None = _discharge("right", Real())
     right_depth: float | str | None = _depth("right")
+    right_profile: str = _profile("right")
     south_discharge: float | str | None = _discharge("south", POSITIVE, IN_ONE_DIMENSION)
     south_depth: float | str | None = _depth("south", IN_ONE_DIMENSION)
+    south_profile: str = _profile("south", IN_ONE_DIMENSION)
     north_discharge: float | str | None = _discharge("north", Real(), IN_ONE_DIMENSION)
     north_depth: float | str | None = _depth("north", IN_ONE_DIMENSION)
+    north_profile: str = _profile("north", IN_ONE_DIMENSION)
 
     inflow_area: str | None = option(
         EVENTS,

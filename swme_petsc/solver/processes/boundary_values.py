@@ -44,7 +44,7 @@ class BoundaryValues:
         is taken at `start`. A side that is periodic or borders on another rank gets its ghosts by exchange.
         """
         found = []
-        for number, kind in enumerate(self._flow.case.boundaries.values()):
+        for number, (side, kind) in enumerate(self._flow.case.boundaries.items()):
             depth = self._depths[number].at(start) if number in self._depths else 0.0
             discharge = 0.0
             if series := self._discharges.get(number):
@@ -54,9 +54,11 @@ class BoundaryValues:
             if kind == "periodic" or not self._flow.grid.touches(number):
                 found.append(Boundary())
             else:
-                found.append(
-                    Boundary(KINDS[kind], -discharge if number % 2 and discharge else discharge, depth)
-                )
+                boundary = Boundary(KINDS[kind], -discharge if number % 2 and discharge else discharge, depth)
+                if (profile := self._flow.case.inflow_profiles.get(side)) and discharge > 0:
+                    depth, ratios = profile.at(discharge, depth)
+                    boundary = boundary._replace(depth=depth, profile=ratios)
+                found.append(boundary)
         return tuple(found)
 
     def feeds(self, start: float, end: float) -> bool:

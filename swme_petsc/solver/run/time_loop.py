@@ -128,7 +128,11 @@ class TimeLoop:
                 if reason:
                     return outcome
             if window := wider_window(flow):
+                paused = time.perf_counter()
                 widen(window)
+                began += (
+                    time.perf_counter() - paused
+                )  # Sampling the ground is set-up, and no part of the solve.
             elif is_parallel and self._is_time_to_balance(status):
                 rebalance()
             dt, new_time = stepper.next_step(status)

@@ -1,0 +1,27 @@
+"""Sort the runs of a report into the scenarios that its tables and maps tell apart."""
+
+from collections.abc import Sequence
+
+from ..analysis.runs import Run
+
+# Up to this many runs are each a scenario of their own.
+_MOST_RUNS = 6
+
+
+def scenarios_of(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    """Return the runs of each scenario by its label.
+
+    Each of a few runs is a scenario. Many runs are sorted by their return period, or else form one scenario.
+    """
+    if len(runs) <= _MOST_RUNS:
+        labels = [run.label for run in runs]
+        return {
+            run.label if labels.count(run.label) == 1 else f"{run.label} ({run.number})": [run]
+            for run in runs
+        }
+    found: dict[str, list[Run]] = {}
+    for run in sorted(runs, key=lambda run: run.return_period or 0.0):
+        found.setdefault(f"{run.return_period:g} years" if run.return_period else "all members", []).append(
+            run
+        )
+    return found
