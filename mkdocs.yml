@@ -9,6 +9,7 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -17,14 +18,21 @@ plugins:
             docstring_section_style: list
             show_source: false
             show_bases: false
+            show_attribute_values: false
             inherited_members: true
             show_root_heading: true
             show_root_full_path: false
             heading_level: 3
             # These members serve the package itself, and are no promise to its users.
-            filters: ["!^_", "!^(checkpoint_name|datasets_of|folder_of|gathered|group_of|pascal_per_speed_squared|sizes_a_dam|wall_cover)$"]
+            filters: ["!^_", "!^(checkpoint_name|datasets_of|folder_of|gathered|group_of|pascal_per_speed_squared|sizes_a_dam|wall_cover|batch_of|batch_file|member_number|places|shared_texts|as_text|from_text|unit_in|window|reach)$"]
 hooks:
   - scripts/manual/equations.py
+  - scripts/manual/options.py
+extra:
+  polyfills:
+    - iframe-worker.js
+extra_javascript:
+  - search.js
 extra_css:
   - style.css
 markdown_extensions:
@@ -40,44 +48,44 @@ validation:
   unrecognized_links: warn
 nav:
   - Home: index.md
-  - Start:
+  - installation.md
+  - For engineers:
       - tutorial.md
-      - installation.md
-      - paper.md
-      - two_dimensions.md
-  - From terrain to report:
+      - guidelines.md
       - terrain.md
       - events.md
       - walls.md
       - dams.md
-      - studies.md
       - hazard_study.md
-  - The physics:
+      - report.md
+      - studies.md
+      - regions.md
+      - validation.md
+      - peaks.md
+  - For researchers:
+      - paper.md
+      - two_dimensions.md
       - notation.md
       - model.md
       - ground.md
       - boundaries.md
+      - choosing.md
+      - equilibria.md
       - slip_ratio.md
       - in_plane_stress.md
       - tracers.md
-      - choosing.md
-      - equilibria.md
       - friction_laws.md
+      - extending.md
+      - development.md
+      - schemes.md
+      - verification.md
+      - convergence.md
   - Reference:
       - options.md
       - input.md
       - results.md
       - cluster.md
-      - convergence.md
+      - performance.md
       - python.md
       - api.md
-  - Trust:
-      - validation.md
-      - verification.md
-      - peaks.md
-      - schemes.md
-      - performance.md
       - references.md
-  - The code:
-      - development.md
-      - extending.md

@@ -1,4 +1,5 @@
 import itertools
+import shutil
 import warnings
 
 import pytest
@@ -51,3 +52,14 @@ def solve():
             )
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Start Chromium without a network."""
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
+    with sync_playwright() as playwright:
+        flags = ["--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)

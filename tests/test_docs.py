@@ -3,6 +3,7 @@
 import re
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 import yaml
@@ -60,3 +61,13 @@ def test_the_law_in_the_docs_is_the_shipped_one():
 
 def test_every_option_says_what_holds_without_it():
     assert [name for name, option in options_of(Options).items() if not option.default_text] == []
+
+
+def test_the_site_searches_offline_and_keeps_its_signs(browser):
+    execute(["mkdocs", "build", "--quiet", "-f", ROOT / "mkdocs.yml", "-d", Path("site").absolute()])
+    page = browser.new_context(offline=True, viewport=dict(width=1300, height=900)).new_page()
+    page.goto(Path("site/options.html").absolute().as_uri())
+    assert not page.locator("article em").count() and "-in_plane_snes_*" in page.inner_text("article")
+    page.locator("[data-md-component=search-query]").press_sequentially("-bed_mu")
+    found = page.locator("a.md-search-result__link[href*='#-bed_mu']")
+    assert options_of(Options)["bed_mu"].help[:20] in found.text_content()

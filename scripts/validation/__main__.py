@@ -6,10 +6,16 @@ import tempfile
 from pathlib import Path
 
 import collapses
-from validation import building, chute, codes, flume, sand
+from validation import building, chute, codes, column, events, flume, found_releases, sand
 
 #: Each part has the function that compares it and returns a figure, and the files that it reads.
-PARTS = {
+PARTS = events.PARTS | {
+    "column": (column.compare, ["yeh_petroff/measured_force.csv"]),
+    "found_releases": (found_releases.compare, found_releases.FILES),
+    "sand_and_gravel": (
+        flume.range_of_fits,
+        ["usgs_flume/sand_gravel_32m.csv", "usgs_flume/sand_gravel_66m.csv"],
+    ),
     "chute": (chute.compare, ["chute_profiles.csv"]),
     "flume": (flume.compare, ["usgs_flume/depth_32m.csv", "usgs_flume/depth_66m.csv"]),
     "building": (building.compare, ["ucl_building/gauges_h.txt"]),

@@ -63,6 +63,21 @@ def compare(path):
             axes.plot(times, depth, linewidth=1, label=f"cells of {size} m")
         print(f"cells of {size} m: rms in mm", [round(1000 * error) for error in errors])
         print("  the wave reaches G1 to G5 late by, in s:", np.round(delays[:5], 1), flush=True)
+    thinner = run(
+        FLUME | dict(cell_size=0.025, end_time=4, initial_h=FLUME["initial_h"].replace("0.02", "0.01"))
+    )
+    pairs = zip(thinner.read("gauges/h").T[:5], records, strict=False)
+    delays = [
+        thinner.read("gauges/time")[depth > 0.025][0] - time[measured > 0.02][0] for depth, measured in pairs
+    ]
+    print("with 1 cm of still water, late by:", np.round(delays, 2))
+    fall = [
+        times[own < 0.397][0]
+        for times, own in ((time, records[5]), (thinner.read("gauges/time"), thinner.read("gauges/h")[:, 5]))
+    ]
+    print(
+        f"the reservoir at G6 has fallen by 3 mm after {fall[0]:.2f} s, and in our run after {fall[1]:.2f} s"
+    )
     panels[-1].legend()
     figure.supxlabel("time (s)")
     figure.supylabel("depth (m)")

@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..io.result import Result
 from ..mesh import PIECE, Box, Mesh, blocks, shape_of
+from .tracer_values import summarised
 
 NORMS = ("L1", "L2", "max")
 
@@ -42,7 +43,7 @@ class Row:
 
 def _field(result: Result, name: str, box: Box) -> Array:
     if name.startswith("tracer_"):  # A fraction has no value on dry ground, so we take the tracer's depth.
-        return np.asarray(result.read("h", -1, *box) * result.read(name, -1, *box).mean(axis=-1))
+        return np.asarray(result.read("h", -1, *box) * summarised(result.read(name, -1, *box), ""))
     if not (match := re.fullmatch(r"(alpha|beta)(\d+)", name)):
         return result.read(name, -1, *box)
     if int(match[2]) > result.moments:
@@ -112,10 +113,13 @@ def measure(results: Sequence[Result], exact: Mapping[str, Exact], over_moments:
 
 def table(rows: Sequence[Row], over_moments: bool) -> str:
     """Return the rows as text for the terminal, with a block for each field and a line for each level."""
-    heading = f"{'N' if over_moments else 'cells':>9}" + "".join(f"{norm:>12}{'order':>7}" for norm in NORMS)
+    of_levels, of_norms = (
+        "N" if over_moments else "cells",
+        "".join(f"{norm:>12}{'order':>7}" for norm in NORMS),
+    )
     lines = []
     for name, of_field in itertools.groupby(rows, lambda row: row.field):
-        lines += ["", name + f"{heading}{'seconds':>10}".lstrip().rjust(len(heading) + 18 - len(name))]
+        lines += ["", f"{name:<11}{of_levels:>6}{of_norms}{'seconds':>10}"]
         for _, of_level in itertools.groupby(of_field, lambda row: (row.cells, row.moments)):
             norms = list(of_level)
             figures = "".join(f"{row.error:12.3e}{row.order:7.2f}".replace("nan", "  -") for row in norms)

@@ -88,7 +88,9 @@ def _wave_lines(stability: Stability, metres: str, rate: str) -> Iterator[str]:
         yield "  the equations are not hyperbolic here, so short waves grow without a bound; use -model hswme"
     elif stability.roll_waves:
         length = stability.fastest_wavelength
-        largest = stability.leading_modes(2 * np.pi / length if length else 100 * stability.wavenumbers[-1])[0]
+        largest = stability.leading_modes(2 * np.pi / length if length else 100 * stability.wavenumbers[-1])[
+            0
+        ]
         which = (
             f"the fastest-growing wavelength is {length:.6g}{metres}, with"
             if length

@@ -23,8 +23,8 @@ class Member:
         Its weight in probabilities and quantiles.
     values : dict of str to str
         The options in which it differs from the study's case, as text.
-    status : {"done", "failed", "not run"}
-        The outcome of its run.
+    status : str
+        The outcome of its run, which is "done", "failed" or "not run".
     message : str
         The reason why it failed.
     figures : dict of str to float

@@ -224,8 +224,8 @@ class Result(GridFile):
 
         Parameters
         ----------
-        group : {"gauges", "sections", "walls", "dams"}
-            The group of the file that holds their readings.
+        group : str
+            The group that holds their readings, which is "gauges", "sections", "walls" or "dams".
 
         Returns
         -------

@@ -52,6 +52,10 @@
   function readOut({ x, y }) {
     const row = Math.floor((y - corner[1]) / spacing[1]), column = Math.floor((x - corner[0]) / spacing[0]);
     const lines = [`x = ${+x.toPrecision(8)}, y = ${+y.toPrecision(8)}`];
+    // No flow enters a building, so its cells would read as safe without its own figures.
+    const site = Object.values(data.sites).find(({ bounds: [west, east, south, north] }) =>
+      west <= x && x <= east && south <= y && y <= north);
+    if (site) lines.unshift(`${site.name}: ${site.verdict}`);
     if (scenario && row >= 0 && column >= 0 && row < shape[0] * step && column < shape[1] * step) {
       const tile = tileNumbers.get([Math.floor(row / side), Math.floor(column / side)].join());
       let cell = Math.floor(row / step) * shape[1] + Math.floor(column / step);
@@ -61,7 +65,7 @@
       for (const [name, { label, unit }] of Object.entries(data.fields)) {
         const { values, sources, digits } = layers[name], value = (values[cell] / 10 ** digits).toFixed(Math.max(digits, 0));
         const run = values[cell] && data.runs.length > 1 ? `, from ${data.runs[sources ? sources[cell] : scenario.run]}` : "";
-        lines.push(`${label}: ${value} ${unit}${run}`);
+        if (values[cell] || !site) lines.push(`${label}: ${value} ${unit}${run}`);
       }
     }
     element("readout").textContent = lines.join("\n");
@@ -77,8 +81,10 @@
     look((west + east) / 2, (south + north) / 2, Math.max(east - west, north - south));
   }
 
-  function goTo({ at: [x, y], size }) {
-    look(x, y, Math.max(30 * spacing[0], 2 * size));
+  let chosen;
+  function goTo(site) {
+    const { at: [x, y], bounds: [west, east, south, north] } = (chosen = site);
+    look(x, y, Math.max(24 * spacing[0], 2 * (east - west), 2 * (north - south)));
     model("mark").data = { x: [x], y: [y] };
     readOut({ x, y });
   }
@@ -86,7 +92,7 @@
   function nameSitesInSight() {
     const within = (range, value) => range.start < value && value < range.end;
     const seen = Object.values(data.sites).filter(({ at }) => within(plot.x_range, at[0]) && within(plot.y_range, at[1]));
-    const named = seen.length > 30 ? [] : seen;
+    const named = seen.length > 40 ? seen.filter((site) => site === chosen) : seen;
     model("names").data = { x: named.map(({ at }) => at[0]), y: named.map(({ at }) => at[1]), name: named.map(({ name }) => name) };
   }
 

@@ -3,7 +3,6 @@
 The page holds Bokeh's script and all data, so it asks no server for anything.
 """
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,6 +58,15 @@ def _classes(name: str, largest: float) -> dict[str, Any]:
         colours = colormaps["viridis_r" if name == "max_h" else "plasma_r"](np.linspace(0, 0.9, len(bounds)))
     bounds = [float(f"{bound:.6g}") for bound in bounds]
     return dict(bounds=bounds, colours=[to_hex(colour) for colour in colours])
+
+
+def _verdict(site: Site, zones: Zones | None) -> str:
+    """Return what all runs together do to a site."""
+    zone = f"in the zone {zones.name_of(site.level)}, " if zones and site.level else ""
+    place = "at its walls" if site.group == "walls" else "there"
+    if not site.is_reached:
+        return "not reached by any run"
+    return f"{zone}up to {number(round(site.pressure / 1000, 3))} kPa {place} in all runs"
 
 
 def _add_lines(plot: Any, shapes: Any, **style: Any) -> None:
@@ -186,7 +194,7 @@ def explorer_of(
         ],
         sites={
             site.number: dict(
-                name=printable(site.place.name), at=point, size=math.dist(ends[::2], ends[1::2])
+                name=printable(site.place.name), at=point, bounds=ends, verdict=_verdict(site, zones)
             )
             for site, point, ends in zip(sites, points, bounds.tolist(), strict=True)
         },

@@ -40,6 +40,8 @@ from .explorer import explorer_of
 from .sites import Site, site_tables, sites_of
 
 _MOST_NOTES = 40
+# Two rows of maps of this size fit on a page, without their text getting small.
+_MAP_INCHES = 4.2
 
 
 class Contents(NamedTuple):
@@ -205,7 +207,7 @@ def report_page(file: Result | Study, contents: Contents) -> str:
             flow_line(longest, leads_in=False) if line is None else line,
             flow_view(file, contents.style, runs),
         )
-        view.landmarks.path = line
+        view.landmarks.path, view.inches = line, _MAP_INCHES
         maps = _maps(view, file, contents, sites)
     along = pictures.along_the_path(runs, shown, line)
     profiles, profile_picture = pictures.profiles_along(along, line, contents.corridor, depth)

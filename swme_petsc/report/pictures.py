@@ -153,6 +153,7 @@ def close_ups(
         if min(shape_of(box)) < 2:
             continue
         near = MapView(file, box, view.landmarks.numbering_only([shapes[k] for k in group]))
+        near.inches = view.inches
         pressure = MapData("peak pressure", "Pa", partial(envelope, runs, "max_pressure"))
         figure = zones_figure(near, zones) if zones else study_map_figure(file, pressure, MapStyle(), near)
         found.append(

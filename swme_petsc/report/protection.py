@@ -20,10 +20,10 @@ from ..io.result import Result
 from ..io.study import Study
 from ..mesh import Box
 from .pictures import Picture, picture
+from .scenarios import MOST_VARIANTS
 from .sites import KINDS, Site
 from .tables import Table, number
 
-_MOST_VARIANTS = 4
 _CHANGES = {"lower zone": "#1b9e77", "higher zone": "#c51b8a"}
 
 
@@ -48,7 +48,7 @@ def variants_to_compare(
             "with the dam": list(runs),
         }
     periods = {frozenset(run.return_period for run in own) for own in groups.values()}
-    if not 1 < len(groups) <= _MOST_VARIANTS or len(periods) > 1 or file.mesh.dimensions == 1:
+    if not 1 < len(groups) <= MOST_VARIANTS or len(periods) > 1 or file.mesh.dimensions == 1:
         return []
     variants = []
     for label, own in groups.items():

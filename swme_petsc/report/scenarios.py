@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from ..analysis.of_studies.variants import variants_of
 from ..analysis.runs import Run
 
 # Up to this many runs are each a scenario of their own.
 _MOST_RUNS = 6
+#: Up to this many variants of a protection are told apart.
+MOST_VARIANTS = 4
 
 
 def scenarios_of(runs: Sequence[Run]) -> dict[str, list[Run]]:
@@ -24,4 +27,15 @@ def scenarios_of(runs: Sequence[Run]) -> dict[str, list[Run]]:
         found.setdefault(f"{run.return_period:g} years" if run.return_period else "all members", []).append(
             run
         )
+    return found
+
+
+def scenarios_by_variant(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    """Return the scenarios, split further so that runs with and without a structure are never mixed."""
+    found = {}
+    for label, own in scenarios_of(runs).items():
+        if 1 < len(variants := variants_of(own)) <= MOST_VARIANTS:
+            found |= {f"{label}, {variant}": members for variant, members in variants.items()}
+        else:
+            found[label] = own
     return found

@@ -22,7 +22,7 @@ from ..io.place_table import Column
 from ..io.result import Result
 from ..io.study import Study, runout_of
 from ..reading.text.units import readable
-from .scenarios import scenarios_of
+from .scenarios import scenarios_by_variant
 
 # A report gives the figures that have these units in thousands.
 _IN_THOUSANDS = ("Pa", "N", "N m", "N m-1")
@@ -145,7 +145,7 @@ def shown_column(file: GridFile, column: Column) -> tuple[str, float]:
 
 def place_tables(runs: Sequence[Run]) -> Iterator[Table]:
     """Yield the tables of the dams, the sections and a user's monitors, with a row per scenario."""
-    scenarios = scenarios_of(runs)
+    scenarios = scenarios_by_variant(runs)
     for table in (table for table in tables_of(runs).values() if table.name not in ("gauges", "walls")):
         shown, rows = [shown_column(runs[0].file, column) for column in table.columns], []
         by_scenario = {label: worst_at_places(own, table) for label, own in scenarios.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.runs import Run
 from ..analysis.zones.hazard_zones import Zones
 from ..io.place_list import Place
-from .scenarios import scenarios_of
+from .scenarios import scenarios_by_variant
 from .sites import KINDS, Site
 from .tables import Table, number
 
@@ -32,7 +32,6 @@ _VERDICTS = (
     "holds so far",
     "holds",
     "is not reached",
-    "is not built",
 )
 
 
@@ -64,9 +63,7 @@ def counts_table(sites: Sequence[Site], zones: Zones | None) -> Table:
     return Table("What lies in each zone." if zones else "What the flow reaches.", headings, body, 1, colours)
 
 
-def _verdict(run: Run, name: str, height: float, volume_over: float, freeboard: float) -> str:
-    if not height:
-        return "is not built"
+def _verdict(run: Run, name: str, volume_over: float, freeboard: float) -> str:
     if any(f"went over the dam {name!r}" in text for text in run.warnings) or (freeboard <= 0 < volume_over):
         return "is overtopped"
     if any(f"pool behind the dam {name!r}" in text for text in run.warnings):
@@ -82,18 +79,16 @@ def _verdict(run: Run, name: str, height: float, volume_over: float, freeboard: 
     )
 
 
-def dams_table(runs: Sequence[Run]) -> Table:
-    """Return the worst that happens at each dam in each scenario, or over all if that makes too many rows."""
+def _dam_rows(scenarios: dict[str, list[Run]]) -> list[list[str]]:
     found: dict[tuple[Place, str], list[tuple[int, float, float, float]]] = {}
-    scenarios = scenarios_of(runs)
-    if len(scenarios) * len(runs[0].file.places("dams").names) > _MOST_DAM_ROWS:
-        scenarios = {"all": list(runs)}
     for label, own in scenarios.items():
         for run in (run for run in own if run.file.places("dams").names):
             table = run.file.table("dams")
             for k, place in enumerate(run.file.places("dams").places):
+                if not table["height"][k]:
+                    continue
                 over, freeboard = table["volume_over"][k], table["least_freeboard"][k]
-                verdict = _VERDICTS.index(_verdict(run, place.name, table["height"][k], over, freeboard))
+                verdict = _VERDICTS.index(_verdict(run, place.name, over, freeboard))
                 beside = table["volume_round"][k] if "volume_round" in table else math.nan
                 found.setdefault((place, label), []).append((verdict, over, freeboard, beside))
     rows = []
@@ -103,5 +98,12 @@ def dams_table(runs: Sequence[Run]) -> Table:
         rows.append(
             [place.name, label, _VERDICTS[int(verdicts.min())], *(number(round(value, 2)) for value in worst)]
         )
+    return rows
+
+
+def dams_table(runs: Sequence[Run]) -> Table:
+    """Return the worst at each dam that is built, in each scenario or, if those are too many, over all."""
+    if len(rows := _dam_rows(scenarios_by_variant(runs))) > _MOST_DAM_ROWS:
+        rows = _dam_rows({"all": list(runs)})
     headings = ["Dam", "Scenario", "The dam", "Over it [m³]", "Least freeboard [m]", "Beside it [m³]"]
     return Table("What each dam does, in the worst run of each scenario.", headings, rows, 3)

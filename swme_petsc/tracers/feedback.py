@@ -88,11 +88,7 @@ class Feedback:
             flow.static.fields[name][indices] = case.for_law(name, np.where(is_valid, values, STAND_IN))
             self._ghosts.fill(flow.static.fields[name])
         if not case.friction_module and {"mu_s", "mu_2"} & self._formulas.keys():
-            low, high = (
-                flow.static.fields[name][indices] if name in flow.static.fields else case.law_parameters[name]
-                for name in ("mu_s", "mu_2")
-            )
-            for k in self._first_wet(indices, np.array(high) < np.array(low)):
+            for k in self._first_wet(indices, flow.static.mu_2_is_below_mu_s(lambda array: array[indices])):
                 failures.append(
                     StepFailed("-mu_2 fell below -mu_s", int(indices[k]), "change their formulas")
                 )

@@ -14,6 +14,7 @@ from ..layout.exact_sums import new_sums
 from ..mesh import blocks
 from ..solver.ranks.collective import errors_shared
 from ..solver.run.component import CellArray, Component
+from ..solver.run.static_fields import sample_on_ground
 from .segregation import Grains
 
 # A formula in zeta is averaged over this many heights within each layer.
@@ -65,10 +66,9 @@ class Tracer:
                 heights = (np.arange(count * _SAMPLES) + 0.5).reshape(count, _SAMPLES) / (count * _SAMPLES)
                 heights = heights if uses_zeta(flow.case.fields[option]) else heights[:, :1]
                 for box in blocks(flow.grid.box):
-                    has_ground = flow.static.has_ground(box)
                     for k, within in enumerate(heights):
-                        samples = [flow.case.sample(option, box, has_ground, zeta=zeta) for zeta in within]
-                        if (values := np.where(has_ground, np.mean(samples, axis=0), 0.0)).any():
+                        samples = [sample_on_ground(flow.case, option, box, zeta) for zeta in within]
+                        if (values := np.mean(samples, axis=0)).any():
                             flow.view(array.values, box)[..., k] = values
 
     def set_initial_values(self) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import re
-import shutil
 import warnings
 from pathlib import Path
 
@@ -14,7 +13,6 @@ import pypdf
 import pytest
 import shapely
 from helpers import OPTIONS, write_features
-from playwright.sync_api import sync_playwright
 
 import swme_petsc
 from swme_petsc.analysis.plots.map_style import MapStyle
@@ -69,14 +67,6 @@ def village(tmp_path_factory):
         )
         run("report", folder / "study.h5", "-rules", RULES, "-title", HOSTILE, "-output", "report.html")
     return folder, dict(zip(names, houses, strict=True))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
-    with sync_playwright() as playwright:
-        flags = ["--host-resolver-rules=MAP * ~NOTFOUND"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @contextlib.contextmanager
@@ -167,6 +157,10 @@ def test_names_stay_text_and_a_row_leads_to_its_house(village, browser):
         centre = houses[HOSTILE].centroid
         x, y = map(float, re.findall(r"[xy] = ([\d.]+)", page.inner_text("#readout")))
         assert centre.distance(shapely.Point(x, y)) < 1
+        assert re.match(
+            rf"{re.escape(HOSTILE)}: in the zone red, up to [\d.]+ kPa at its walls",
+            page.inner_text("#readout"),
+        )
         point_at(page, centre.x - 1, centre.y)
         point_at(page, centre.x, centre.y)
         page.locator(".bk-tooltip-row-value", has_text=HOSTILE).wait_for()
@@ -195,7 +189,7 @@ def test_the_first_page_and_the_tables_agree_with_the_zones(village, browser, ca
         counts = {row[0]: row[1] for row in rows_of(page, "#answer")}
         for zone in ("red", "blue"):
             assert int(counts[zone]) == list(zone_of["1-10"].values()).count(zone) > 0
-        assert re.search(r"catching dam\s+300 years\s+is overtopped", page.inner_text("#answer"))
+        assert re.search(r"catching dam\s+300 years, with dams\s+holds\s+0\s", page.inner_text("#answer"))
         rows = rows_of(page, "#places > .table:first-of-type")
         assert [row[2] for row in rows] == sorted((row[2] for row in rows), key=["red", "blue", "none"].index)
         for _, name, zone, governing, *figures in rows:

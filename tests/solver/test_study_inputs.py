@@ -1,5 +1,6 @@
 """Named maps, erosion, detrainment, several sources, and calibrations against a deposit or against gauges."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from helpers import ALL_SIDES, OPTIONS, PERIODIC, mass_error, volumes, write_fea
 
 import swme_petsc
 from swme_petsc import InputError, make_case
+from swme_petsc.analysis.of_studies.predictions import prediction_lines
 from swme_petsc.cli import main
 
 G = 9.81
@@ -164,6 +166,13 @@ def test_a_calibration_fits_only_the_gauges_that_have_a_column(solve):
         0.26, abs=0.003
     )
     assert main(["report", "fit.h5"]) == 0
+    # The gauge that was not fitted is predicted as a range, which holds the truth.
+    _, line = prediction_lines(study)
+    low, high = map(float, re.search(r"predicted at 'lower': depth \S+ m \((\S+) to (\S+)\)", line).groups())
+    assert (
+        low < truth.table("gauges")["max_h"][0] < high
+        and "predicted runout" in Path("fit_report.html").read_text()
+    )
     for heading, more, message in (
         ("time,h", {}, "none for a gauge"),
         ("time,upper", dict(end_time=5), "raise -end_time"),

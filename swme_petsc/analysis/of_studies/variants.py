@@ -39,5 +39,7 @@ def variants_of(runs: Sequence[Run]) -> dict[str, list[Run]]:
         label = f"with {_label(groups[structures][0]) or 'the structures of the case'}"
         if has_dams.count(False) == 1 and any(has_dams) and not _built(structures[1:])[0]:
             label = "without dams"
+        elif sorted(has_dams) == [False, True]:
+            label = "with dams"
         found[f"{label} ({len(found) + 1})" if label in found else label] = groups[structures]
     return found

@@ -11,6 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from ...io.member_view import MemberView
 from ...io.study import Study, runout_of
 from ...mesh import hull
 from ..quantities import framed
@@ -46,11 +47,11 @@ def _on_a_map(study: Study) -> Figure:
 
 def _at_the_gauges(study: Study) -> Figure:
     figure, observed = Figure(figsize=(8, 4), layout="constrained"), study.read("observed")
-    axes = figure.subplots()
+    axes, names = figure.subplots(), MemberView(study, study.best).places("gauges").names
     with study.group_of(study.best.number) as group:
         gauges = group["gauges"]  # type: ignore[index]
         for k, gauge in enumerate(np.unique(observed[:, 0]).astype(int)):
-            name = as_label(gauges["name"].asstr()[gauge])
+            name = as_label(names[gauge])
             axes.plot(
                 *observed[observed[:, 0] == gauge, 1:].T,
                 "--",

@@ -57,6 +57,9 @@ class MapView:
     drawn.
     """
 
+    #: The longer side of a map is about this many inches long.
+    inches = 6.5
+
     def __init__(self, result: GridFile, box: Box, landmarks: Landmarks | None = None) -> None:
         self.result, self.box = result, thinned(box, _PIXELS)
         self.landmarks, self.handles = landmarks or Landmarks(runs_of(result)), list[Any]()
@@ -167,7 +170,7 @@ class MapView:
     def figure(self, panels: int) -> tuple[Figure, list[Any]]:
         """Return a new figure with this many panels, and their axes with the ground already drawn."""
         columns = min(panels, 1 if self.aspect < 0.4 else 2 if self.aspect < 1.2 else 4)
-        width, rows = min(6.5 / max(self.aspect, 0.75), 12 / columns), -(-panels // columns)
+        width, rows = min(self.inches / max(self.aspect, 0.75), 12 / columns), -(-panels // columns)
         figure = Figure(
             figsize=((width + 0.6) * columns + 1.3, (width * self.aspect + 0.7) * rows + 0.2),
             layout="compressed",

@@ -47,7 +47,9 @@ def resolution_warnings(case: Case, deepest: float) -> Iterator[tuple[str, str]]
     options = case.options
     if not (deepest := max(deepest, *(case.largest(f"{side}_depth") for side in case.boundaries))):
         return
-    for name, share, effect in (("h_min", 0.01, "stops"), ("velocity_cutoff", 0.05, "brakes")):
+    # The -h_min of a preset has been tried on thin slabs too, as docs/regions.md describes.
+    of_h_min = 0.05 if any(choice.option == "-h_min" for choice in case.choices) else 0.01
+    for name, share, effect in (("h_min", of_h_min, "stops"), ("velocity_cutoff", 0.05, "brakes")):
         if (value := getattr(options, name)) > share * deepest:
             yield (
                 name,

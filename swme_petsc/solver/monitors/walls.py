@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from mpi4py import MPI
 
 from ...arrays import Array, Flags
 from ...case.case import Case
@@ -20,6 +21,7 @@ from ...physics.walls import FACE_OWNER, FLAW, OWNER, SHUT, TOP
 from ...reading.text.decoding import listed
 from ...transport.balanced.wall_force import DEPTH, FORCE, LOAD_COLUMNS, MOMENT, OVERFLOW, PRESSURE, WallLoads
 from ..run.flow import Flow
+from ..run.step_status import Status
 from .recorder import MOST_LINES, Recorder
 
 # Loads are added up in units of this share of the hydrostatic load on one face, for the largest initial depth
@@ -171,6 +173,13 @@ class WallLoadRecorder(Recorder):
     def keeps_readings(self) -> bool:
         """Return false for a member of a study, which stores only the peak loads."""
         return not self.flow.output.is_brief
+
+    def look(self, status: Status) -> None:
+        """Record the loads of the last step. If only peaks are kept, a step without loads is skipped."""
+        flow = self.flow
+        is_needed = not flow.progress.steps or flow.wall_loads.table.any()
+        if self.keeps_readings or flow.comm.allreduce(bool(is_needed), MPI.LOR):
+            super().look(status)
 
     def take(self) -> Array:
         """Return the loads of this rank's cells in the last step, and clear them for the next."""

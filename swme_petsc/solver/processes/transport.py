@@ -47,7 +47,7 @@ class Transport(Process):
         """Find the largest acceleration by gravity along each axis, over the whole domain."""
         flow = self.flow
         pulls = flow.static.strongest_gravity()
-        if flow.grid.window != flow.case.mesh.whole:
+        if flow.grid.window != flow.case.mesh.whole and flow.case.options.max_steps != 0:
             pulls = list(map(max, pulls, strongest_gravity(flow.case)))
         self._gravity = [flow.comm.allreduce(pull, MPI.MAX) for pull in pulls]
 

@@ -226,13 +226,17 @@ class StaticFields:
             self._grid.view(is_set, box)[:] = self.has_ground(box)
             array[~is_set] = array[is_set.argmax()]
 
-    def _check_mu_i(self) -> None:
-        case, grid = self._case, self._grid
+    def mu_2_is_below_mu_s(self, cells_of: Callable[[Array], Array]) -> Any:
+        """Return where the mu(I) law would fall, among the cells that `cells_of` takes from an array."""
         low, high = (
-            grid.view(self.fields[name]) if name in self.fields else np.array(case.law_parameters[name])
+            cells_of(self.fields[name]) if name in self.fields else np.array(self._case.law_parameters[name])
             for name in ("mu_s", "mu_2")
         )
-        for index in np.argwhere(np.less(high, low) & self.has_ground(grid.box))[:1]:
+        return high < low
+
+    def _check_mu_i(self) -> None:
+        case, grid = self._case, self._grid
+        for index in np.argwhere(self.mu_2_is_below_mu_s(grid.view) & self.has_ground(grid.box))[:1]:
             raise InputError(
                 f"{case.given['mu_2'].label}: it is below -mu_s at {case.mesh.place(grid.box, index)}; "
                 "raise it"
