@@ -7,6 +7,7 @@ after its result was seen.
 import numpy as np
 import shapely
 from benchmarks.timing import run
+from scipy.ndimage import label as connected_parts
 from scipy.ndimage import map_coordinates
 
 import swme_petsc
@@ -162,9 +163,9 @@ def _front_speed(result):
 
 
 def _carried(result, start):
-    """Return the top speed and the distance of a marker that the mean velocity carries from a place."""
+    """Return the top speed and the distance of a marker that the mean velocity carries for 40 s."""
     place, top, cosine = np.array(start, float), 0.0, result.read("cos_theta")
-    for k, dt in enumerate(np.diff(result.time)):
+    for k, dt in enumerate(np.diff(result.time[result.time <= 40])):
         h, u, v = (result.read(name, k) for name in ("h", "u_mean", "v_mean"))
         cell = ((place - result.mesh.domain[::2]) / result.mesh.spacing - 0.5)[::-1, None]
         depth, *momenta, tilt = (
@@ -192,11 +193,14 @@ def nordkette(terrain, release, particles):
                 | form
             )
             crown, length, fall = _from_the_crown(result, areas.setdefault((label, name), _area(result)))
+            parts = connected_parts(areas[label, name], np.ones((3, 3)))[0]
+            body = _from_the_crown(result, parts == np.bincount(parts[parts > 0]).argmax())[1]
             speeds, distances = np.transpose(
                 [_carried(result, (track["x"][0], track["y"][0])) for track in tracks]
             )
             print(
-                f"{label}, {name}: {length:.0f} m long, {fall:.0f} m of fall, front at "
+                f"{label}, {name}: {length:.0f} m long ({body:.0f} m in one piece), {fall:.0f} m of fall, "
+                f"front at "
                 f"{_front_speed(result):.1f} m/s; markers at {speeds.round(1)} m/s over "
                 f"{distances.round()} m",
                 flush=True,

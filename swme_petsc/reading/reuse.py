@@ -17,7 +17,7 @@ from ..mesh import Box, overlap, shape_of, within
 Value = TypeVar("Value")
 
 # A tile of the ground has this many cells along each side, and all tiles together take at most so many bytes.
-_TILE_SIDE, _TILE_BYTES = 128, 2**27
+_TILE_SIDE, _TILE_BYTES = 128, 80_000_000
 
 
 class Cache:

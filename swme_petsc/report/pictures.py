@@ -19,7 +19,7 @@ from ..analysis.plots.map_style import MapStyle
 from ..analysis.plots.plot_basics import as_label
 from ..analysis.plots.study_plots import runout_figure, study_map_figure, zones_figure
 from ..analysis.quantities import MapData
-from ..analysis.runs import Run, envelope, shortest_return_period
+from ..analysis.runs import Run, envelope, runs_of, shortest_return_period
 from ..analysis.zones.hazard_zones import Zones
 from ..arrays import Array, Indices
 from ..io.result import Result
@@ -92,7 +92,12 @@ def _layers(file: Result | Study, runs: Sequence[Run]) -> Iterator[tuple[MapData
             )
             when = "" if f"{period:g} y" in which else f", at {period:g} years"
             yield largest("max_pressure", of_period), f"The peak pressure in {which}{when}."
-    elif isinstance(file, Study) and len(runs) > 1:
+    # A share of separate releases, or of only some members, would be no probability.
+    elif (
+        isinstance(file, Study)
+        and 1 < len(runs) == len(runs_of(file))
+        and "initial_h_feature" not in file.varied
+    ):
         yield (
             study_map(file, "max_h", depth, None, None),
             "The share of the members' weight in which the flow reaches each place.",

@@ -167,7 +167,7 @@ def test_a_calibration_fits_only_the_gauges_that_have_a_column(solve):
     )
     assert main(["report", "fit.h5"]) == 0
     # The gauge that was not fitted is predicted as a range, which holds the truth.
-    _, line = prediction_lines(study)
+    *_, line = prediction_lines(study)
     low, high = map(float, re.search(r"predicted at 'lower': depth \S+ m \((\S+) to (\S+)\)", line).groups())
     assert (
         low < truth.table("gauges")["max_h"][0] < high

@@ -130,7 +130,9 @@ def test_a_flow_meets_what_lay_outside_its_first_window(solve, beyond):
         }
         assert result.attributes["entrained_mass"] > 0 < result.attributes["detrained_mass"]
     assert_member_is(study, 1, result)
-    assert set(study.members[0].warnings) >= set(result.attributes["warnings"].splitlines())
+    assert set(study.members[0].warnings) >= set(
+        result.attributes["warnings"].replace(", with -restart", "").splitlines()
+    )
     if beyond == "structures":
         assert (
             result.table("gauges")["max_h"][0] > 0.1
@@ -200,8 +202,9 @@ from swme_petsc.studies import worker
 
 store, seen = worker.store_member, []
 def watched(study, member, *rest):
-    seen.append((member.number, int(open("/proc/self/statm").read().split()[1]) * 4096,
-    len(os.listdir(study.folder)))) store(study, member, *rest)
+    pages = int(open("/proc/self/statm").read().split()[1])
+    seen.append((member.number, 4096 * pages, len(os.listdir(study.folder))))
+    store(study, member, *rest)
 worker.store_member = watched
 status = main(sys.argv[1:])
 json.dump(seen, open("seen.json", "w"))

@@ -34,6 +34,8 @@ def prediction_lines(study: Study) -> Iterator[str]:
     runouts = [runout_of(member.figures) for member in fits]
     runout = _spread(runouts[0], runouts, metres)
     yield f"predicted runout {runout}; the range is that of {len(fits)} good fits"
+    if any(fit.figures.get("net_inflow", 0) < 0 or "lower bound" in " ".join(fit.warnings) for fit in fits):
+        yield "          that is a lower bound, as some of these flows left the domain or still moved"
     tables = [MemberView(study, member).table("gauges") for member in fits]
     fitted = study.read("observed")[:, 0] if study.settings["observed"] == "gauges" else np.zeros(0)
     others = [k for k in range(len(tables[0].get("name", ()))) if k not in fitted] if all(tables) else []
