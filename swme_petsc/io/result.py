@@ -101,18 +101,19 @@ class Result(GridFile):
             self._progress_text = file["checkpoint"].attrs["progress"]
             self.time: Array = file["time"][:]
             self.mesh, self.moments = self._mesh_of(file), int(file["alpha"].shape[-1])
+            items = dict(file.items())
             made = {
                 name: item.attrs
-                for name, item in file.items()
+                for name, item in items.items()
                 if getattr(item, "shape", None) == self.mesh.shape
-                and not (item.is_scale or name in (*FIXED_DATASETS, *SNAPSHOT_FIELDS, *ACROSS_FIELDS))
+                and not (name in (*FIXED_DATASETS, *SNAPSHOT_FIELDS, *ACROSS_FIELDS) or item.is_scale)
             }
             labels = {
                 name: facts.get("map_label", EARLIER_LABELS.get(name, facts["long_name"]))
                 for name, facts in made.items()
             }
             has_layers = [
-                name for name, item in file.items() if getattr(item, "ndim", 0) == self.mesh.dimensions + 2
+                name for name, item in items.items() if getattr(item, "ndim", 0) == self.mesh.dimensions + 2
             ]
             self.tracers = [name.removeprefix("tracer_") for name in has_layers if name.startswith("tracer_")]
             self.tables = declarations_in(file)

@@ -225,8 +225,14 @@ class Output:
         """
         flow, progress, saved, written = self._flow, self._flow.progress, self._saved(), []
 
+        # The summary need not look where only these have values, such as the maps of the friction.
+        without_material = {
+            item.checkpoint_name for item in self._datasets() if not (item.follows_flow or item.mass)
+        }
+
         def write(box: Box, values: dict[str, Array]) -> None:
-            written.append(box)
+            if values.keys() - without_material:
+                written.append(box)
             self._writer.write(box, values)
 
         def publish(writer: ResultWriter) -> Outcome:

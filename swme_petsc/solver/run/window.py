@@ -67,8 +67,10 @@ def wider_window(flow: Flow) -> Box | None:
 
     The flow is looked at only when it could have come that near.
     """
-    window, whole, progress = flow.grid.window, flow.case.mesh.whole, flow.progress
-    if window == whole or progress.steps < progress.records.get("next look at the window", 0):
+    progress = flow.progress
+    if progress.steps < progress.records.get("next look at the window", 0):
+        return None
+    if (window := flow.grid.window) == (whole := flow.case.mesh.whole):
         return None
     wet = list(filter(None, flow.comm.allgather(hull(flow.grid.box, flow.h != 0))))
     needed = grown(joined([*wet, origin_of(flow.case)]), _margin(flow.case))

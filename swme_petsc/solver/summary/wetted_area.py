@@ -15,6 +15,8 @@ from ...case.case import Case
 from ...io.dataset import Dataset
 from ...mesh import Box, blocks, overlap, shape_of
 
+_KEPT_BYTES = 2**24
+
 
 class WettedArea:
     """The blocks of the mesh that hold any flow, with sums and maxima of the result over them.
@@ -26,7 +28,9 @@ class WettedArea:
     def __init__(
         self, case: Case, read: Callable[..., Array], written: list[Box], datasets: list[Dataset]
     ) -> None:
-        self._case, self.read = case, read
+        self._case, self._read = case, read
+        self._kept: dict[str, Array] = {}
+        self._kept_bytes = 0
         self.additions = [dataset for dataset in datasets if dataset.mass]
         #: These name the volumes of the summary, each with the sign that it has in the mass balance.
         self.masses = {dataset.mass: -1.0 if dataset.is_removed else 1.0 for dataset in self.additions}
@@ -35,6 +39,15 @@ class WettedArea:
             self.boxes = [
                 box for box in self.boxes if any(all(shape_of(overlap(box, other))) for other in written)
             ]
+
+    def read(self, name: str, *index: Any) -> Array:
+        """Return a part of a dataset, which callers must not change. The first parts are kept for reuse."""
+        if (values := self._kept.get(key := repr((name, index)))) is None:
+            values = self._read(name, *index)
+            values.flags.writeable = False
+            if self._kept_bytes < _KEPT_BYTES:
+                self._kept[key], self._kept_bytes = values, self._kept_bytes + values.nbytes
+        return values
 
     def areas(self, box: Box) -> Any:
         """Return 1 / cos(theta), each cell's area on the ground over its area on the map."""
