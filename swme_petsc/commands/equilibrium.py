@@ -225,9 +225,8 @@ def _diagram(entries: Sequence[Entry], varied: Distribution, output: Path) -> No
         for own in states
         if own[0].stability and own[0].stability.froude
     ]
-    wavenumbers = np.array(
-        sorted(options.wavenumbers) or np.geomspace(*np.median(spans or [[0.01, 1000]], axis=0), 101)
-    )
+    lowest, highest = np.median(spans, axis=0) if spans else (0.01, 1000.0)
+    wavenumbers = np.array(sorted(options.wavenumbers) or np.geomspace(lowest, highest, 101))
     _write(
         case,
         output,

@@ -32,10 +32,14 @@ def rises(z: Array, axis: int) -> Array:
     """
     z = z.swapaxes(-1 - axis, -1)
     steps = np.diff(z, append=np.nan)
-    if (missing := np.isnan(steps)).any():
-        behind, ahead = (_continued(np.roll(steps, k, -1), np.roll(steps, 2 * k, -1)) for k in (1, -1))
-        either = np.where(np.isnan(behind), ahead, np.where(np.isnan(ahead), behind, 0.5 * (behind + ahead)))
-        steps = np.where(missing, np.nan_to_num(either), steps)
+    *lines, places = missing = np.nonzero(np.isnan(steps))
+
+    def beside(distance: int) -> Array:
+        return np.asarray(steps[(*lines, (places + distance) % steps.shape[-1])])
+
+    behind, ahead = (_continued(beside(k), beside(2 * k)) for k in (-1, 1))
+    either = np.where(np.isnan(behind), ahead, np.where(np.isnan(ahead), behind, 0.5 * (behind + ahead)))
+    steps[missing] = np.nan_to_num(either)
     return steps.swapaxes(-1 - axis, -1)
 
 

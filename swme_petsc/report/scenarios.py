@@ -32,7 +32,7 @@ def scenarios_of(runs: Sequence[Run]) -> dict[str, list[Run]]:
 
 def scenarios_by_variant(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """Return the scenarios, split further so that runs with and without a structure are never mixed."""
-    found = {}
+    found: dict[str, list[Run]] = {}
     for label, own in scenarios_of(runs).items():
         if 1 < len(variants := variants_of(own)) <= MOST_VARIANTS:
             found |= {f"{label}, {variant}": members for variant, members in variants.items()}

@@ -136,7 +136,7 @@ def test_a_users_law_with_hysteresis():
 
 
 def test_the_command_gives_tables_and_diagrams(capsys):
-    film = ["equilibrium", "-options_file", str(OPTIONS / "roll_waves.opts")]
+    film = ["equilibrium", "-options_file", str(OPTIONS / "roll_waves.opts"), "-model", "swme"]
     assert main([*film, "-depth", "0.004", "-wavenumbers", "5,50", "-output", "waves.csv"]) == 0
     assert "critical Froude number 0.527046" in capsys.readouterr().out
     rows = list(csv.DictReader(Path("waves.csv").read_text().splitlines()))

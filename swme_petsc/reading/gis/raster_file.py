@@ -186,8 +186,9 @@ class RasterFile(Raster):
                 for part, step, count in zip(inside, steps, data.shape, strict=True)
             ]
             read = data.read(1, window=tuple(stored), masked=True).astype(float).filled(np.nan)
-        markers = [*_MARKERS, self.nodata, float(np.float32(self.nodata))]
-        read[~(abs(read) < 1e30) | np.isin(read, markers)] = np.nan
+        is_missing = ~(abs(read) < 1e30) | (read == self.nodata) | (read == float(np.float32(self.nodata)))
+        is_missing[read < 0] |= np.isin(read[read < 0], _MARKERS)
+        read[is_missing] = np.nan
         read = (read * data.scales[0] + data.offsets[0]) * self.description.factor
         values[within(inside, box)] = read[:: steps[0], :: steps[1]]
         return values
