@@ -22,7 +22,8 @@ from . import launcher
 def say(text: str, stream: TextIO | None = None) -> None:
     """Print a line at once, by default on standard output, and ignore a failure to do so."""
     with contextlib.suppress(OSError):  # A log on a full disk or a closed pipe must not end the run.
-        print(text, file=stream or sys.stdout, flush=True)
+        # The line and its end go out together, so that `mpiexec` cannot put another line between them.
+        print(f"{text}\n", end="", file=stream or sys.stdout, flush=True)
 
 
 def warn(message: str) -> None:

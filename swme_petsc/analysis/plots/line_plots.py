@@ -48,6 +48,11 @@ def lines_figure(
             column[-1].set_xlabel(label(result, "x"))
     for axes, field in zip(grid[:, 0], fields, strict=True):
         axes.set_ylabel(label(results[0], field))
+    if "u_mean" in fields and "u_bed" in fields:
+        mean, bed = (grid[fields.index(field), 0] for field in ("u_mean", "u_bed"))
+        fastest = max(map(abs, mean.get_ylim()))
+        if max(map(abs, bed.get_ylim())) < 1e-9 * fastest:  # A bed without slip has only rounding errors.
+            bed.set_ylim(-fastest, fastest)
     figure.legend(
         grid[0, 0].lines, [line.get_label() for line in grid[0, 0].lines], loc="outside upper center", ncols=4
     )
