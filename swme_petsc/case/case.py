@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -37,6 +37,9 @@ from .options.run_options import SIDES, Options
 from .sources import Source
 from .structures.dams import Dams
 from .structures.walls import Walls
+
+if TYPE_CHECKING:
+    from ..reading.gis.polygons import Polygons
 
 #: Material thinner than this share of the largest initial depth is a film.
 FILM_SHARE = 1e-3
@@ -325,14 +328,28 @@ class Case:
                 variables["cos_theta"] = 1 / self.elevation.frames(self.mesh, box)[2]
             if source.uses("z"):
                 variables["z"] = self.elevation.heights(self.mesh, box)
-            if source.uses("track_class") and "map_track_class" not in self.fields:
-                variables["track_class"] = self.elevation.track_classes(self.mesh, box)
+            # Without the preset, -map_track_class is a named map like any other.
+            has_classes = self.options.preset == "swiss" or "map_track_class" not in self.fields
+            if source.uses("track_class") and has_classes:
+                variables["track_class"] = self.track_classes(box)
         if isinstance(source, Formula):
             for name in named_maps.map_names(self.fields):
-                if name in source.variables and source.uses(name):
+                if name in source.variables and source.uses(name) and name not in variables:
                     has_ground = ~np.isnan(self.elevation.heights(self.mesh, box)) if self.elevation else True
                     variables[name] = self.sample(f"map_{name}", box, has_ground)
         return variables
+
+    def track_classes(self, box: Box) -> Array:
+        """Return the classes that -map_track_class gives, and elsewhere those of the ground's shape."""
+        assert self.elevation
+        found = self.elevation.track_classes(self.mesh, box)
+        if not (item := self.fields.get("map_track_class")):
+            return found
+        if item.is_polygons:  # The mean of two classes would be a third.
+            given = cast("Polygons", item.source).sample(self.mesh, box, item.outside, blends=False)
+        else:
+            given = self.sample("map_track_class", box, ~np.isnan(self.elevation.heights(self.mesh, box)))
+        return np.where(given >= 0.5, np.round(given), found)
 
     def sample(self, name: str, box: Box, needed: Any = True, zeta: float = 0.5) -> Array:
         """Return the values of the field `name` at the cells of `box`, or zeros if it is not given.

@@ -60,6 +60,8 @@ altitude and aspect, and draws them. They are an indication, and do not replace 
 
 
 def _read(arguments: Sequence[str]) -> tuple[Case, ReleasesOptions]:
+    from ..case.checks.maps import check_forest  # This loads the GIS libraries.
+
     names = list(itertools.takewhile(lambda word: not word.startswith(("-", *DASHES)), arguments))
     entries = [Entry("elevation", ",".join(names))] if names else []
     given = {item.name: item for item in entries + group_words(map(Word, arguments[len(names) :]), Entry(""))}
@@ -82,6 +84,7 @@ def _read(arguments: Sequence[str]) -> tuple[Case, ReleasesOptions]:
     case = build_case([*of_the_ground, open_ground, Entry("moments", "0"), Entry("density", "300")])
     if not case.space.two_d:
         raise InputError(f"{given['elevation'].text} is no raster; name a terrain model, such as a GeoTIFF")
+    check_forest(case)
     return case, options
 
 

@@ -34,6 +34,8 @@ DERIVED_MAPS = {"deposit": "deposit", "release": "released depth"}
 BATCH_SIZE = 100
 # A quantile holds this many values at a time, however many members there are.
 _VALUES_AT_A_TIME = 2**20
+#: These maps have values wherever there is ground. A member keeps them only around its flow.
+MAPS_OF_THE_GROUND = {"bed_mu", "voellmy_xi", "track_class"}
 
 
 def runout_of(figures: Mapping[str, Any]) -> float:
@@ -43,7 +45,7 @@ def runout_of(figures: Mapping[str, Any]) -> float:
 
 def blank_value(name: str) -> float:
     """Return the value that the map `name` has where the flow never came."""
-    return math.nan if name == "arrival_time" else 0.0
+    return math.nan if name in {"arrival_time", *MAPS_OF_THE_GROUND} else 0.0
 
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> Array:

@@ -24,11 +24,9 @@ from .datasets import record_cell_values
 from .draft import Draft
 from .member import Member
 from .result import FIXED_DATASETS, Result
-from .study import DERIVED_MAPS, STUDY_FORMAT_VERSION, Study, blank_value
+from .study import DERIVED_MAPS, MAPS_OF_THE_GROUND, STUDY_FORMAT_VERSION, Study, blank_value
 from .windows import write_window
 
-# These maps have values wherever there is ground. A member keeps them only around its flow.
-_OF_THE_GROUND = {"bed_mu", "voellmy_xi", "track_class"}
 _FEW_GAUGES, _READINGS = 20, 500
 
 
@@ -112,7 +110,7 @@ def _store_maps(file: h5py.File, study: Study, result: Result) -> Box:
     maps = {name: result.read(name, *window) for name in result.maps}
     maps |= {"deposit": result.deposit(window), "release": result.release(window)}
     is_filled = np.zeros(shape_of(window), bool)
-    for name in maps.keys() - _OF_THE_GROUND:
+    for name in maps.keys() - MAPS_OF_THE_GROUND:
         is_filled |= ~np.isnan(maps[name]) if np.isnan(blank_value(name)) else maps[name] != 0
     reach = hull(window, is_filled) or tuple(slice(0, 0) for _ in window)
     for name, values in maps.items():

@@ -49,12 +49,15 @@
     element("map").dataset.shown = `${picked.label}/${name}`;
   }
 
-  function readOut({ x, y }) {
+  // The box of a long wall may hold a house, so the smallest box wins.
+  const area = ({ bounds: [west, east, south, north] }) => (east - west) * (north - south);
+  const bySize = Object.values(data.sites).sort((first, second) => area(first) - area(second));
+  const siteAt = (x, y) => bySize.find(({ bounds: [west, east, south, north] }) => west <= x && x <= east && south <= y && y <= north);
+
+  function readOut({ x, y }, site = siteAt(x, y)) {
     const row = Math.floor((y - corner[1]) / spacing[1]), column = Math.floor((x - corner[0]) / spacing[0]);
     const lines = [`x = ${+x.toPrecision(8)}, y = ${+y.toPrecision(8)}`];
     // No flow enters a building, so its cells would read as safe without its own figures.
-    const site = Object.values(data.sites).find(({ bounds: [west, east, south, north] }) =>
-      west <= x && x <= east && south <= y && y <= north);
     if (site) lines.unshift(`${site.name}: ${site.verdict}`);
     if (scenario && row >= 0 && column >= 0 && row < shape[0] * step && column < shape[1] * step) {
       const tile = tileNumbers.get([Math.floor(row / side), Math.floor(column / side)].join());
@@ -86,7 +89,7 @@
     const { at: [x, y], bounds: [west, east, south, north] } = (chosen = site);
     look(x, y, Math.max(24 * spacing[0], 2 * (east - west), 2 * (north - south)));
     model("mark").data = { x: [x], y: [y] };
-    readOut({ x, y });
+    readOut({ x, y }, site);
   }
 
   function nameSitesInSight() {

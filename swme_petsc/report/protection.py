@@ -42,11 +42,12 @@ def variants_to_compare(
     """Return the variants from the least protected on, or none unless all have the same return periods."""
     groups = variants_of(runs)
     if isinstance(file, Study) and file.sizes_a_dam:
-        numbers = {item.without_dam.number for item in file.heights}
-        groups = {
-            "without the dam": [run for run in runs_of(file) if run.number in numbers],
-            "with the dam": list(runs),
-        }
+        # The run without the dam is compared only in the scenarios that `runs` show with it.
+        bare_of = {trial.number: item.without_dam.number for item in file.heights for trial in item.trials}
+        built = [run for run in runs if run.number in bare_of]
+        bare = {bare_of[run.number] for run in built}
+        without = [run for run in runs_of(file) if run.number in bare]
+        groups = {"without the dam": without, "with the dam": built} if without else {}
     periods = {frozenset(run.return_period for run in own) for own in groups.values()}
     if not 1 < len(groups) <= MOST_VARIANTS or len(periods) > 1 or file.mesh.dimensions == 1:
         return []

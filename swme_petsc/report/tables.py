@@ -103,8 +103,8 @@ def heights_table(study: Study) -> Table:
     headings = ["Lowest height [m]", "Guideline's height [m]", "Storage [m³]", "Fill [m³]", "Beside it [m³]"]
     caption = (
         f"The height that the dam “{study.settings['dam']}” needs. It holds if at most "
-        f"{study.settings['allowed_over']} passes its crest, and a dash means that no tried height does. The "
-        "maps show each scenario with its own lowest height."
+        f"{study.settings['allowed_over']} passes its crest, and a dash means that no tried height does. "
+        "Unless members were chosen, the maps show each scenario with its own lowest height."
     )
     return Table(caption, ["Scenario", *headings], rows)
 

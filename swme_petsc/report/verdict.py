@@ -8,6 +8,8 @@ import numpy as np
 
 from ..analysis.runs import Run
 from ..analysis.zones.hazard_zones import Zones
+from ..io.dam_heights import holds
+from ..io.member_view import MemberView
 from ..io.place_list import Place
 from .scenarios import scenarios_by_variant
 from .sites import KINDS, Site
@@ -17,7 +19,8 @@ from .tables import Table, number
 _GRAVE = (
     "members are missing|is unfinished|failed",
     "has not converged|best fit is poor|lies at a bound",
-    "no height up to|may be too low|may yet go over|may fail",
+    "no height up to|may be too low|may yet go over|may fail|beside the ends|height is uncertain",
+    "any height holds|nothing moved|outside the domain",
     "too small|too safe|edge of the domain|built these walls|may leak",
     "lower bound|too short|too soon|shortens the runout",
     "do not trust",
@@ -30,6 +33,8 @@ _VERDICTS = (
     "cannot be judged",
     "has no freeboard",
     "holds so far",
+    "is not reached so far",
+    "holds within the allowance",
     "holds",
     "is not reached",
 )
@@ -63,20 +68,26 @@ def counts_table(sites: Sequence[Site], zones: Zones | None) -> Table:
     return Table("What lies in each zone." if zones else "What the flow reaches.", headings, body, 1, colours)
 
 
+def _is_within_the_allowance(run: Run, name: str) -> bool:
+    """Return whether the command `dam` has sized this dam, and has found that it holds in this run."""
+    view = run.file
+    if not (isinstance(view, MemberView) and view.study.sizes_a_dam):
+        return False
+    return view.study.settings["dam"] == name and holds(view.member)
+
+
 def _verdict(run: Run, name: str, volume_over: float, freeboard: float) -> str:
-    if any(f"went over the dam {name!r}" in text for text in run.warnings) or (freeboard <= 0 < volume_over):
+    moves = any(re.search("not come to rest|still moves", text) for text in run.warnings)
+    went_over = any(f"went over the dam {name!r}" in text for text in run.warnings)
+    if (went_over or freeboard <= 0) and _is_within_the_allowance(run, name):
+        return "holds so far" if moves else "holds within the allowance"
+    if went_over or freeboard <= 0 < volume_over:
         return "is overtopped"
     if any(f"pool behind the dam {name!r}" in text for text in run.warnings):
         return "cannot be judged"
     if freeboard <= 0:
         return "has no freeboard"
-    if math.isnan(freeboard):
-        return "is not reached"
-    return (
-        "holds so far"
-        if any(re.search("not come to rest|still moves", text) for text in run.warnings)
-        else "holds"
-    )
+    return ("is not reached" if math.isnan(freeboard) else "holds") + " so far" * moves
 
 
 def _dam_rows(scenarios: dict[str, list[Run]]) -> list[list[str]]:

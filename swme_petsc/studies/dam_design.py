@@ -120,7 +120,6 @@ def _figures(result: Result, first: Case, allowed_over: str) -> dict[str, float]
     figures |= {
         "flow_volume": float(flow_volume),
         "allowed_over": float(volume + share * flow_volume),
-        "still_moves": float(progress["records"].get("dams in motion", False)),
     }
     if not table["height"][first.dams.chosen]:
         figures["guideline_height"] = float(result.read("guideline_height").max())

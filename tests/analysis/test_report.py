@@ -13,12 +13,14 @@ import pypdf
 import pytest
 import shapely
 from helpers import OPTIONS, write_features
+from scipy import ndimage
 
 import swme_petsc
 from swme_petsc.analysis.plots.map_style import MapStyle
 from swme_petsc.analysis.plots.study_plots import flow_view, zones_figure
 from swme_petsc.analysis.runs import runs_of
 from swme_petsc.analysis.zones import hazard_zones
+from swme_petsc.analysis.zones.smooth_outlines import smooth_polygons
 from swme_petsc.analysis.zones.zone_rules import read_rules
 from swme_petsc.cli import main
 from swme_petsc.report import map_layers
@@ -282,6 +284,21 @@ def test_smooth_zones_keep_each_cell_and_each_house(village):
             shapely.area(shapely.difference(shapely.intersection(footprints, stepped), smooth)).max() < 1e-6
         )
         assert smooth.length < 0.95 * stepped.length and smooth.area == pytest.approx(stepped.area, rel=0.02)
+
+
+@pytest.mark.parametrize("blur", [0.5, 2.5])
+def test_smooth_outlines_of_random_zones_move_no_centre_to_another_zone(village, blur):
+    mesh, random = swme_petsc.load(village[0] / "study.h5").mesh, np.random.default_rng(1)
+    box = slice(0, 30), slice(0, 30)
+    x, y = np.meshgrid(mesh.along(0, box[1]), mesh.along(1, box[0]))
+    for _ in range(20):
+        field = ndimage.gaussian_filter(random.normal(size=(30, 30)), blur)
+        levels = np.digitize(field / field.std(), [0, 1]).astype(np.uint8)
+        zones = hazard_zones.Zones(mesh, box, levels, dict(red="#ff0000", blue="#0000ff"), levels)
+        found = np.zeros_like(levels)
+        for name, polygon in smooth_polygons(zones, []):
+            found[shapely.contains_xy(polygon, x, y)] = zones.level_of(name)
+        assert (found == levels).all()
 
 
 @pytest.mark.parametrize("min_area", [0, 800])

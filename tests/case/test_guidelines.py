@@ -113,6 +113,7 @@ def test_each_release_has_its_own_depth_and_class():
         each_release=True,
         output="s.h5",
     )
+    assert np.isnan(study.map(1, "bed_mu")[0, 0]) and np.nanmin(study.quantile("bed_mu", 0.5)) > 0.1
     found = [study.map(k, "bed_mu")[study.map(k, "release") > 0].min() for k in (1, 2, 3, 4)]
     assert found == pytest.approx([0.215, 0.3, 0.155, 0.29])
     assert main(["report", "s.h5"]) == 0
@@ -243,3 +244,36 @@ def test_a_users_own_table():
 def test_bad_input(options, message):
     with pytest.raises(InputError, match=message):
         on_a_plane(**options)
+
+
+def test_a_forest_in_per_cent_is_refused_and_the_cure_gives_its_share(capsys):
+    wood = write_features("wood.geojson", [shapely.box(300, -200, 1000, 200)], map_forest=[50])
+    with pytest.raises(InputError, match=r"goes up to 50; .* add -map_forest_factor 0\.01"):
+        on_a_plane(initial_h_inside=1, **SWISS, map_forest=wood)
+    case = on_a_plane(initial_h_inside=1, **SWISS, map_forest=wood, map_forest_factor=0.01)
+    assert at(case, "bed_mu", 400) == pytest.approx(0.235 + 0.01)
+    terrain = str(MOUNTAIN["elevation"])
+    assert main(["releases", terrain, "-map_forest", terrain]) == 2
+    assert "a share of the ground from 0 to 1" in capsys.readouterr().err
+
+
+def test_the_users_track_classes_count_only_where_they_are_given():
+    gully = write_features("gully.geojson", [shapely.box(200, -21, 400, 21)], track_class=[4])
+    with pytest.raises(InputError, match=r"would count as flat.*-map_track_class_attribute"):
+        on_a_plane(initial_h_inside=1, **SWISS, map_track_class=gully)
+    case = on_a_plane(
+        initial_h_inside=1, **SWISS, map_track_class=gully, map_track_class_attribute="track_class"
+    )
+    assert set(case.track_classes(case.mesh.whole).flat) == {2, 4}
+    assert at(case, "bed_mu", 100) == pytest.approx(0.235) and at(case, "bed_mu", 300) > 0.3
+    with pytest.raises(InputError, match="there is no track class 5"):
+        on_a_plane(initial_h_inside=1, **SWISS, map_track_class=gully, map_track_class_inside=5)
+
+
+def test_a_release_that_the_grid_crops_away_changes_nothing_but_a_warning():
+    both = write_features("both.geojson", [shapely.box(-50, -50, 50, 50), shapely.box(-50, 300, 250, 500)])
+    case, alone = (on_a_plane(new_snow=1.5, **SWISS, **more) for more in (dict(initial_h=both), {}))
+    assert [at(case, name, 0) for name in ("initial_h", "bed_mu")] == [
+        at(alone, name, 0) for name in ("initial_h", "bed_mu")
+    ]
+    assert "outside the domain" in case.warnings[0]

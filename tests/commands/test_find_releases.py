@@ -97,3 +97,13 @@ def test_a_turned_terrain_has_the_turned_slopes():
 def test_bad_input(capsys, words, message):
     assert main(["releases", write_raster("gentle.tif", 0.2 * X, size=5), *words]) == 2
     assert message in capsys.readouterr().err and not Path("releases.gpkg").exists()
+
+
+def test_coarse_cells_keep_off_a_gap_that_they_would_hide():
+    z = 2400 - 0.7 * 5.0 * np.indices((80, 80))[1]
+    z[40, 40] = np.nan
+    terrain = write_raster("gap.tif", z, size=5)
+    assert main(["releases", str(terrain), "-cell_size", "20", "-output", "coarse.gpkg"]) == 0
+    case = make_case(elevation=terrain, initial_h="coarse.gpkg", initial_h_inside=1, moments=0, density=300)
+    depth = case.sample("initial_h", case.mesh.whole)
+    assert depth.mean() > 0.5 and not depth[np.isnan(case.ground_height(case.mesh.whole))].any()

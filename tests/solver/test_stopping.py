@@ -37,3 +37,11 @@ def test_the_stop_depends_on_neither_the_ranks_nor_a_restart(solve):
     cli(*case, "-max_steps", whole.steps - 25, ranks=2, status=None)
     cli(*case, ranks=3)
     assert_same_result(whole.path, "case.h5")
+
+
+def test_a_flow_that_is_cut_off_warns_without_the_option_too(solve):
+    def warnings(**more):
+        return solve("mountain", **MOUNTAIN | dict(stop_at_rest=False) | more).attributes["warnings"]
+
+    assert "the runout is a lower bound" in warnings(end_time=40)
+    assert "lower bound" not in warnings(end_time=400)

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,12 @@ from helpers import cli, the_error, write_features
 
 import swme_petsc
 from swme_petsc import InputError, load
+from swme_petsc.analysis.runs import runs_of
 from swme_petsc.cli import main
 from swme_petsc.io.dam_heights import height_of, lowest_holding, runs_per_scenario, trial_heights
 from swme_petsc.io.member import DONE, Member
+from swme_petsc.report.protection import variants_to_compare
+from swme_petsc.report.verdict import dams_table, grave_warnings
 from swme_petsc.studies.dam_design import _next_height
 
 CASE = """
@@ -72,6 +76,13 @@ def test_ordinary_runs_confirm_the_lowest_height_on_any_ranks_and_after_a_restar
     for arguments in (["plot"], ["plot", "-kind", "crest", "-output", "c.svg"], ["report"]):
         assert main([arguments[0], "dam.h5", *arguments[1:]]) == 0
     assert "The height that the dam “Fangdamm $ü” needs" in Path("dam_report.html").read_text()
+    page = Path("dam_report.html").read_text()
+    assert not re.search(r"Fangdamm \$ü</td>\s*<td[^>]*>[^<]*</td>\s*<td[^>]*>is overtopped", page)
+    assert re.search(r"Fangdamm \$ü</td>\s*<td[^>]*>[^<]*</td>\s*<td[^>]*>holds", page)
+    # One scenario with its dam is held against the same scenario without it, and not against all.
+    picked = [run for run in runs_of(study) if run.number == small.chosen.number]
+    bare, built = variants_to_compare(study, picked, [], 0)
+    assert [run.number for run in bare.runs] == [small.without_dam.number] and built.runs == picked
     # The maps of the study are those of the dams that hold, and not of all that were tried.
     behind = study.x > 300
     assert study.quantile("max_h", 1)[:, behind].max() < 0.2 < study.map(9, "max_h")[:, behind].max()
@@ -105,6 +116,13 @@ def test_it_is_said_if_no_height_holds_or_the_flow_goes_round_or_there_is_no_bas
     warnings = "\n".join(str(item.message) for item in caught)
     assert warnings.count("encloses no basin") == warnings.count("beside the ends") == 1
     assert short.storage == 0 and short.volume_round > 1000
+    assert any("beside the ends" in warning for warning in grave_warnings(warnings.splitlines()))
+
+
+def test_a_run_that_ends_too_soon_gives_no_final_verdict_on_a_dam(solve):
+    result = solve(Path("case.opts"), hydrostatic="vertical", end_time=5)
+    assert "may yet go over a dam" in result.attributes["warnings"]
+    assert [row[2] for row in dams_table(runs_of(result)).rows] == ["is not reached so far"] * 2
 
 
 @pytest.mark.parametrize(

@@ -72,8 +72,6 @@ def _doubts(item: DamHeight, study: Study) -> Iterator[str]:
     for member in item.trials:
         if holds(member) and not height_of(member) >= item.lowest_height:
             yield "a dam holds although a higher one does not, so the height is uncertain; use smaller cells"
-    if has_held and figures["still_moves"]:
-        yield "the flow still moves at the end, and may yet go over the dam; raise -end_time"
     if has_held and figures["volume_round"] > figures["allowed_over"]:
         yield (
             "more passes beside the ends of the dam than may go over it; lengthen the dam, or check where "

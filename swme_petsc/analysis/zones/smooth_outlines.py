@@ -24,8 +24,12 @@ def _smoothed(polygon: Any) -> Any:
     rings = []
     for ring in shapely.get_rings(polygon):
         corners = shapely.get_coordinates(shapely.segmentize(ring, 1.0001))
-        rings.append(0.5 * (corners[1:] + corners[:-1]))
-    return shapely.make_valid(shapely.simplify(shapely.Polygon(rings[0], rings[1:]), _TOLERANCE))
+        middles = 0.5 * (corners[1:] + corners[:-1])
+        # GEOS may exceed the tolerance where a ring starts, so each half is straightened as an open line.
+        half = len(middles) // 2
+        halves = shapely.LineString(middles[: half + 1]), shapely.LineString([*middles[half:], middles[0]])
+        rings.append(shapely.get_coordinates(shapely.simplify(halves, _TOLERANCE)))
+    return shapely.make_valid(shapely.Polygon(rings[0], rings[1:]))
 
 
 def _polygons_in(shape: Any) -> Any:

@@ -218,6 +218,42 @@ def _map_facts(case: Case, item: Field) -> tuple[list[str], str]:
         )
 
 
+def _largest_value(case: Case, name: str) -> float:
+    """Return the largest value of a field's polygons or raster, or 0 if it has neither."""
+    if not ((item := case.fields.get(name)) and item.is_map and case.elevation):
+        return 0.0
+    if isinstance(source := cast(Map, item.source), Polygons):
+        return float(max(source.values)) * item.factor
+    key = "largest", how_to_read(name, case.given), case.mesh
+    largest = case.elevation.cache.fact(key, lambda: Contents.of(source, _under(source, case.mesh)).largest)
+    return largest * item.factor
+
+
+def check_forest(case: Case) -> None:
+    """Refuse a -map_forest that is no share of the ground, as a sparse wood would count as a dense one."""
+    if (largest := _largest_value(case, "map_forest")) > 1.001:
+        raise InputError(
+            f"{case.given['map_forest'].label}: a forest is a share of the ground from 0 to 1, and this map "
+            f"goes up to {largest:g}; if it is in per cent, add -map_forest_factor 0.01, and if it has codes "
+            "of classes, make it 1 in the forest and 0 elsewhere"
+        )
+
+
+def _check_track_classes(case: Case) -> None:
+    """Refuse a -map_track_class with an unknown class, or whose polygons were given no class."""
+    if not (largest := _largest_value(case, "map_track_class")):
+        return
+    label, classes = case.given["map_track_class"].label, "1 for flat to 4 for a gully"
+    if largest > 4.001:
+        raise InputError(f"{label}: there is no track class {largest:g}; give {classes}")
+    is_stated = case.given.keys() & {"map_track_class_inside", "map_track_class_attribute"}
+    if case.fields["map_track_class"].is_polygons and largest == 1 and not is_stated:
+        raise InputError(
+            f"{label}: all these polygons would count as flat; name the column of their classes, from "
+            f"{classes}, with -map_track_class_attribute, or give one class as -map_track_class_inside"
+        )
+
+
 def checked_maps(case: Case, cache: Cache) -> Case:
     """Return the case with the checksums of its rasters and the warnings about its maps.
 
@@ -238,4 +274,7 @@ def checked_maps(case: Case, cache: Cache) -> Case:
             found, checksum = cache.fact((how_to_read(name, case.given), settings), look)
         fields[name] = replace(item, checksum=checksum)
         warnings += [f"{item.label}: {warning}" for warning in found]
+    if case.options.preset == "swiss":
+        check_forest(case)
+        _check_track_classes(case)
     return replace(case, fields=fields, warnings=tuple(warnings))

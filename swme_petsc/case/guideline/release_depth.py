@@ -55,23 +55,20 @@ def _sums(case: Case, box: Box, weights: Array) -> Array:
     return np.asarray(np.array(values) @ weights[counts])
 
 
-def _site_of(sums: Array) -> Site:
-    if not sums[0]:
-        raise InputError(
-            "the release lies nowhere on the terrain; check it, and the coordinate systems of both"
-        )
-    return Site(*(sums[1:] / sums[0]).tolist())
+def _site_of(sums: Array) -> Site | None:
+    """Return the means that follow from `_sums`, or None if no ground lies under the release."""
+    return Site(*(sums[1:] / sums[0]).tolist()) if sums[0] else None
 
 
-def _polygon_site(case: Case, shape: Any) -> Site:
+def _polygon_site(case: Case, shape: Any) -> Site | None:
     """Return the means over the cells whose centres lie in a polygon, or over its box if there are none."""
     import shapely
 
-    def measure() -> Site:
+    def measure() -> Site | None:
         west, south, east, north = shape.bounds
         box = overlap(case.mesh.covering((west, east, south, north)), case.mesh.whole)
         if 0 in shape_of(box):
-            return _site_of(np.zeros(4))
+            return None
         inside = shapely.contains_xy(shape, *case.mesh.centres(box).values())
         return _site_of(_sums(case, box, inside.astype(float) if inside.any() else np.ones(inside.shape)))
 
@@ -93,9 +90,8 @@ def release_volume(case: Case) -> float:
     if item.is_polygons and case.elevation:
         polygons = cast("Polygons", item.source)
         for shape, value in zip(polygons.shapes, polygons.values, strict=True):
-            if shape.area:
-                is_vertical = case.options.initial_h_vertical
-                total += shape.area * value * (1.0 if is_vertical else _polygon_site(case, shape).area_ratio)
+            if shape.area and (site := _polygon_site(case, shape)):
+                total += shape.area * value * (1.0 if case.options.initial_h_vertical else site.area_ratio)
         return total * item.factor
     for box, depth in _depths(case):
         total += _sums(case, box, depth)[3] if case.elevation else depth.sum()
@@ -120,7 +116,7 @@ def _check(case: Case) -> None:
         )
 
 
-def _site_of_a_mask(case: Case) -> Site:
+def _site_of_a_mask(case: Case) -> Site | None:
     """Return the site of a release that is 1 in its cells and 0 elsewhere."""
     sums, factor = np.zeros(4), case.fields["initial_h"].factor
     largest = 0.0
@@ -142,13 +138,17 @@ def with_new_snow(case: Case) -> Case:
     item, snow, drift = case.fields["initial_h"], case.options.new_snow, case.options.wind_drift or 0.0
     polygons = cast("Polygons", item.source) if item.is_polygons else None
     with case.given["initial_h"].named_in_errors():
-        sites = (
+        found = (
             [_polygon_site(case, shape) for shape in polygons.shapes] if polygons else [_site_of_a_mask(case)]
         )
-    names, depths = (
-        polygons.labels if polygons else ("release",),
-        [slab_depth(site, snow, drift) for site in sites],
-    )
+        if not any(found):
+            raise InputError(
+                "the release lies nowhere on the terrain; check it, and the coordinate systems of both"
+            )
+    # A polygon that the grid crops away has no site, and `checked_maps` warns of it.
+    labels = polygons.labels if polygons else ("release",)
+    names, sites = [name for name, site in zip(labels, found, strict=True) if site], list(filter(None, found))
+    depths = [slab_depth(site, snow, drift) for site in sites]
     if min(depths) <= 0:
         raise InputError(
             f"{case.given['new_snow'].label}: the formula leaves no snow at the altitude of "
@@ -156,7 +156,8 @@ def with_new_snow(case: Case) -> Case:
             "m; give the depth by -initial_h_inside"
         )
     if polygons:
-        item = replace(item, source=polygons.with_values(depths))
+        values = [slab_depth(site, snow, drift) if site else min(depths) for site in found]
+        item = replace(item, source=polygons.with_values(values))
     else:
         item = replace(item, factor=item.factor * depths[0])
     formula = f"Salm and others (1990) for {snow:g} m of new snow and {drift:g} m of drift"

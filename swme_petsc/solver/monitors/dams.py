@@ -170,5 +170,9 @@ class DamCheck(Monitor):
             yield f"dam       {line}"
 
     def warnings(self) -> Iterator[str]:
-        """Yield a warning for each dam that has failed, or that cannot be judged."""
+        """Yield a warning for each dam that has failed or cannot be judged, and one if more may come."""
         yield from filter(None, (self._verdict(k)[1] for k in range(len(self._dams))))
+        progress = self.flow.progress
+        has_ended = progress.time == self.flow.case.snapshot_times[-1]
+        if has_ended and progress.records.get("dams in motion") and any(dam.height for dam in self._dams):
+            yield "the flow still moves at the end, and may yet go over a dam; raise -end_time"

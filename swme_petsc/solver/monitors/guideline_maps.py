@@ -47,9 +47,5 @@ class GuidelineMaps(Monitor):
             array.values[:] = flow.static.fields[name] if is_field else case.law_parameters[name]
         # These are the boxes whose classes the friction has used, so the cache has them.
         for box in (overlap(box, case.mesh.whole) for box in flow.static.boxes(known)):
-            if 0 in shape_of(box):
-                continue
-            if "map_track_class" in case.fields:
-                flow.view(self._classes.values, box)[:] = case.sample("map_track_class", box)
-            else:
-                flow.view(self._classes.values, box)[:] = case.elevation.track_classes(case.mesh, box)
+            if 0 not in shape_of(box):
+                flow.view(self._classes.values, box)[:] = case.track_classes(box)

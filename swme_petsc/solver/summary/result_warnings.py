@@ -174,14 +174,22 @@ def _overfilled_forest(case: Case, wetted: WettedArea, mass: float) -> Iterator[
 def _of_the_rest(
     case: Case, progress: Progress, summary: Mapping[str, float], wetted: WettedArea, can_continue: bool
 ) -> Iterator[str]:
-    """Warn if a run with -stop_at_rest has ended before its flow did."""
+    """Warn if a run has ended before its flow did.
+
+    Without -stop_at_rest, only a flow on terrain that has not died down gets a warning, as any other may be
+    meant to go on.
+    """
+    stops = case.options.stop_at_rest
+    is_lively = progress.last_lively == progress.time and summary["top_speed"] > _ROUNDING
+    if not (stops or (case.elevation and is_lively)):
+        return
     if progress.last_moving == progress.time == case.snapshot_times[-1] > 0:
         cure = "raise -end_time" + (", with -restart" if can_continue else "")
         if not progress.outline_is_final:
             yield f"the flow has not come to rest, so the runout is a lower bound; {cure}"
         elif not case.stops_with_its_outline:
             yield f"the front stands, but the flow behind it still moves, so the deposit is not final; {cure}"
-    if progress.has_rested:
+    if stops and progress.has_rested:
         depth = case.front_depth(progress.initial_max_depth)
         speed = _advancing_speed(case, progress, summary, wetted, depth)
         if speed > _ADVANCING_SPEED * progress.flow_speed:
@@ -205,8 +213,7 @@ def result_warnings(
         yield from _at_the_boundaries(case, inflows, mass, wetted, depth)
     if (detrained := summary.get("detrained_mass")) and options.detrainment_max_h is None:
         yield from _overfilled_forest(case, wetted, mass + detrained)
-    if options.stop_at_rest:
-        yield from _of_the_rest(case, progress, summary, wetted, can_continue)
+    yield from _of_the_rest(case, progress, summary, wetted, can_continue)
     if (
         case.space.two_d
         and mass
