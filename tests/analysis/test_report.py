@@ -195,7 +195,7 @@ def test_the_first_page_and_the_tables_agree_with_the_zones(village, browser, ca
         rows = rows_of(page, "#places > .table:first-of-type")
         assert [row[2] for row in rows] == sorted((row[2] for row in rows), key=["red", "blue", "none"].index)
         for _, name, zone, governing, *figures in rows:
-            assert (zone, governing) == (zone_of["1-10"][name], worst[name]["scenario"])
+            assert (zone, governing) == (zone_of["1-10"][name], worst[name]["scenario"] or "–")
             largest = max(float(text.replace("\u202f", "")) for text in figures[: len(YEARS)])
             assert largest == pytest.approx(float(worst[name]["max_pressure_kpa"]), rel=6e-3, abs=1e-3)
         changed = {row[1]: row[2:4] for row in rows_of(page, "#variants") if row[1] in houses}

@@ -161,7 +161,7 @@ def test_a_calibration_fits_only_the_gauges_that_have_a_column(solve):
         for t, h in zip(truth.read("gauges/time"), truth.read("gauges/h")[:, 1], strict=True)
     )
     Path("seen.csv").write_text(f"t (s),upper (cm)\n{rows}")
-    study = calibrate(**case, observed="seen.csv")
+    study = calibrate(**case, observed="seen.csv", members=40)
     assert study.settings["observed"] == "gauges" and study.best.number_of("bed_mu") == pytest.approx(
         0.26, abs=0.003
     )
