@@ -115,7 +115,8 @@ def test_a_cover_that_never_moves_leaves_the_runout_on_a_map(solve, cover):
         solve(**HILLSIDE, initial_h=f"{HEAP} + {h} * (600 < x < 800)").attributes for h in (0, cover)
     )
     assert covered["runout"] == pytest.approx(bare["runout"], rel=1e-12) and bare["runout"] > 300
-    assert not covered["warnings"]
+    (warning,) = covered["warnings"].splitlines()  # The heap still slides at the end.
+    assert warning == bare["warnings"] and "has not come to rest" in warning
 
 
 @pytest.mark.parametrize(

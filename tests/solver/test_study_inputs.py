@@ -119,10 +119,10 @@ def test_each_source_has_its_own_hydrograph(solve):
         make_case(**TANK, inflow_area=area, inflow_discharge="q.csv")
 
 
-def calibrate(**options):
+def calibrate(members=20, **options):
     with warnings.catch_warnings(action="ignore"):
         return swme_petsc.calibrate(
-            **options, vary_bed_mu="uniform(0.15,0.4)", members=20, output="fit.h5", overwrite=True
+            **options, vary_bed_mu="uniform(0.15,0.4)", members=members, output="fit.h5", overwrite=True
         )
 
 

@@ -43,7 +43,7 @@ READING = "How to read the file of a field, shown for -initial_h and -bed"
 BOUNDARIES = "Boundary conditions"
 EVENTS = "Sources, later releases, gauges and sections"
 STRUCTURES = "Walls and dams"
-TRACERS = "Tracers and segregation, shown for the tracer fines"
+TRACERS = "Tracers and segregation as shown for the tracer fines"
 SCHEME = "Scheme"
 #: A restart may change the options of these two groups, and no others.
 TIMES, JOB = "Time and output", "Files, checkpoints and the SNES"
