@@ -17,7 +17,7 @@ from ..io.member_view import MemberView
 from ..io.place_list import PlaceList
 from ..io.result import Result
 from ..io.study import Study
-from ..mesh import Box, grown, joined, overlap, shape_of, within
+from ..mesh import Box, grown, overlap, shape_of, within
 from ..reading.text.values import NUMBER
 from .quantities import Quantity
 
@@ -135,12 +135,6 @@ def lost_gauges(runs: Sequence[Run]) -> str:
                 f"{run.label} of {run.file.path} is from a release that kept no gauges; run the study again"
             )
     return ""
-
-
-def reach_of(runs: Sequence[Run]) -> Box | None:
-    """Return the box around all cells that any of the runs reached, or None if there are none."""
-    boxes = [box for run in runs if 0 not in shape_of(box := run.reach)]
-    return joined(boxes) if boxes else None
 
 
 def envelope(runs: Sequence[Run], name: str, box: Box) -> Array:

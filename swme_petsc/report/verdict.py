@@ -87,15 +87,18 @@ def _verdict(run: Run, name: str, volume_over: float, freeboard: float) -> str:
         return "cannot be judged"
     if freeboard <= 0:
         return "has no freeboard"
-    return ("is not reached" if math.isnan(freeboard) else "holds") + " so far" * moves
+    verdict = "is not reached" if math.isnan(freeboard) else "holds"
+    return f"{verdict} so far" if moves else verdict
 
 
 def _dam_rows(scenarios: dict[str, list[Run]]) -> list[list[str]]:
     found: dict[tuple[Place, str], list[tuple[int, float, float, float]]] = {}
     for label, own in scenarios.items():
-        for run in (run for run in own if run.file.places("dams").names):
+        for run in own:
+            if not (places := run.file.places("dams").places):
+                continue
             table = run.file.table("dams")
-            for k, place in enumerate(run.file.places("dams").places):
+            for k, place in enumerate(places):
                 if not table["height"][k]:
                     continue
                 over, freeboard = table["volume_over"][k], table["least_freeboard"][k]

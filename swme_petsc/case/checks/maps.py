@@ -265,8 +265,10 @@ def checked_maps(case: Case, cache: Cache) -> Case:
         key = ground, case.options.curvature_length
         faults, checksum = cache.fact(key, functools.partial(_terrain_facts, case, elevation))
         case = replace(case, elevation=replace(elevation, warnings=faults, checksum=checksum))
-    for name, item in ((name, item) for name, item in case.fields.items() if item.is_map):
-        settings = ground, case.options.density < _HEAVIEST_SNOW, case.is_released_by_a_surface
+    settings = ground, case.options.density < _HEAVIEST_SNOW, case.is_released_by_a_surface
+    for name, item in case.fields.items():
+        if not item.is_map:
+            continue
         look = functools.partial(_map_facts, case, item)
         if item.is_polygons:
             found, checksum = cache.get((item.source, settings), look)

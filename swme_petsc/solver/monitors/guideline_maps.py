@@ -46,6 +46,6 @@ class GuidelineMaps(Monitor):
             is_field = name in flow.static.fields
             array.values[:] = flow.static.fields[name] if is_field else case.law_parameters[name]
         # These are the boxes whose classes the friction has used, so the cache has them.
-        for box in (overlap(box, case.mesh.whole) for box in flow.static.boxes(known)):
-            if 0 not in shape_of(box):
+        for block in flow.static.boxes(known):
+            if 0 not in shape_of(box := overlap(block, case.mesh.whole)):
                 flow.view(self._classes.values, box)[:] = case.track_classes(box)
