@@ -22,6 +22,7 @@ from ...reading.text.decoding import listed
 from ...transport.balanced.wall_force import DEPTH, FORCE, LOAD_COLUMNS, MOMENT, OVERFLOW, PRESSURE, WallLoads
 from ..run.flow import Flow
 from ..run.step_status import Status
+from ..run.window import MATERIAL_FIELDS
 from .recorder import MOST_LINES, Recorder
 
 # Loads are added up in units of this share of the hydrostatic load on one face, for the largest initial depth
@@ -73,7 +74,7 @@ class WallLoadRecorder(Recorder):
         case, warnings = self.flow.case, self.flow.progress.warnings
         self._map_walls()
         self._add_pressure_to_checkpoint()
-        for option in (name for name in ("initial_h", "secondary_h", "inflow_area") if name in case.fields):
+        for option in (name for name in MATERIAL_FIELDS if name in case.fields):
             if names := self._walls_under(option):
                 warnings[f"{option} in walls"] = (
                     f"{case.given[option].label}: it reaches into these walls, which take its place: "

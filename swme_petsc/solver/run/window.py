@@ -24,8 +24,8 @@ _BUILDING_REACH = 20
 _FEWEST_STEPS = 16
 # A side then moves out by this share of the window's size, and by at least this many cells.
 _GROWTH, _LEAST_GROWTH = 0.4, 48
-# These fields bring material, which a process must know of from the start.
-_ORIGINS = ("initial_h", "inflow_area", "secondary_h")
+#: These fields bring material, which a process must know of from the start.
+MATERIAL_FIELDS = ("initial_h", "secondary_h", "inflow_area")
 
 
 def _margin(case: Case) -> int:
@@ -51,7 +51,7 @@ def _cells_of(case: Case, name: str) -> list[Box]:
 
 def origin_of(case: Case) -> Box:
     """Return the box around all releases and sources, in which material may appear at any time."""
-    boxes = [box for name in _ORIGINS if name in case.fields for box in _cells_of(case, name)]
+    boxes = [box for name in MATERIAL_FIELDS if name in case.fields for box in _cells_of(case, name)]
     return overlap(joined(boxes or [case.mesh.whole]), case.mesh.whole)
 
 
